@@ -1,0 +1,1 @@
+"""Special functions, quadrature, root finding and sorting. Knows no forecasts."""

@@ -1,0 +1,86 @@
+"""Elementary functions, written so that values and derivatives survive their awkward points."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.numerics.polynomials import horner
+
+LOG_HALF = math.log(0.5)
+
+# Below this the closed forms lose digits in their second derivatives, and series take over.
+_SERIES_RADIUS = 0.05
+
+
+def log1p_ratio(x: Array) -> Array:
+    """log(1 + x) / x, smooth through zero."""
+    small = jnp.abs(x) < _SERIES_RADIUS
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    series = horner([(-1) ** k / (k + 1) for k in range(13)], near)
+    return jnp.where(small, series, jnp.log1p(far) / far)
+
+
+def expm1_ratio(x: Array) -> Array:
+    """(exp(x) - 1) / x, smooth through zero."""
+    small = jnp.abs(x) < _SERIES_RADIUS
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    series = horner([1 / math.factorial(k + 1) for k in range(9)], near)
+    return jnp.where(small, series, (jnp.exp(far) - 1) / far)
+
+
+def safe_log(x: Array) -> Array:
+    """log(x), which is -inf with zero slope at zero."""
+    zero = x == 0
+    return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, x)))
+
+
+def safe_sqrt(x: Array) -> Array:
+    """sqrt(x), with zero slope at zero."""
+    zero = x == 0
+    return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, x)))
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x <= 0, which is -inf with zero slope at zero."""
+    near_zero = x > LOG_HALF
+    near = safe_log(-jnp.expm1(jnp.where(near_zero, jnp.minimum(x, 0.0), -1.0)))
+    return jnp.where(near_zero, near, jnp.log1p(-jnp.exp(jnp.where(near_zero, -1.0, x))))
+
+
+def log_sum_exp(terms: Array, axis: int = -1) -> Array:
+    """log(sum(exp(terms))), with zero slope where every term is -inf."""
+    peak = jnp.max(lax.stop_gradient(terms), axis, keepdims=True)
+    peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
+    return safe_log(jnp.sum(jnp.exp(terms - peak), axis)) + jnp.squeeze(peak, axis)
+
+
+def log_add_exp(a: Array, b: Array) -> Array:
+    """log(exp(a) + exp(b)), with zero slope where both are -inf."""
+    empty = jnp.isneginf(a) & jnp.isneginf(b)
+    return jnp.where(empty, -jnp.inf, jnp.logaddexp(jnp.where(empty, 0.0, a), b))
+
+
+def log_sub_exp(a: Array, b: Array) -> Array:
+    """log(exp(a) - exp(b)) for a >= b, with zero slope where they are equal."""
+    return a + log1mexp(b - jnp.where(jnp.isneginf(a), 0.0, a))
+
+
+def log_from_smaller(log_probability: Array, log_complement: Array) -> Array:
+    """`log_probability`, taken from its complement where that is smaller and so more exact."""
+    likely = log_complement < LOG_HALF
+    from_complement = jnp.log1p(-jnp.exp(jnp.where(likely, log_complement, -1.0)))
+    return jnp.where(likely, from_complement, log_probability)
+
+
+def weighted(weight: Array, value: Array) -> Array:
+    """weight * value, where a zero weight silences even an infinite value."""
+    return weight * jnp.where((weight == 0) & jnp.isinf(value), 0.0, value)
+
+
+def just_below(x: Array) -> Array:
+    """A number an ulp or two under `x`, so that F(just_below(x)) is P(X < x)."""
+    info = jnp.finfo(x.dtype)
+    # Steps near the smallest float would be flushed to zero by later arithmetic.
+    step = jnp.maximum(jnp.abs(x) * info.eps, info.tiny**0.5)
+    return x - lax.stop_gradient(jnp.where(jnp.isfinite(x), step, 0.0))

@@ -1,0 +1,49 @@
+"""Steering XLA's CPU compiler. Neither function changes a result."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+T = TypeVar("T")
+
+
+def isolated(function: Callable[..., T], *arrays: Array) -> T:
+    """Call `function` where XLA cannot fuse it with its neighbours.
+
+    A long elementwise kernel that XLA would run as one loop falls into dozens once a reduction
+    follows it. A branch that is always taken is a wall that, unlike a barrier, stays up.
+    """
+
+    def never(*arrays: Array) -> T:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
+
+    return lax.cond(lax.optimization_barrier(True), function, never, *arrays)
+
+
+def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:
+    """Apply a row-wise `function` to `rows` rows at a time, so its temporaries stay in cache.
+
+    This is done only on a lone CPU device: accelerators want whole arrays, and slicing a
+    sharded one would move it between devices.
+    """
+    total = arrays[0].shape[0]
+    if total <= rows or jax.device_count("cpu") > 1 or jax.process_count() > 1:
+        return function(*arrays)
+
+    def blockwise(*arrays: Array) -> T:
+        def fill(block: Array, results: Any) -> Any:
+            start = jnp.minimum(block * rows, total - rows)  # The last block overlaps.
+            parts = function(*(lax.dynamic_slice_in_dim(a, start, rows) for a in arrays))
+            return jax.tree.map(
+                lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, start, 0),
+                results,
+                parts,
+            )
+
+        empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
+        return lax.fori_loop(0, -(-total // rows), fill, empty)
+
+    return lax.platform_dependent(*arrays, cpu=blockwise, default=function)

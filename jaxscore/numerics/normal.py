@@ -1,0 +1,108 @@
+"""The standard normal distribution, exact in the far tails.
+
+Everything rests on one polynomial for Mills' ratio, which is faster than XLA's `erf` and keeps
+its relative accuracy where `erf` rounds to one.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+from scipy import special
+
+from jaxscore.numerics.polynomials import interpolant
+
+LOG_PEAK = -0.5 * math.log(2 * math.pi)
+
+# x = _PIVOT (1 + u) / (1 - u) maps u in [-1, 1) to the half line.
+_PIVOT = 5.0
+# Beyond this many standard deviations the density underflows.
+_NEGLIGIBLE = 40.0
+
+
+def _scaled_mills_ratio(u: np.ndarray) -> np.ndarray:
+    x = _PIVOT * (1 + u) / (1 - u)
+    return (x + _PIVOT) * math.sqrt(math.pi / 2) * special.erfcx(x / math.sqrt(2))
+
+
+_mills_polynomial = interpolant(_scaled_mills_ratio, degree32=10, degree64=23)
+
+
+def mills_ratio(x: Array) -> Array:
+    """The survival function over the density, for x >= 0."""
+    reciprocal = 1 / (x + _PIVOT)
+    return reciprocal * _mills_polynomial(1 - 2 * _PIVOT * reciprocal)
+
+
+def log_pdf(z: Array) -> Array:
+    """log φ(z)."""
+    return LOG_PEAK - 0.5 * z * z
+
+
+def pdf(z: Array) -> Array:
+    """φ(z)."""
+    return jnp.exp(log_pdf(z))
+
+
+@jax.custom_jvp
+def cdf(z: Array) -> Array:
+    """Φ(z). The survival function is `cdf(-z)`."""
+    tail = pdf(z) * mills_ratio(jnp.abs(z))
+    return jnp.where(z < 0, tail, 1 - tail)
+
+
+cdf.defjvps(lambda dz, _, z: dz * pdf(z))
+
+
+@jax.custom_jvp
+def log_cdf(z: Array) -> Array:
+    """log Φ(z)."""
+    ratio = mills_ratio(jnp.abs(z))
+    return jnp.where(z < 0, log_pdf(z) + jnp.log(ratio), jnp.log1p(-pdf(z) * ratio))
+
+
+def reversed_hazard(z: Array) -> Array:
+    """φ(z) / Φ(z), the slope of `log_cdf`."""
+    density, ratio = pdf(z), mills_ratio(jnp.abs(z))
+    return jnp.where(z < 0, 1.0, density) / jnp.where(z < 0, ratio, 1 - density * ratio)
+
+
+log_cdf.defjvps(lambda dz, _, z: dz * reversed_hazard(z))
+
+
+@jax.custom_jvp
+def quantile(level: Array) -> Array:
+    """Φ⁻¹(level)."""
+    return ndtri(level)
+
+
+quantile.defjvps(lambda dlevel, z, _: dlevel / pdf(z))
+
+
+def folded_mean_slopes(loc: Array, scale: Array) -> tuple[Array, Array]:
+    """The derivatives of `folded_mean` in `loc` and in `scale`: 2Φ(z) - 1 and 2φ(z)."""
+    near = jnp.abs(loc) < _NEGLIGIBLE * scale
+    z = jnp.where(near, jnp.abs(loc) / jnp.where(near, scale, 1.0), _NEGLIGIBLE)
+    twice_density = 2 * pdf(z)
+    within = 1 - twice_density * mills_ratio(z)
+    return jnp.where(loc < 0, -within, within), twice_density
+
+
+@jax.custom_jvp
+def folded_mean(loc: Array, scale: Array) -> Array:
+    """E|X| for X normal with mean `loc` and standard deviation `scale` >= 0."""
+    # The mean is homogeneous of degree one, so its slopes give it for free.
+    by_loc, by_scale = folded_mean_slopes(loc, scale)
+    return by_loc * loc + by_scale * scale
+
+
+@folded_mean.defjvp
+def _folded_mean_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    by_loc, by_scale = folded_mean_slopes(*primals)
+    value = by_loc * primals[0] + by_scale * primals[1]
+    return value, by_loc * tangents[0] + by_scale * tangents[1]

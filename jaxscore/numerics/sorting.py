@@ -1,0 +1,79 @@
+"""Sorting, tuned for the CPU, where XLA's own sort is many times slower than NumPy's."""
+
+import math
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxscore.numerics.fusion import in_blocks
+
+# A bitonic sort does more work than a quicksort, and wins only by treating many rows at once.
+_BITONIC_ROWS = 128
+_LONGEST_BITONIC = 2048
+
+
+def _batcher_comparators(length: int) -> Iterator[tuple[int, int]]:
+    """The pairs that Batcher's odd-even merge sort compares, in order."""
+    run = 1
+    while run < length:
+        gap = run
+        while gap >= 1:
+            for start in range(gap % run, length - gap, 2 * gap):
+                for i in range(start, min(start + gap, length - gap)):
+                    if i // (2 * run) == (i + gap) // (2 * run):
+                        yield i, i + gap
+            gap //= 2
+        run *= 2
+
+
+def order_statistics(x: Array) -> list[Array]:
+    """The sorted entries of a short last axis, one array each, by an unrolled network."""
+    columns = [lax.index_in_dim(x, i, -1, keepdims=False) for i in range(x.shape[-1])]
+    for i, j in _batcher_comparators(len(columns)):
+        # XLA fuses the whole network when it selects, but not when it uses min and max.
+        a, b = columns[i], columns[j]
+        ordered = lax.lt(a, b)
+        columns[i], columns[j] = lax.select(ordered, a, b), lax.select(ordered, b, a)
+    return columns
+
+
+def _bitonic_sort(keys: Array) -> Array:
+    """Sort each row of a matrix of integers, with the rows side by side in vector lanes."""
+    rows, length = keys.shape
+    stages = (length - 1).bit_length()
+    padding = ((0, 2**stages - length), (0, 0))
+    keys = jnp.pad(keys.T, padding, constant_values=jnp.iinfo(keys.dtype).max)
+    for stage in range(1, stages + 1):
+        for gap in 2 ** np.arange(stage)[::-1]:
+            pairs = keys.reshape(-1, 2, gap, rows)
+            first, second = pairs[:, :1], pairs[:, 1:]
+            rising = np.arange(0, 2**stages, 2 * gap) & 2**stage == 0
+            takes_smaller = (rising[:, None] == [True, False])[..., None, None]
+            keys = jnp.where((first < second) == takes_smaller, first, second)
+    return keys.reshape(-1, rows)[:length].T
+
+
+def _sort_as_integers(x: Array) -> Array:
+    integer = jnp.dtype(f"int{jnp.finfo(x.dtype).bits}")
+
+    def flip_negatives(bits: Array) -> Array:
+        return jnp.where(bits < 0, bits ^ jnp.iinfo(integer).max, bits)
+
+    def sort_rows(rows: Array) -> Array:
+        # A NaN with its sign bit set would sort first.
+        rows = jnp.where(jnp.isnan(rows), jnp.nan, rows)
+        keys = flip_negatives(lax.bitcast_convert_type(rows, integer))
+        keys = _bitonic_sort(keys) if bitonic else jnp.sort(keys, stable=False)
+        return lax.bitcast_convert_type(flip_negatives(keys), x.dtype)
+
+    bitonic = math.prod(x.shape[:-1]) >= 8 * _BITONIC_ROWS and x.shape[-1] <= _LONGEST_BITONIC
+    if not bitonic:
+        return sort_rows(x)
+    return in_blocks(sort_rows, x.reshape(-1, x.shape[-1]), rows=_BITONIC_ROWS).reshape(x.shape)
+
+
+def sort(x: Array) -> Array:
+    """Sort the last axis, with NaN last. The result has no derivative."""
+    return lax.platform_dependent(lax.stop_gradient(x), cpu=_sort_as_integers, default=jnp.sort)

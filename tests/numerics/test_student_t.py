@@ -1,0 +1,65 @@
+import jax
+import jax.numpy as jnp
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from jaxscore.numerics import student_t
+from tests.families import t_cdf
+from tests.harness import exactly
+
+DF = np.array([0.3, 1.0, 1.001, 2.0, 3.5, 8.0, 16.0, 40.0, 300.0, 1e4, 1e8, np.inf])[:, None]
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-11), (np.float32, 5e-5)])
+def test_lower_tail_matches_scipy_on_both_sides_of_the_switch(dtype, rtol):
+    t = -np.linspace(0.01, 8, 400).astype(dtype)
+    value = student_t.cdf(t, DF.astype(dtype))
+    assert value.dtype == dtype
+    assert_allclose(value, stats.t.cdf(t.astype(float), DF), rtol=rtol)
+
+
+@pytest.mark.parametrize(("t", "df"), [(-1e200, 3.0), (-1e30, 1.01), (-60.0, 1e3), (1e5, 4.0)])
+def test_log_cdf_far_out(t, df):
+    expected = exactly(lambda t, df: mp.log(t_cdf(t, df)), t, df, digits=60)
+    assert_allclose(student_t.log_cdf(t, df), expected, rtol=1e-12)
+
+
+def test_two_derivatives_in_both_arguments():
+    points = [(0.0, 5.0), (-0.7, 1.05), (-2.2, 30.0), (-9.0, 4.0), (1.5, 500.0)]
+
+    def log_cdf(point):
+        return student_t.log_cdf(*point)
+
+    def exact(point, orders):
+        with mp.workdps(40):
+            return float(mp.diff(lambda *a: mp.log(t_cdf(*a)), point, orders, h=1e-8))
+
+    def with_slope(point):
+        return (jax.grad(log_cdf)(point),) * 2
+
+    second, first = jax.jit(jax.vmap(jax.jacfwd(with_slope, has_aux=True)))(jnp.array(points))
+    orders = [(1, 0), (0, 1), (2, 0), (1, 1), (1, 1), (0, 2)]
+    expected = [[exact(point, order) for order in orders] for point in points]
+    assert_allclose(np.c_[first, second.reshape(-1, 4)], expected, rtol=1e-7, atol=1e-13)
+
+
+def test_quantile_and_its_slope_in_df():
+    level, df = np.array([1e-100, 1e-6, 0.3, 0.5, 0.99]), np.full(5, 3.5)
+    value, slope = jax.jvp(lambda df: student_t.quantile(level, df), (df,), (np.ones(5),))
+    assert_allclose(stats.t.cdf(value, df), level, rtol=1e-12)
+    assert value[3] == 0
+    difference = stats.t.ppf(level[1:], 3.5 + 1e-5) - stats.t.ppf(level[1:], 3.5 - 1e-5)
+    assert_allclose(slope[1:], difference / 2e-5, rtol=1e-6, atol=1e-10)
+
+
+@pytest.mark.parametrize("df", [0.9, 1.0, 1 + 1e-9, 1.3, 1e3])
+def test_crps_through_the_pole_at_one(df):
+    def definition(y, df):
+        edges = [-mp.inf, -1e6, -1e3, -10, 0, y]
+        upper = [-mp.inf, -1e6, -1e3, -10, -y]
+        return sum(mp.quad(lambda z: t_cdf(z, df) ** 2, e) for e in (edges, upper))
+
+    assert_allclose(student_t.crps(0.7, df), exactly(definition, 0.7, df, digits=20), rtol=1e-10)

@@ -1,0 +1,106 @@
+"""Distributions as immutable pytrees that can be indexed by case."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+import distrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxscore.numerics.arrays import as_float
+
+
+class Batched(distrax.Distribution):
+    """An immutable pytree of parameters whose leading axes index the cases.
+
+    A constructor passes its arguments to `_store`. Shapes are always derived from the
+    parameters and never cached, so they stay right under `vmap`.
+    """
+
+    #: Parameters with trailing axes that are not batch axes, and how many of them.
+    _own_axes: ClassVar[Mapping[str, int]] = {}
+    #: Attributes that are hashable settings rather than parameters.
+    _settings: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        jax.tree_util.register_pytree_node_class(cls)
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        return object.__new__(cls)
+
+    def _store(self, **attributes: Any) -> None:
+        for name, value in attributes.items():
+            keep = name in self._settings or isinstance(value, Batched)
+            object.__setattr__(self, name, value if keep else as_float(value, name))
+        _ = self.batch_shape  # Raises now if the shapes clash.
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{self.name} is immutable: build a new one to change `{name}`.")
+
+    def _parameters(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._settings}
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        parameters = self._parameters()
+        settings = tuple((name, getattr(self, name)) for name in self._settings)
+        return tuple(parameters.values()), (tuple(parameters), settings)
+
+    @classmethod
+    def tree_unflatten(cls, aux_data: Any, children: Any) -> Self:
+        names, settings = aux_data
+        forecast = object.__new__(cls)
+        forecast.__dict__.update(zip(names, children, strict=True), **dict(settings))
+        return forecast
+
+    def _split_shape(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """A parameter's batch axes and its own."""
+        value = getattr(self, name)
+        shape = value.batch_shape if isinstance(value, Batched) else jnp.shape(value)
+        cut = len(shape) - self._own_axes.get(name, 0)
+        return shape[:cut], shape[cut:]
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape of the cases."""
+        shapes = {name: self._split_shape(name)[0] for name in self._parameters()}
+        try:
+            return jnp.broadcast_shapes(*shapes.values())
+        except ValueError:
+            listed = ", ".join(f"`{name}` {shape}" for name, shape in shapes.items())
+            raise ValueError(f"The shapes of {self.name}'s parameters clash: {listed}.") from None
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        """The precision of the parameters."""
+        return jnp.result_type(float, *jax.tree.leaves(self))
+
+    def _map_parameters(self, change: Callable[[Any, tuple[int, ...]], Any]) -> Self:
+        changed = (change(v, self._split_shape(name)[1]) for name, v in self._parameters().items())
+        return self.tree_unflatten(self.tree_flatten()[1], changed)
+
+    def broadcast_to(self, shape: tuple[int, ...]) -> Self:
+        """Give every parameter the batch axes `shape`, as `vmap` and `scan` need."""
+
+        def broadcast(value: Any, own: tuple[int, ...]) -> Any:
+            if isinstance(value, Batched):
+                return value.broadcast_to((*shape, *own))
+            return jnp.broadcast_to(value, (*shape, *own))
+
+        return self._map_parameters(broadcast)
+
+    def __getitem__(self, index: Any) -> Self:
+        """Select cases, as one would index an array of shape `batch_shape`."""
+        shape = self.batch_shape
+        parts = index if isinstance(index, tuple) else (index,)
+        parts = tuple(jnp.asarray(p) if isinstance(p, list) else p for p in parts)
+        # NumPy rejects an index out of range, where JAX would clamp it.
+        if all(isinstance(part, int | slice | None) or part is ... for part in parts):
+            _ = np.broadcast_to(0, shape)[parts]
+        return self.broadcast_to(shape)._map_parameters(
+            lambda value, own: value[(*parts, *(slice(None),) * len(own))]
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.name}({', '.join(f'{k}={v}' for k, v in vars(self).items())})"

@@ -1,0 +1,105 @@
+"""Ensembles: forecasts given as a sample."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.members import Members
+from jaxscore.numerics.elementary import safe_log
+from jaxscore.numerics.sample_crps import sample_crps
+
+
+class Ensemble(Members, Forecast):
+    """The empirical distribution of a sample.
+
+    Args:
+        members: The sample, on the last axis.
+        weights: One non-negative weight a member; they need not sum to one.
+        fair: From 0, which scores the empirical distribution, to 1, which estimates without
+            bias the score of the distribution that the members were drawn from.
+        skip_missing: Leave out NaN members. Otherwise they make the score NaN.
+
+    Example:
+        >>> print(f"{js.crps(js.Ensemble([0, 1, 4], fair=1), 2):.4f}")
+        0.3333
+    """
+
+    _own_axes: ClassVar[Mapping[str, int]] = {"members": 1, "weights": 1}
+
+    @property
+    def _has_atoms(self) -> bool:
+        return True
+
+    def _average(self, values: Array) -> Array:
+        if self._equally_weighted:
+            return jnp.mean(values, -1, dtype=self.members.dtype)
+        return jnp.sum(self._probabilities() * values, -1)
+
+    def _sorted(self) -> tuple[Array, Array]:
+        """The members in increasing order, and their shares."""
+        members, shares = jnp.broadcast_arrays(self._filled(), self._probabilities())
+        # A missing member joins the largest one, where it opens no gap.
+        missing = self._missing()
+        largest = jnp.max(
+            jnp.where(missing, -jnp.inf, lax.stop_gradient(members)), -1, keepdims=True
+        )
+        members = jnp.where(missing & jnp.isfinite(largest), largest, members)
+        members, shares = lax.sort((members, shares), num_keys=1)
+        return members, shares
+
+    def _support(self) -> tuple[Array, Array]:
+        used, members = self._probabilities() > 0, self._filled()
+        return jnp.where(used, members, jnp.inf).min(-1), jnp.where(used, members, -jnp.inf).max(-1)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._average(self.members <= x[..., None])
+
+    def _sf(self, x: Array) -> Array:
+        return self._average(self.members > x[..., None])
+
+    def _log_prob(self, x: Array) -> Array:
+        return safe_log(self._average(self.members == x[..., None]))
+
+    def _log_cdf(self, x: Array) -> Array:
+        return safe_log(self._cdf(x))
+
+    def _log_sf(self, x: Array) -> Array:
+        return safe_log(self._sf(x))
+
+    def _quantile(self, level: Array) -> Array:
+        members, shares = self._sorted()
+        # The slack keeps a level such as 3/10 from passing the third of ten members by rounding.
+        reach = level[..., None] * (1 - 4 * jnp.finfo(level.dtype).eps)
+        rank = jnp.minimum(jnp.sum(jnp.cumsum(shares, -1) < reach, -1), self.size - 1)
+        members = jnp.broadcast_to(members, (*rank.shape, self.size))
+        return jnp.take_along_axis(members, rank[..., None], -1)[..., 0]
+
+    def _mean(self) -> Array:
+        return self._average(self._filled())
+
+    def _variance(self) -> Array:
+        spread = self._average((self._filled() - self._mean()[..., None]) ** 2)
+        return self._pair_correction() * spread
+
+    def _half_mean_distance(self) -> Array:
+        """E|X - X'| / 2, the integral of F (1 - F)."""
+        members, shares = self._sorted()
+        below = jnp.cumsum(shares, -1)[..., :-1]
+        above = lax.cumsum(shares, shares.ndim - 1, reverse=True)[..., 1:]
+        return jnp.sum(below * above * jnp.diff(members), -1)
+
+    def _checked_crps(self, y: Array) -> Array:
+        # A NaN member spoils the plain sum by itself, which saves a pass over the members.
+        return self._crps(y) if self._equally_weighted else super()._checked_crps(y)
+
+    def _crps(self, y: Array) -> Array:
+        if self._equally_weighted:
+            correction = 1 + self.fair / max(self.size - 1, 1)
+            return sample_crps(self.members, y, correction / self.size**2)
+        error = self._filled() - y[..., None]
+        # Unlike abs, this has zero slope where a member hits the observation.
+        mean_error = self._average(jnp.sign(error) * error)
+        return mean_error - self._pair_correction() * self._half_mean_distance()

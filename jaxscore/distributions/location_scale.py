@@ -1,0 +1,88 @@
+"""Families that shift and stretch one standard form."""
+
+import abc
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.base import Forecast
+
+
+class LocationScale(Forecast):
+    """X = loc + scale Z. A family describes Z; a zero scale is a point mass at `loc`."""
+
+    loc: Array
+    scale: Array
+
+    @abc.abstractmethod
+    def _standard_log_prob(self, z: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _standard_log_cdf(self, z: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _standard_log_sf(self, z: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _standard_quantile(self, level: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _standard_crps(self, z: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _standard_mean(self) -> Array | float: ...
+
+    @abc.abstractmethod
+    def _standard_variance(self) -> Array | float: ...
+
+    def _is_valid(self) -> Array:
+        return jnp.isfinite(self.loc) & jnp.isfinite(self.scale) & (self.scale >= 0)
+
+    @property
+    def _divisor(self) -> Array:
+        return jnp.where(self.scale > 0, self.scale, 1.0)
+
+    def _standardize(self, x: Array) -> Array:
+        return (x - self.loc) / self._divisor
+
+    def _unless_point_mass(self, value: Array, at_point_mass: Array) -> Array:
+        return jnp.where(self.scale > 0, value, at_point_mass)
+
+    def _log_prob(self, x: Array) -> Array:
+        value = self._standard_log_prob(self._standardize(x)) - jnp.log(self._divisor)
+        return self._unless_point_mass(value, jnp.where(x == self.loc, jnp.inf, -jnp.inf))
+
+    def _log_cdf(self, x: Array) -> Array:
+        value = self._standard_log_cdf(self._standardize(x))
+        return self._unless_point_mass(value, jnp.where(x >= self.loc, 0.0, -jnp.inf))
+
+    def _log_sf(self, x: Array) -> Array:
+        value = self._standard_log_sf(self._standardize(x))
+        return self._unless_point_mass(value, jnp.where(x < self.loc, 0.0, -jnp.inf))
+
+    def _quantile(self, level: Array) -> Array:
+        return self.loc + self.scale * self._standard_quantile(level)
+
+    def _crps(self, y: Array) -> Array:
+        value = self.scale * self._standard_crps(self._standardize(y))
+        return self._unless_point_mass(value, jnp.abs(y - self.loc))
+
+    def _mean(self) -> Array:
+        return self.loc + self.scale * self._standard_mean()
+
+    def _variance(self) -> Array:
+        return self.scale**2 * self._standard_variance()
+
+
+class Symmetric(LocationScale):
+    """A location-scale family whose standard form is symmetric about zero."""
+
+    @abc.abstractmethod
+    def _standard_absolute_mean(self) -> Array | float:
+        """E|Z|."""
+
+    def _standard_log_sf(self, z: Array) -> Array:
+        return self._standard_log_cdf(-z)
+
+    def _standard_mean(self) -> Array | float:
+        return 0.0

@@ -1,0 +1,59 @@
+"""The normal distribution."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.location_scale import Symmetric
+from jaxscore.numerics import normal
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.normal_mixture import mixture_crps
+
+
+class Normal(Symmetric):
+    """The normal distribution.
+
+    Args:
+        loc: The mean.
+        scale: The standard deviation.
+
+    Example:
+        >>> print(f"{js.Normal(0, 1).quantile(0.975):.4f}")
+        1.9600
+    """
+
+    def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
+        self._store(loc=loc, scale=scale)
+
+    def _standard_log_prob(self, z: Array) -> Array:
+        return normal.log_pdf(z)
+
+    def _standard_log_cdf(self, z: Array) -> Array:
+        return normal.log_cdf(z)
+
+    def _standard_quantile(self, level: Array) -> Array:
+        return normal.quantile(level)
+
+    def _standard_crps(self, z: Array) -> Array:
+        return normal.folded_mean(z, jnp.ones_like(z)) - 1 / math.sqrt(math.pi)
+
+    def _standard_variance(self) -> float:
+        return 1.0
+
+    def _standard_absolute_mean(self) -> float:
+        return math.sqrt(2 / math.pi)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._unless_point_mass(normal.cdf(self._standardize(x)), x >= self.loc)
+
+    def _crps(self, y: Array) -> Array:
+        """E|X - y| - E|X - X'| / 2, which needs no special case at scale zero."""
+        return normal.folded_mean(self.loc - y, self.scale) - self.scale / math.sqrt(math.pi)
+
+    def _mixture_crps(self, weights: Array, y: Array) -> Array:
+        return mixture_crps(*jnp.broadcast_arrays(weights, self.loc - y[..., None], self.scale))
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        return self.loc + self.scale * jax.random.normal(key, (n, *self.batch_shape), self.dtype)

@@ -1,0 +1,1 @@
+"""Models turn parameters and inputs into forecasts."""

@@ -1,0 +1,1 @@
+"""Scores: `score(forecast, y, ...)` gives one value a case, and lower is better."""

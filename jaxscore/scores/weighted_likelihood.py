@@ -1,0 +1,80 @@
+"""Likelihood scores that look only at a region of interest."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.regions import Region
+from jaxscore.numerics.elementary import weighted
+from jaxscore.scores.rule import scoring_rule
+
+
+@scoring_rule
+def censored_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
+    """Score the density inside `region`, and outside it only the chance of falling outside.
+
+    S = -w(y) log p(y) - (1 - w(y)) log(1 - P(region)), from Diks, Panchenko and van Dijk (2011).
+    Strictly locally proper, and the most powerful of the weighted scores in tests.
+
+    Args:
+        forecast: A forecast with a density or probabilities.
+        y: The observations.
+        region: The outcomes of interest.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.censored_likelihood(js.Normal(0, 1), 11, js.Below(10)):.4f}")
+        53.2313
+    """
+    w = region.weight(y)
+    return -weighted(w, forecast.log_prob(y)) - weighted(1 - w, region.log_mass_outside(forecast))
+
+
+@scoring_rule
+def conditional_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
+    """Score the shape of the density inside `region`, whatever mass it has there.
+
+    S = -w(y) log(p(y) / P(region)), from Diks, Panchenko and van Dijk (2011). Only
+    proportionally locally proper: training on it alone leaves P(region) free.
+
+    Args:
+        forecast: A forecast with a density or probabilities.
+        y: The observations.
+        region: The outcomes of interest.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.conditional_likelihood(js.Normal(0, 1), 1, js.Above(0)):.4f}")
+        0.7258
+    """
+    log_mass = region.log_mass(forecast)
+    # With no mass in the region the density is zero there too, and the score is infinite.
+    log_mass = jnp.where(jnp.isneginf(log_mass), 0.0, log_mass)
+    return weighted(region.weight(y), log_mass - forecast.log_prob(y))
+
+
+@scoring_rule
+def penalized_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
+    """Score the density inside `region`, charging for the mass placed there.
+
+    S = -w(y) (log p(y) + 1) + P(region), from Holzmann and Klar (2017), Example 3.
+    Strictly locally proper and linear in the weight.
+
+    Args:
+        forecast: A forecast with a density or probabilities.
+        y: The observations.
+        region: The outcomes of interest.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.penalized_likelihood(js.Normal(0, 1), -1, js.Above(0)):.4f}")
+        0.5000
+    """
+    mass = jnp.exp(region.log_mass(forecast))
+    return mass - weighted(region.weight(y), forecast.log_prob(y) + 1)

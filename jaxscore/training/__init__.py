@@ -1,0 +1,1 @@
+"""Fitting on any score: single fits, many at once, and backtests."""

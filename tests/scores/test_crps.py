@@ -1,0 +1,137 @@
+"""The fast paths of the CRPS against its kernel form, and the inputs that break other libraries."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from jax.scipy.special import erf
+from numpy.testing import assert_allclose
+
+import jaxscore as js
+
+
+def assert_same_value_and_gradient(ours, reference, *arguments):
+    every = tuple(range(len(arguments)))
+    found, expected = (
+        jax.jit(jax.value_and_grad(lambda *a, f=f: jnp.sum(f(*a) ** 2), every))(*arguments)
+        for f in (ours, reference)
+    )
+    jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9, atol=1e-13), found, expected)
+    assert_allclose(ours(*arguments), reference(*arguments), rtol=1e-11)
+
+
+@pytest.mark.parametrize("size", [1, 2, 11, 70])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_ensemble_matches_the_double_sum(size, weighted):
+    rng = np.random.default_rng(size)
+    members, y, weights = rng.normal(size=(4, size)), rng.normal(size=4), rng.uniform(size=size)
+
+    def double_sum(members, y, weights):
+        shares = weights / weights.sum() if weighted else jnp.full(size, 1 / size)
+        gaps = members[:, :, None] - members[:, None]
+        pairs = (gaps * jnp.sign(gaps)) @ shares @ shares / 2
+        unbiased = pairs / (1 - shares @ shares) if size > 1 else pairs
+        return jnp.abs(members - y[:, None]) @ shares - 0.4 * pairs - 0.6 * unbiased
+
+    def ours(members, y, weights):
+        return js.crps(js.Ensemble(members, weights=weights if weighted else None, fair=0.6), y)
+
+    assert_same_value_and_gradient(ours, double_sum, members, y, weights)
+
+
+@pytest.mark.parametrize(("cases", "count"), [(3, 1), (9000, 4), (3, 10)])
+def test_normal_mixture_matches_the_double_sum(cases, count):
+    logits, loc, log_scale = np.random.default_rng(count).normal(size=(3, cases, count))
+
+    def folded(m, s):
+        return m * erf(m / s / 2**0.5) + 2 * s * jax.scipy.stats.norm.pdf(m / s)
+
+    def double_sum(logits, loc, scale):
+        w = jax.nn.softmax(logits)
+        pairs = folded(loc[:, None] - loc[..., None], jnp.hypot(scale[:, None], scale[..., None]))
+        return (w * folded(loc - 0.5, scale)).sum(1) - jnp.einsum("ni,nij,nj->n", w, pairs, w) / 2
+
+    def ours(logits, loc, scale):
+        return js.crps(js.Mixture(logits, js.Normal(loc, scale)), 0.5)
+
+    assert_same_value_and_gradient(ours, double_sum, logits, loc, np.exp(log_scale))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("members", "options", "y", "expected"),
+    [
+        ([0, 1, 4], {}, 2, 7 / 9),
+        ([0, 1, 4], {"fair": 1}, 2, 1 / 3),
+        ([0, 1, 4], {"fair": 0.95}, 2, 0.3555556),
+        ([0, 1, 4], {"weights": [2, 1, 1]}, 2, 0.9375),
+        ([1, 3, np.nan], {"skip_missing": True}, 2, 0.5),
+        ([1, 3, np.nan], {"skip_missing": True, "fair": 1}, 2, 0),
+        ([np.nan] * 3, {"skip_missing": True}, 2, np.nan),
+        ([1, 3, np.nan], {}, 2, np.nan),
+        ([np.nan, *range(70)], {}, 2, np.nan),
+        ([0, 1, 4], {"weights": [2, -1, 1]}, 2, np.nan),
+        (1e7 + np.arange(5), {}, 1e7 + 2, 0.4),
+        (1e7 + np.arange(5), {"fair": 1}, 1e7 + 2, 0.2),
+    ],
+)
+def test_awkward_ensembles(members, options, y, expected, dtype):
+    value = js.crps(js.Ensemble(np.asarray(members, dtype), **options), y)
+    assert value.dtype == dtype
+    assert_allclose(value, expected, atol=2e-7)
+
+
+def test_tied_members_share_their_gradient():
+    slopes = jax.grad(lambda members: js.crps(js.Ensemble(members), 0))(jnp.ones(3))
+    assert_allclose(slopes, 1 / 3)
+
+
+def test_student_t_in_df_and_at_its_limits():
+    value, slope = jax.value_and_grad(lambda df: js.crps(js.StudentT(df, 0, 1), 1))(5.0)
+    assert_allclose([value, slope], [0.6038305627, -0.0010003605], atol=1e-10)
+    assert_allclose(jax.grad(js.StudentT(5, 0, 1).cdf)(0.0), 0.3796066898, atol=1e-10)
+    assert_allclose(js.log_score(js.StudentT(1e8, 0, 1), 1), 1.4189385, atol=1e-7)
+    assert_allclose(js.crps(js.StudentT(np.inf, 0, 1), 1), 0.6024413576, atol=1e-10)
+
+
+def test_far_from_every_component():
+    assert_allclose(js.crps(js.Mixture([0, 0], js.Normal([0, 1], 1)), 50), 48.8680846, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda loc, scale: js.Normal(loc, scale),
+        lambda loc, scale: js.StudentT(4, loc, scale),
+        lambda loc, scale: js.Mixture([0, -np.inf], js.Normal([loc, 5], scale)),
+    ],
+)
+def test_zero_scale_is_a_point_forecast(build):
+    value, slopes = jax.value_and_grad(lambda p: js.crps(build(*p), 1))(jnp.zeros(2))
+    assert_allclose([value, slopes[0]], [1, -1])
+    assert jnp.isfinite(slopes[1])
+
+
+def test_a_missing_target_adds_no_gradient():
+    value, slope = jax.value_and_grad(lambda m: jnp.nanmean(js.crps(js.Normal(m, 1), [1, np.nan])))(
+        0.0
+    )
+    assert_allclose([value, slope], [0.6024413576, -0.6826894921], atol=1e-10)
+
+
+def test_plain_arrays_are_point_forecasts_and_pandas_is_accepted():
+    y = pd.Series([1, None, 5], dtype="Int64")
+    assert_allclose(js.crps([2.5, 0, 1], y), [1.5, np.nan, 4])
+    assert_allclose(js.crps(0, np.ma.array([1, 2], mask=[False, True])), [1, np.nan])
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match=r"\(2,\).*\(2, 1\)"):
+        js.crps(js.Normal([0, 0], 1), [[0], [1]])
+    with pytest.raises(ValueError, match=r"`loc` \(2,\), `scale` \(3,\)"):
+        js.Normal([0, 0], [1, 1, 1])
+    with pytest.raises(TypeError, match="`y` must hold numbers"):
+        js.crps(js.Normal(0, 1), ["high"])
+    with pytest.raises(ValueError, match="`fair` must be"):
+        js.Ensemble([1, 2], fair=2)

@@ -1,0 +1,94 @@
+"""The generalised error distribution."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.distributions.location_scale import Symmetric
+from jaxscore.numerics import beta, gamma
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.elementary import LOG_HALF
+
+
+class GED(Symmetric):
+    """The generalised error distribution, as `scipy.stats.gennorm`.
+
+    The density is proportional to exp(-|(x - loc) / scale| ** shape).
+
+    Args:
+        shape: Positive. 1 is the Laplace distribution, 2 a normal one, and less is heavier-tailed.
+        loc: The mean.
+        scale: The scale; the variance is `scale**2 * Γ(3 / shape) / Γ(1 / shape)`.
+
+    Example:
+        >>> print(f"{js.GED(2, 0, 1).variance():.2f}")
+        0.50
+    """
+
+    shape: Array
+
+    def __init__(self, shape: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> None:
+        self._store(shape=shape, loc=loc, scale=scale)
+
+    def _is_valid(self) -> Array:
+        return super()._is_valid() & (self.shape > 0) & (self.shape < jnp.inf)
+
+    def _kinks(self) -> tuple[Array, ...]:
+        return (self.loc,)
+
+    def _log_peak(self) -> Array:
+        return LOG_HALF - lax.lgamma(1 + 1 / self.shape)
+
+    def _absolute_moment(self, order: int) -> Array:
+        return jnp.exp(lax.lgamma((order + 1) / self.shape) - lax.lgamma(1 / self.shape))
+
+    def _power(self, z: Array) -> Array:
+        """|z| ** shape, which is gamma distributed. Only shape 2 has a curvature at zero."""
+        log_power = self.shape * jnp.log(jnp.abs(jnp.where(z == 0, 1.0, z)))
+        huge = jnp.exp(lax.stop_gradient(log_power)) == jnp.inf
+        power = jnp.where(huge, jnp.inf, jnp.exp(jnp.where(huge, 0.0, log_power)))
+        return jnp.where(z == 0, jnp.where(self.shape == 2, z * z, 0.0), power)
+
+    def _split_at_top(self, z: Array) -> tuple[Array, Array, Array]:
+        """Where the density equals its peak to the last bit, `z` there, and `_power` elsewhere."""
+        power = self._power(z)
+        flat = power < jnp.finfo(z.dtype).eps
+        return flat, jnp.where(flat, z, 0.0), jnp.where(flat, 1.0, power)
+
+    def _standard_log_prob(self, z: Array) -> Array:
+        return self._log_peak() - self._power(z)
+
+    def _standard_log_cdf(self, z: Array) -> Array:
+        flat, near, power = self._split_at_top(z)
+        tail = LOG_HALF + gamma.log_tails(1 / self.shape, power)[1]
+        central = jnp.log(0.5 + near * jnp.exp(self._log_peak()))
+        return jnp.where(flat, central, jnp.where(z < 0, tail, jnp.log1p(-jnp.exp(tail))))
+
+    def _standard_quantile(self, level: Array) -> Array:
+        flat, central, _ = self._split_at_top((level - 0.5) * jnp.exp(-self._log_peak()))
+        outer = jnp.where(flat, 0.5, 2 * jnp.minimum(level, 1 - level))
+        size = gamma.quantile(1 / self.shape, 1 - outer, outer) ** (1 / self.shape)
+        return jnp.where(flat, central, jnp.sign(level - 0.5) * size)
+
+    def _standard_crps(self, z: Array) -> Array:
+        """|z| P(a, x) + E|Z| (Q(2a, x) - I(1/2; a, 2a)), with a = 1 / shape and x = |z| ** shape."""
+        flat, near, power = self._split_at_top(z)
+        a, absolute_mean = 1 / self.shape, self._standard_absolute_mean()
+        within, beyond = gamma.log_tails(a[..., None] * jnp.array([1, 2]), power[..., None])
+        distance = jnp.abs(z) * jnp.exp(within[..., 0]) + absolute_mean * jnp.exp(beyond[..., 1])
+        distance = jnp.where(flat, absolute_mean + near**2 * jnp.exp(self._log_peak()), distance)
+        half = jnp.asarray(0.5, a.dtype)
+        return distance - absolute_mean * jnp.exp(beta.log_tails(a, 2 * a, half, half)[0])
+
+    def _standard_variance(self) -> Array:
+        return self._absolute_moment(2)
+
+    def _standard_absolute_mean(self) -> Array:
+        return self._absolute_moment(1)
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        # A uniform draw times a gamma's power does not underflow at large shapes.
+        size_key, side_key = jax.random.split(key)
+        cases, a = (n, *self.batch_shape), 1 / self.shape
+        size = jax.random.gamma(size_key, 1 + a, cases, self.dtype) ** a
+        return self.loc + self.scale * size * jax.random.uniform(side_key, cases, self.dtype, -1, 1)

@@ -1,0 +1,48 @@
+"""The beta distribution, in log space and differentiable in both shapes.
+
+A point comes as `x` and `y` = 1 - x, so that either may be tiny.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.numerics import gamma
+from jaxscore.numerics.continued_fractions import continued_fraction
+from jaxscore.numerics.elementary import log1mexp
+from jaxscore.numerics.forward import forward_differentiated
+
+
+@jax.jit
+def log_kernel(a: Array, b: Array, x: Array, y: Array) -> Array:
+    """log(x^a y^b / B(a, b)), which is x y times the density; -inf unless both are positive."""
+    a, b, x, y = jnp.broadcast_arrays(a, b, x, y)
+    n = a + b
+    first, second, both = gamma.log_kernel(jnp.stack([a, b, n]), jnp.stack([n * x, n * y, n]))
+    return first + second - both
+
+
+@forward_differentiated
+def _log_fraction(a: Array, b: Array, x: Array, y: Array) -> Array:
+    """The log of the kernel over the lower tail, from DiDonato and Morris (1992)."""
+    gap = a * y - b * x + 1
+
+    def terms(n: Array) -> tuple[Array, Array]:
+        share = x / (a + (2 * n - 1))
+        common = n * ((b - n) * share)
+        numerator = common * ((a + b + (n - 1)) * share) * (a + (n - 1))
+        return numerator, n + common + (a + n) / (a + (2 * n + 1)) * (gap + n * (1 + y))
+
+    return jnp.log(continued_fraction(terms, a / (a + 1) * gap))
+
+
+@jax.jit
+def log_tails(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The logs of the regularised incomplete beta function and its complement, for any x."""
+    lower = x * (b + 1) < y * (a + 1)
+    near, far = jnp.where(lower, x, y), jnp.where(lower, y, x)
+    near, far = jnp.where(near > 0, near, 0.0), jnp.where(near > 0, far, 1.0)
+    a, b = jnp.where(lower, a, b), jnp.where(lower, b, a)
+    tail = log_kernel(a, b, near, far) - _log_fraction(a, b, near, far)
+    rest = log1mexp(tail)
+    return jnp.where(lower, tail, rest), jnp.where(lower, rest, tail)

@@ -1,0 +1,42 @@
+"""Reverse-mode derivatives for elementwise functions that loop until they converge."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+T = TypeVar("T")
+
+
+def forward_differentiated(function: Callable[..., T]) -> Callable[..., T]:
+    """Compile an elementwise `function`, taking its derivatives of every order in forward mode.
+
+    It may then use `while_loop`, stores nothing for the backward pass, and needs no guard on the
+    branch that a `where` drops.
+    """
+    wrapped = jax.custom_jvp(function)
+
+    def chain_rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[T, T]:
+        moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+
+        def value_and_slopes(*arrays: Array) -> tuple[T, T]:
+            def of_moving(moved: dict[int, Array]) -> T:
+                return function(*(moved.get(i, array) for i, array in enumerate(arrays)))
+
+            def along(axis: Array) -> tuple[T, T]:
+                direction = {i: jnp.full_like(arrays[i], axis == i) for i in moving}
+                return jax.jvp(of_moving, ({i: arrays[i] for i in moving},), (direction,))
+
+            return jax.vmap(along, out_axes=(None, 0))(jnp.array(moving))
+
+        def change(slopes: Array) -> Array:
+            return sum(slope * tangents[i] for slope, i in zip(slopes, moving, strict=True))
+
+        value, slopes = forward_differentiated(value_and_slopes)(*primals)
+        return value, jax.tree.map(change, slopes)
+
+    wrapped.defjvp(chain_rule, symbolic_zeros=True)
+    return jax.jit(wrapped)

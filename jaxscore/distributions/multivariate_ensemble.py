@@ -1,0 +1,66 @@
+"""Ensembles of vectors."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.distributions.members import Members
+from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.numerics.elementary import safe_log
+
+
+class MultivariateEnsemble(Members):
+    """The empirical distribution of a sample of vectors.
+
+    Args:
+        members: The sample, of shape `(..., members, variables)`.
+        weights: One non-negative weight a member, on the last axis; they need not sum to one.
+        fair: From 0, which scores the empirical distribution, to 1, which estimates without
+            bias the score of the distribution that the members were drawn from.
+        skip_missing: Leave out members with a NaN. Otherwise they make the score NaN.
+
+    Example:
+        >>> print(js.MultivariateEnsemble([[0, 0], [3, 4]]).mean())
+        [1.5 2. ]
+    """
+
+    _own_axes: ClassVar[Mapping[str, int]] = {"members": 2, "weights": 1}
+
+    @property
+    def event_shape(self) -> tuple[int, ...]:
+        """An outcome has one entry a variable."""
+        return self.members.shape[-1:]
+
+    def _average(self, vectors: Array) -> Array:
+        return jnp.sum(self._probabilities()[..., None] * vectors, -2)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        """The log of the share of members that equal `value`."""
+        value = as_float(value, "value")
+        hits = jnp.all(self.members == value[..., None, :], -1)
+        known = self._is_valid() & ~jnp.isnan(value).any(-1)
+        return jnp.where(known, safe_log(jnp.sum(self._probabilities() * hits, -1)), jnp.nan)
+
+    def mean(self) -> Array:
+        """E X."""
+        return jnp.where(self._is_valid()[..., None], self._average(self._filled()), jnp.nan)
+
+    def covariance(self) -> Array:
+        """The covariance matrix, on the last two axes; at `fair=1` it is unbiased."""
+        members = self._filled()
+        centred = members - self._average(members)[..., None, :]
+        shares = self._probabilities() * self._pair_correction()[..., None]
+        matrix = jnp.matmul(
+            centred.mT, shares[..., None] * centred, precision=lax.Precision.HIGHEST
+        )
+        return jnp.where(self._is_valid()[..., None, None], matrix, jnp.nan)
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        log_shares = jnp.log(self._probabilities())
+        drawn = jax.random.categorical(key, log_shares, shape=(n, *self.batch_shape))
+        members = self.broadcast_to(self.batch_shape).members[None]
+        sample = jnp.take_along_axis(members, drawn[..., None, None], -2)[..., 0, :]
+        return jnp.where(self._is_valid()[..., None], sample, jnp.nan)

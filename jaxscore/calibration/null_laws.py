@@ -1,0 +1,76 @@
+"""The laws of the goodness-of-fit statistics when the PIT values are independent and uniform.
+
+Each function gives P(statistic > x) for a sample of `n`: the limiting law, corrected for `n`.
+All sum the upper tail directly, so tiny p-values keep their digits.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.polynomial import Polynomial
+from scipy import special
+
+from jaxscore.numerics.polynomials import horner
+
+_ORDERS = np.arange(1, 33)
+_NODES = 48
+# A series is cut where its next term is exp(-_CUT); smaller statistics have a p-value of one.
+_CUT = 25.0
+
+
+def _quadratic_limit(
+    rates: np.ndarray, determinant: Callable[[np.ndarray], np.ndarray]
+) -> Callable[[Array], Array]:
+    """The survival function of Σ χ²₁ / rates[k], given D(u) = Π (1 - u / rates[k]).
+
+    Smirnov's formula alternates integrals of exp(-xu / 2) / (πu √-D(u)) between pairs of rates.
+    Gauss-Chebyshev nodes absorb the singular ends, which leaves a sum of exponentials.
+    """
+    low, high = rates[::2, None], rates[1::2, None]
+    angles = np.pi * (np.arange(_NODES) + 0.5) / _NODES
+    u = (low + high) / 2 - (high - low) / 2 * np.cos(angles)
+    signs = (-1.0) ** np.arange(len(low))[:, None]
+    weights = signs * np.sqrt((u - low) * (high - u) / -determinant(u)) / (u * _NODES)
+
+    def survival(x: Array) -> Array:
+        x = jnp.maximum(x, float(2 * _CUT / rates[-1]))[..., None]
+        terms = weights.ravel().astype(x.dtype) * jnp.exp(-x / 2 * u.ravel().astype(x.dtype))
+        return jnp.minimum(jnp.sum(terms, -1), 1.0)
+
+    return survival
+
+
+_anderson_darling_limit = _quadratic_limit(
+    _ORDERS * (_ORDERS + 1.0), lambda u: -np.cos(np.pi * np.sqrt(u + 0.25)) / (np.pi * u)
+)
+_one_tail_limit = _quadratic_limit(
+    special.jn_zeros(1, len(_ORDERS)) ** 2 / 4, lambda u: special.j1(2 * np.sqrt(u)) / np.sqrt(u)
+)
+
+# Marsaglia and Marsaglia's (2004) fit of n times the error of the limiting CDF of A², as
+# polynomials in that CDF. The upper one is rewritten in the p-value, or float32 would cancel.
+_MIDDLE_ERROR = (-0.00022633, 6.54034, -14.6538, 14.458, -8.259, 1.91864)
+_UPPER_ERROR = Polynomial([-130.2137, 745.2337, -1705.091, 1950.646, -1116.360, 255.7844])(
+    Polynomial([1, -1])
+).coef.tolist()
+# Their fit does not vanish with the p-value, so below this its relative size is held instead.
+_SMALLEST_FITTED = 0.002
+
+
+def anderson_darling(x: Array, n: Array) -> Array:
+    """The law of A²."""
+    limit = _anderson_darling_limit(x)
+    p = jnp.maximum(limit, _SMALLEST_FITTED)
+    cdf, knot = 1 - p, 0.01265 + 0.1757 / n
+    t = cdf / knot
+    lower = jnp.sqrt(t) * (1 - t) * (49 * t - 102) * (0.0037 / n**2 + 0.00078 / n + 0.00006)
+    middle = horner(_MIDDLE_ERROR, (cdf - knot) / (0.8 - knot)) * (0.04213 + 0.01365 / n)
+    error = jnp.where(cdf > 0.8, horner(_UPPER_ERROR, p), jnp.where(cdf < knot, lower, middle))
+    return jnp.minimum(limit * (1 - error / (n * p)), 1.0)
+
+
+def one_tail_anderson_darling(x: Array, n: Array) -> Array:
+    """The law of either half of A², whose mean is 1/2 and variance (1 + 1/n) / 6."""
+    return _one_tail_limit(0.5 + (x - 0.5) / jnp.sqrt(1 + 1 / n))

@@ -1,0 +1,199 @@
+"""Splitting a text file or a workbook into numbered rows of text."""
+
+import csv
+import dataclasses
+import datetime
+import decimal
+import io
+import itertools
+import re
+import statistics
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxscore.io.column import ReadError, listing, quote
+from jaxscore.io.encodings import evident_encoding, guess_code_page
+from jaxscore.io.layout import SAMPLE_ROWS, Row, is_value
+from jaxscore.io.numbers import is_number
+from jaxscore.io.vocabulary import is_missing
+
+MAX_BYTES = 2 * 2**30
+MAX_ROWS = 50_000_000
+
+# A comma comes last, since it also turns up inside the numbers of files that use the others.
+_DELIMITERS = "\t;|,"
+# No line holds this, so it leaves a file of one column whole.
+_NO_DELIMITER = "\x1f"
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """The rows of a file, and what had to be assumed to get them."""
+
+    rows: Iterator[Row]
+    #: Whether the format suggests that the dot in 1.234 is a decimal point.
+    favours_point: bool
+    notes: tuple[str, ...] = ()
+
+
+def open_source(
+    path: Path, encoding: str | None, delimiter: str | None, sheet: str | None
+) -> Source:
+    """Open a file according to its content, whatever its name."""
+    try:
+        _check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            # A pipe has no size to check beforehand.
+            data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ReadError(f"Cannot read {quote(str(path), 200)}: {error.strerror}.") from None
+    _check_size(len(data))
+    if data.startswith(b"PK\x03\x04"):
+        return _open_workbook(data, sheet)
+    if sheet is not None:
+        raise ReadError("--sheet is for xlsx workbooks, and this file is not one.")
+    return _open_text(data, encoding, delimiter)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ReadError(
+            f"The file holds more than the limit of {MAX_BYTES / 2**30:g} GiB. "
+            "Remove the rows or columns that you do not need."
+        )
+
+
+def _open_text(data: bytes, encoding: str | None, delimiter: str | None) -> Source:
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
+        raise ReadError(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it.")
+    notes = []
+    encoding = encoding or evident_encoding(data)
+    if encoding is None:
+        encoding = guess_code_page(data)
+        notes.append(f"The text is not Unicode and was read as {encoding} (see --encoding).")
+    lines = _decode_lines(data, encoding)
+    head = list(itertools.islice(lines, SAMPLE_ROWS))
+    if head and head[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
+        raise ReadError("The file holds a web page, XML or JSON, not a table. Download it as CSV.")
+    if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
+        delimiter, head[0] = delimiter or declared[1], ""
+    delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter or _find_delimiter(head)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ReadError(f"--delimiter must be one character or 'tab', not {quote(delimiter)}.")
+    rows = _split(itertools.chain(head, lines), delimiter)
+    return Source(rows, delimiter in (",", " ", _NO_DELIMITER), tuple(notes))
+
+
+def _decode_lines(data: bytes, encoding: str) -> Iterator[str]:
+    try:
+        for line in io.TextIOWrapper(io.BytesIO(data), encoding):
+            # Joined files have marks in the middle, and DOS programs end with Ctrl-Z.
+            yield line.strip("\ufeff\x1a")
+    except LookupError:
+        raise ReadError(f"--encoding {quote(encoding)} is not a known encoding.") from None
+    except UnicodeError:
+        raise ReadError(f"The file is not valid {encoding}. Name another --encoding.") from None
+
+
+def _find_delimiter(head: list[str]) -> str:
+    """The first delimiter that splits most of the lines that hold digits."""
+    lines = [line.strip("\n") for line in head if not line.startswith("#") and line.strip()]
+    body = [line for line in lines if re.search(r"\d", line)]
+    body = body[len(body) // 2 :]
+    if not body:
+        return ","
+
+    def splits(delimiter: str) -> bool:
+        rows = [cells for line in body for _, cells in _split([line], delimiter)]
+        widths = [len(cells) if any(map(is_value, cells)) else 0 for cells in rows]
+        return statistics.median_high(widths or [0]) > 1
+
+    # One name above lines such as 1,5 or 1,234.5 heads one column, not two.
+    names = [line for line in lines if not (is_number(line.strip()) or is_missing(line.strip()))]
+    one_name = names and not any(mark in names[-1] for mark in _DELIMITERS)
+    if one_name and set(names).isdisjoint(body):
+        return _NO_DELIMITER
+    return next(filter(splits, _DELIMITERS + " "), ",")
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    # A quotation mark in a comment must not open a field.
+    lines = ("" if line.startswith("# ") and delimiter not in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            # A cell may hold line breaks, but not what look like further rows.
+            if reader.line_num > number and any(
+                re.search(rf"\n[^\n]*\d{re.escape(delimiter)}\S|\n[\d.,-]+\n", cell)
+                for cell in cells
+            ):
+                raise csv.Error
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise ReadError(
+            f"Row {number} has a quotation mark that is not closed, or a cell that is far too "
+            "long. Correct the row."
+        ) from None
+
+
+def _open_workbook(data: bytes, sheet: str | None) -> Source:
+    import openpyxl  # Slow to import, and most files are text.
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _check_size(sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings(action="ignore"):  # They are about styles.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = {page.title: page for page in book.worksheets}
+            title = _choose_sheet(sheets, sheet)
+            rows = list(_sheet_rows(sheets[title]))
+    except ReadError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of its many parsers through.
+        raise ReadError(
+            "The file is a zip archive but not a readable xlsx workbook. Unpack it, or save it "
+            "again as CSV or xlsx."
+        ) from error
+    notes = (f"Read sheet {quote(title)} (see --sheet).",) if len(sheets) > 1 else ()
+    return Source(iter(rows), True, notes)
+
+
+def _choose_sheet(sheets: dict[str, Any], wanted: str | None) -> str:
+    """The sheet asked for, or the only one with a table of numbers."""
+    if wanted is not None:
+        for title in sheets:
+            if title.casefold() == wanted.casefold():
+                return title
+        raise ReadError(f"There is no sheet {quote(wanted)}. --sheet can be {listing(sheets)}.")
+
+    def has_table(title: str) -> bool:
+        head = itertools.islice(_sheet_rows(sheets[title]), SAMPLE_ROWS)
+        return sum(any(map(is_number, cells)) for _, cells in head) > 2
+
+    tables = list(filter(has_table, sheets)) or list(sheets)[:1]
+    if len(tables) > 1:
+        raise ReadError(f"Sheets {listing(tables)} all hold numbers. Choose one with --sheet.")
+    return tables[0]
+
+
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    # Some programs record a wrong size, which would cut the sheet short.
+    page.reset_dimensions()
+    for number, cells in enumerate(page.iter_rows(), start=1):
+        yield number, [_cell_text(cell) for cell in cells]
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if type(value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format or ""):
+        return f"{decimal.Decimal(repr(value)).scaleb(2):f}%"
+    return str(value)

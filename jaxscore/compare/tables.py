@@ -1,0 +1,117 @@
+"""Several forecasters under several scores."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.calibration.result import TestResult
+from jaxscore.compare.pairwise import diebold_mariano
+from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.scores.crps import crps
+from jaxscore.scores.rule import Score
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Mean scores, and a test of every pair of models under every score."""
+
+    #: The names of the models.
+    models: tuple[str, ...] = dataclasses.field(metadata={"static": True})
+    #: The names of the scores.
+    scores: tuple[str, ...] = dataclasses.field(metadata={"static": True})
+    #: The mean scores, of shape `(..., models, scores)`.
+    mean: Array
+    #: Of shape `(..., scores, models, models)`; negative where the row's model beats the column's.
+    statistic: Array
+    #: The p-values of `statistic`.
+    pvalue: Array
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row a model: under each score its mean, and its p-value against that score's best."""
+        import pandas as pd
+
+        if self.mean.ndim > 2:
+            raise ValueError(
+                f"This is a batch of {self.mean.shape[:-2]} tables. Pick one with "
+                "`jax.tree.map(lambda a: a[index], table)`."
+            )
+        columns = {}
+        by_score = zip(self.scores, np.asarray(self.mean).T, np.asarray(self.pvalue), strict=True)
+        for score, mean, pvalue in by_score:
+            best = np.argmin(np.where(np.isnan(mean), np.inf, mean))
+            columns[score, "mean"], columns[score, "pvalue"] = mean, pvalue[:, best]
+        return pd.DataFrame(columns, index=list(self.models))
+
+    def __str__(self) -> str:
+        if self.mean.ndim > 2:
+            return repr(self)
+        return self.to_frame().to_string(float_format="{:.4g}".format)
+
+
+def table(
+    forecasts: Mapping[str, ForecastLike],
+    y: ArrayLike,
+    scores: Mapping[str, Score] | Sequence[Score] = (crps,),
+    *,
+    test: Callable[..., TestResult] = diebold_mariano,
+    skip_missing: bool = False,
+) -> Table:
+    """Score every model under every score, and test every pair of models.
+
+    Args:
+        forecasts: The forecasts, by the name of their model.
+        y: The observations, with the cases on the last batch axis.
+        scores: Functions of `(forecast, y)`: a list, or a dictionary that names them.
+        test: The pairwise test, such as `wilcoxon` or `partial(diebold_mariano, horizon=5)`.
+            The p-values are not adjusted for their number; `model_confidence_set` is.
+        skip_missing: Under each score, leave out the cases where any model scores NaN.
+
+    Returns:
+        A `Table`, which prints as a summary.
+
+    Example:
+        >>> models = {"narrow": js.Normal(0, 1), "wide": js.Normal(0, 3)}
+        >>> print(js.compare.table(models, [0.3, -1.2, 0.8, 2.1], [js.crps]).mean.round(3))
+        [[0.761]
+         [0.913]]
+    """
+    if not isinstance(forecasts, Mapping):
+        raise TypeError("`forecasts` must be a dictionary from model names to forecasts.")
+    named = _by_name(scores)
+    if not (forecasts and named):
+        raise ValueError("`forecasts` and `scores` must each have at least one entry.")
+
+    def by_model(score: Score) -> Array:
+        rows = {model: jnp.asarray(score(forecast, y)) for model, forecast in forecasts.items()}
+        shapes = {model: row.shape for model, row in rows.items()}
+        if len(set(shapes.values())) > 1 or () in shapes.values():
+            raise ValueError(f"Each model needs one score a case, but the shapes are {shapes}.")
+        return jnp.stack(list(rows.values()), -2)
+
+    values = jnp.stack([by_model(score) for score in named.values()], -3)
+    if skip_missing:
+        values = jnp.where(jnp.isnan(values).any(-2, keepdims=True), jnp.nan, values)
+    mean = (jnp.nanmean if skip_missing else jnp.mean)(values, -1)
+    tests = test(values[..., None, :], values[..., None, :, :], skip_missing=skip_missing)
+    return Table(tuple(forecasts), tuple(named), mean.mT, *tests)
+
+
+def _by_name(scores: Mapping[str, Score] | Sequence[Score]) -> Mapping[str, Score]:
+    if isinstance(scores, Mapping):
+        return scores
+    if callable(scores):
+        raise TypeError("`scores` must be a list or a dictionary of scores, even of one.")
+    named = {getattr(score, "__name__", "<lambda>"): score for score in scores}
+    if len(named) < len(scores) or "<lambda>" in named:
+        raise ValueError("Not all `scores` have names of their own: give them as a dictionary.")
+    return named

@@ -1,0 +1,204 @@
+"""Tests of whether Value-at-Risk is breached as often, and as unpredictably, as it should be."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import rel_entr
+from jax.scipy.stats import chi2
+
+from jaxscore.calibration.result import TestResult
+from jaxscore.calibration.sample import Sample, as_sample, check_count, check_probability
+from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.cases import check_cases
+from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
+from jaxscore.numerics.centring import centre
+from jaxscore.risk.measures import value_at_risk
+
+
+def breaches(forecast: ForecastLike, y: ArrayLike, *, level: float) -> Array:
+    """Mark the cases whose loss is greater than the Value-at-Risk.
+
+    Args:
+        forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
+        y: The returns.
+        level: The probability of the lower tail.
+
+    Returns:
+        1 where y < -VaR, 0 where it is not, and NaN where either is unknown.
+
+    Example:
+        >>> print(js.risk.breaches(js.Normal(0, 1), [-3, -2, 3], level=0.01))
+        [1. 0. 0.]
+    """
+    return _breaches(*_paired(forecast, y, level))
+
+
+def kupiec(
+    forecast: ForecastLike, y: ArrayLike, *, level: float, skip_missing: bool = False
+) -> TestResult:
+    """Test whether the share of breaches is `level`.
+
+    LR = 2 Σ O log(O / E), over the observed and expected numbers of cases with and without a
+    breach, is χ² with one degree of freedom, from Kupiec (1995).
+
+    Args:
+        forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
+        y: The returns, with the cases on the last axis.
+        level: The probability of the lower tail.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        LR and its p-value.
+
+    Example:
+        >>> test = js.risk.kupiec(js.Normal(0, 1), jnp.zeros(250), level=0.01)
+        >>> print(f"{test.statistic:.4f} {test.pvalue:.4f}")
+        5.0252 0.0250
+    """
+    return _kupiec(*_series(forecast, y, level), level, skip_missing)
+
+
+def christoffersen(
+    forecast: ForecastLike,
+    y: ArrayLike,
+    *,
+    level: float,
+    joint: bool = True,
+    skip_missing: bool = False,
+) -> TestResult:
+    """Test whether a breach makes the next one more or less likely.
+
+    The likelihood ratio of a two-state Markov chain against independent breaches is χ² with one
+    degree of freedom, from Christoffersen (1998). Adding Kupiec's statistic gives the test of
+    conditional coverage, with two.
+
+    Args:
+        forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
+        y: The returns, in time order on the last axis.
+        level: The probability of the lower tail.
+        joint: Test conditional coverage: independence and the share of breaches together.
+            Otherwise test independence alone.
+        skip_missing: Leave out cases whose `y` is NaN, and the steps to and from them.
+            Otherwise they make the result NaN.
+
+    Returns:
+        The likelihood ratio and its p-value.
+
+    Example:
+        >>> y = jnp.zeros(100).at[40:45].set(-3)
+        >>> print(f"{js.risk.christoffersen(js.Normal(0, 1), y, level=0.05).statistic:.2f}")
+        23.52
+    """
+    return _christoffersen(*_series(forecast, y, level), level, joint, skip_missing)
+
+
+def dynamic_quantile(
+    forecast: ForecastLike, y: ArrayLike, *, level: float, lags: int = 4, skip_missing: bool = False
+) -> TestResult:
+    """Test whether past breaches or the Value-at-Risk itself can predict a breach.
+
+    With h = breach - level regressed on a constant, the last `lags` breaches and the
+    Value-at-Risk, DQ = Σ fitted² / (level (1 - level)), from Engle and Manganelli (2004). It is
+    χ² with one degree of freedom a regressor, not counting redundant ones such as a constant VaR.
+
+    Args:
+        forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
+        y: The returns, in time order on the last axis.
+        level: The probability of the lower tail.
+        lags: How many past breaches to regress on.
+        skip_missing: Leave out cases whose `y` is NaN, and those that have one among their lags.
+            Otherwise they make the result NaN.
+
+    Returns:
+        DQ and its p-value.
+
+    Example:
+        >>> y = jnp.zeros(100).at[40:45].set(-3)
+        >>> print(js.risk.dynamic_quantile(js.Normal(0, 1), y, level=0.05).pvalue < 0.001)
+        True
+    """
+    check_count("lags", lags, least=0)
+    var, y = _series(forecast, y, level)
+    if y.shape[-1] <= 2 * lags + 2:
+        raise ValueError(f"With `lags` at {lags}, more than {y.shape[-1]} cases are needed.")
+    return _dynamic_quantile(var, y, level, lags, skip_missing)
+
+
+def _paired(forecast: ForecastLike, y: ArrayLike, level: float) -> list[Array]:
+    """The Value-at-Risk and the returns, in one shape and precision."""
+    check_probability("level", level)
+    is_distribution = callable(getattr(forecast, "cdf", None))
+    var = value_at_risk(forecast, level=level) if is_distribution else forecast
+    var, y = as_float(var, "forecast"), as_float(y, "y")
+    check_cases(var.shape, y.shape)
+    return jnp.broadcast_arrays(*common_precision((var, y)))
+
+
+def _series(forecast: ForecastLike, y: ArrayLike, level: float) -> list[Array]:
+    var, y = _paired(forecast, y, level)
+    if not y.ndim or y.shape[-1] < 2:
+        raise ValueError(f"A backtest needs two or more cases on the last axis, not {y.shape}.")
+    return [var, y]
+
+
+def _breaches(var: Array, y: Array) -> Array:
+    return jnp.where(jnp.isnan(var) | jnp.isnan(y), jnp.nan, (y < -var).astype(y.dtype))
+
+
+def _likelihood_ratio(observed: Array, expected: Array, size: Array) -> Array:
+    """2 Σ O log(O / E) for `size` cases, from their shares along the first axis."""
+    return jnp.maximum(2 * size * jnp.sum(rel_entr(observed, expected), 0), 0.0)
+
+
+def _coverage(hits: Sample, level: float) -> Array:
+    observed = jnp.stack([hits.mean(hits.values), hits.mean(1 - hits.values)], 0)
+    expected = jnp.stack([jnp.full_like(hits.size, p) for p in (level, 1 - level)])
+    return _likelihood_ratio(observed, expected, hits.size)
+
+
+@jit_arrays
+def _kupiec(var: Array, y: Array, level: float, skip_missing: bool) -> TestResult:
+    statistic = _coverage(as_sample(_breaches(var, y), y, skip_missing), level)
+    return TestResult(statistic, chi2.sf(statistic, 1))
+
+
+@jit_arrays
+def _christoffersen(
+    var: Array, y: Array, level: float, joint: bool, skip_missing: bool
+) -> TestResult:
+    hits = as_sample(_breaches(var, y), y, skip_missing)
+    # Each step from one case to the next is coded from 0 to 3, as two binary digits.
+    codes = 2 * hits.values[..., :-1] + hits.values[..., 1:]
+    steps = as_sample(codes, jnp.maximum(y[..., :-1], y[..., 1:]), skip_missing)
+    observed = jnp.stack([steps.mean(codes == code) for code in range(4)])
+    table = observed.reshape(2, 2, *steps.size.shape)
+    expected = (table.sum(1, keepdims=True) * table.sum(0)).reshape(observed.shape)
+    statistic = _likelihood_ratio(observed, expected, steps.size)
+    if joint:
+        statistic += _coverage(hits, level)
+    return TestResult(statistic, chi2.sf(statistic, 1 + joint))
+
+
+@jit_arrays
+def _dynamic_quantile(
+    var: Array, y: Array, level: float, lags: int, skip_missing: bool
+) -> TestResult:
+    def windows(series: Array) -> Array:
+        """The series now and at each lag, on the last axis but one."""
+        return jnp.stack([series[..., lags - k : y.shape[-1] - k] for k in range(lags + 1)], -2)
+
+    history = windows(_breaches(var, y))
+    rows = as_sample(history.sum(-2), windows(y).max(-2), skip_missing)
+    columns = jnp.concatenate([history, var[..., None, lags:]], -2)
+    # Centring takes the constant out of the regression, and scaling frees the rank from units.
+    mean, centred = centre(columns, rows.present[..., None, :])
+    products = jnp.matmul(centred, centred.mT, precision=lax.Precision.HIGHEST)
+    norms = jnp.sqrt(jnp.diagonal(products, axis1=-2, axis2=-1)[..., 1:])
+    norms = jnp.where(norms > 0, norms, 1.0)
+    spreads, axes = jnp.linalg.eigh(products[..., 1:, 1:] / norms[..., None] / norms[..., None, :])
+    kept = spreads > jnp.finfo(y.dtype).eps ** 0.5
+    loadings = jnp.sum(axes * (products[..., 1:, 0] / norms)[..., None], -2)
+    explained = jnp.sum(loadings**2 / spreads, -1, where=kept)
+    statistic = (rows.size * (mean[..., 0] - level) ** 2 + explained) / (level * (1 - level))
+    df = 1 + jnp.sum(kept, -1, y.dtype)
+    statistic = jnp.where((rows.size > df) & jnp.isfinite(mean).all(-1), statistic, jnp.nan)
+    return TestResult(statistic, chi2.sf(statistic, df))

@@ -2,6 +2,7 @@ from . import calibration as calibration
 from . import compare as compare
 from . import improper as improper
 from . import io as io
+from . import models as models
 from . import pareto as pareto
 from . import plot as plot
 from . import risk as risk

@@ -49,12 +49,18 @@ def is_array(leaf: object) -> bool:
     return isinstance(leaf, Array | np.ndarray)
 
 
+def is_float(leaf: Any) -> bool:
+    """Whether `leaf` is an array of floating-point numbers."""
+    return is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating)
+
+
+def is_traced(tree: PyTree) -> bool:
+    """Whether `tree` holds values that are not known yet, as under `jit` or `vmap`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def common_precision(tree: T) -> T:
     """Cast every floating-point array in `tree` to their common type, float32 at least."""
-
-    def is_float(leaf: Any) -> bool:
-        return is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating)
-
     floats = [leaf for leaf in jax.tree.leaves(tree) if is_float(leaf)]
     dtype = jnp.promote_types(jnp.result_type(float, *floats), jnp.float32)
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype) if is_float(leaf) else leaf, tree)

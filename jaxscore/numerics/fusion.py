@@ -1,4 +1,4 @@
-"""Steering XLA's CPU compiler. Neither function changes a result."""
+"""Steering XLA's CPU compiler. Nothing here changes a result."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,6 +8,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 T = TypeVar("T")
+
+
+def on_cpu() -> bool:
+    """Whether the default device is a CPU.
+
+    `lax.platform_dependent` traces and differentiates both of its branches. This is for
+    choices where that would slow every first call, and where either branch runs anywhere.
+    """
+    return jax.default_backend() == "cpu"
 
 
 def isolated(function: Callable[..., T], *arrays: Array) -> T:

@@ -1,0 +1,76 @@
+"""What `fit` needs of a model."""
+
+import abc
+from typing import Any, ClassVar, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.numerics.arrays import PyTree
+
+Coefficients: TypeAlias = dict[str, Array]
+
+
+class Model(abc.ABC):
+    """A recipe for forecasts. It holds settings only, and must be hashable: a frozen dataclass.
+
+    `params` are unconstrained and trainable. `stats` are fixed facts about the training data,
+    which keep fits independent of units and the future out of forecasts.
+    """
+
+    #: A time series is its own input: `apply` takes `y`, and then any regressors.
+    is_time_series: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def init(self, key: Array | None, y: Any, x: Any = None) -> tuple[PyTree, PyTree]:
+        """Starting `params`, and the `stats`. Cases whose `y` is NaN must be left out."""
+
+    @abc.abstractmethod
+    def apply(self, params: PyTree, stats: PyTree, x: Any, /) -> ForecastLike:
+        """One forecast a case."""
+
+    def optimizer(self, steps: int) -> optax.GradientTransformation | None:
+        """The default optimiser for a run of `steps`; None asks for BFGS."""
+        return None
+
+    def coefficients(self, params: PyTree, stats: PyTree) -> Coefficients:
+        """The parameters under their usual names, in the data's units."""
+        raise TypeError(f"{type(self).__name__} has no named coefficients; use `params`.")
+
+    def check(self, y: np.ndarray, x: PyTree) -> None:
+        """Raise `ValueError` if the model cannot be fitted to these finite data."""
+        if np.ptp(y) == 0:
+            raise ValueError(f"`y` has no variance: every value is {y.flat[0]}.")
+
+
+def observed_moments(values: Array, y: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation of `values` over the cases where `y` is observed.
+
+    A constant column gets a standard deviation of one, so that it can be divided by.
+    """
+    observed = ~jnp.isnan(y).reshape(-1, *(1,) * (values.ndim - 1))
+    # Measuring from the first case makes a constant column's spread exactly zero.
+    origin = values[jnp.argmax(observed)]
+    shifted = jnp.where(observed, values - origin, 0.0)
+    spread = jnp.std(shifted, 0, where=observed)
+    return origin + jnp.mean(shifted, 0, where=observed), jnp.where(spread > 0, spread, 1.0)
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    """Raise unless the setting `name` is a whole number of at least `least`."""
+    if not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+
+
+def default_adam(steps: int) -> optax.GradientTransformation:
+    """Adam with clipped gradients and a cosine decay, which suits standardised networks."""
+    rate = optax.warmup_cosine_decay_schedule(1e-4, 1e-2, steps // 20, steps, 1e-5)
+    # A tiny epsilon, and clipping after the rescaling, keep the steps free of the loss's units.
+    return optax.chain(
+        optax.scale_by_adam(b2=0.99, eps=1e-12),
+        optax.clip(3.0),
+        optax.scale_by_learning_rate(rate),
+    )

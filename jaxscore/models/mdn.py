@@ -1,0 +1,121 @@
+"""Mixture density networks."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from jaxscore.distributions.logistic import Logistic
+from jaxscore.distributions.mixture import Mixture
+from jaxscore.distributions.normal import Normal
+from jaxscore.distributions.student_t import StudentT
+from jaxscore.models.base import Model, check_count, default_adam, observed_moments
+from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, common_precision
+
+_COMPONENTS: dict[str, Callable] = {"normal": Normal, "logistic": Logistic, "t": StudentT}
+_START_DF = 10.0
+
+
+def _as_features(x: ArrayLike | None) -> Array:
+    if x is None:
+        raise ValueError("An MDN needs inputs: pass `x`, with one row a case.")
+    x = as_float(x, "x")
+    if x.ndim not in (1, 2):
+        raise ValueError(f"`x` must have one row a case, but it has shape {x.shape}.")
+    return x[:, None] if x.ndim == 1 else x
+
+
+@dataclass(frozen=True)
+class MDN(Model):
+    """Bishop's mixture density network: a perceptron whose outputs describe a mixture.
+
+    Inputs and targets are standardised inside the model. The components start at evenly spaced
+    quantiles of the targets, so that they do not collapse into one.
+
+    Args:
+        components: The number of mixture components.
+        hidden: The width of each hidden layer; `()` is a linear model.
+        dist: "normal", "logistic" or "t". Each t component learns one `df`, above 2.
+        scale_floor: The least scale of a component, in standard deviations of the targets.
+
+    Example:
+        >>> model, x = js.MDN(components=2, hidden=(8,)), jnp.linspace(0, 1, 50)
+        >>> params, stats = model.init(jax.random.key(0), jnp.sin(x), x)
+        >>> model.apply(params, stats, x).batch_shape
+        (50,)
+    """
+
+    components: int = 3
+    hidden: Sequence[int] = (64, 64)
+    dist: str = "normal"
+    scale_floor: float = 1e-3
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hidden", tuple(np.atleast_1d(self.hidden).tolist()))
+        check_count("components", self.components, 1)
+        for width in self.hidden:
+            check_count("hidden", width, 1)
+        if self.dist not in _COMPONENTS:
+            raise ValueError(
+                f"Unknown `dist` {self.dist!r}: choose one of {', '.join(_COMPONENTS)}."
+            )
+        if not self.scale_floor >= 0:
+            raise ValueError(f"`scale_floor` must not be negative, but it is {self.scale_floor}.")
+
+    def optimizer(self, steps: int) -> optax.GradientTransformation:
+        return default_adam(steps)
+
+    def init(
+        self, key: Array | None, y: ArrayLike, x: ArrayLike | None = None
+    ) -> tuple[PyTree, PyTree]:
+        """Random weights, and the standardisation. Without a key, the seed is 0."""
+        y, x = common_precision((as_float(y, "y"), _as_features(x)))
+        if y.shape != x.shape[:1]:
+            raise ValueError(f"`y` must hold one number for each of {len(x)} cases, not {y.shape}.")
+        (loc, scale), (x_loc, x_scale) = observed_moments(y, y), observed_moments(x, y)
+        widths = (x.shape[1], *self.hidden, 3 * self.components)
+        keys = jax.random.split(jax.random.key(0) if key is None else key, len(widths) - 1)
+        layers = [
+            {
+                "weight": jax.random.normal(k, shape, y.dtype) / shape[0] ** 0.5,
+                "bias": jnp.zeros(shape[1], y.dtype),
+            }
+            for k, shape in zip(keys, itertools.pairwise(widths), strict=True)
+        ]
+        levels = (jnp.arange(self.components, dtype=y.dtype) + 0.5) / self.components
+        centres = jnp.nanquantile((y - loc) / scale, levels)
+        log_spreads = jnp.full_like(centres, -0.5 * math.log(self.components))
+        layers[-1] = {
+            "weight": 0.1 * layers[-1]["weight"],
+            "bias": jnp.concatenate([jnp.zeros_like(centres), centres, log_spreads]),
+        }
+        params: PyTree = {"layers": layers}
+        if self.dist == "t":
+            params["df"] = jnp.full_like(centres, math.log(_START_DF - 2))
+        return params, {"loc": loc, "scale": scale, "x_loc": x_loc, "x_scale": x_scale}
+
+    def apply(self, params: PyTree, stats: PyTree, x: ArrayLike, /) -> Mixture:
+        """One mixture for each row of `x`."""
+        params, stats, x = common_precision((params, stats, _as_features(x)))
+        if x.shape[1:] != stats["x_loc"].shape:
+            raise ValueError(
+                f"`x` has {x.shape[1]} columns, but the model was fitted to {len(stats['x_loc'])}."
+            )
+        *hidden, last = params["layers"]
+        features = (x - stats["x_loc"]) / stats["x_scale"]
+        for layer in hidden:
+            features = jax.nn.silu(features @ layer["weight"] + layer["bias"])
+        logits, loc, spread = jnp.split(features @ last["weight"] + last["bias"], 3, -1)
+        # Exponential for small scales and linear for large ones, so that it cannot overflow.
+        scale = self.scale_floor + jnp.exp(jnp.minimum(spread, 0)) + jnp.maximum(spread, 0)
+        family = _COMPONENTS[self.dist]
+        if self.dist == "t":
+            family = partial(family, 2 + jnp.exp(params["df"]))
+        return Mixture(logits, family(stats["loc"] + stats["scale"] * loc, stats["scale"] * scale))

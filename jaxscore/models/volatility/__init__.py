@@ -1,0 +1,1 @@
+"""Volatility models, each made of a mean, a volatility process and an innovation."""

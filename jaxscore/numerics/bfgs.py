@@ -1,0 +1,161 @@
+"""BFGS for problems of a few parameters, as one loop with one call of the objective.
+
+optax's L-BFGS traces the objective at several places and needs more evaluations; see
+docs/performance.md for the comparison.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_SUFFICIENT_DECREASE, _SUFFICIENT_FLATTENING = 1e-4, 0.9
+_LONGEST_FIRST_STEP = 0.1
+_MOST_TRIALS, _MOST_IDLE = 20, 12
+
+
+class Minimum(NamedTuple):
+    """Where a search ended. Gradients are measured in the objective's own unit."""
+
+    point: Array
+    value: Array
+    steepness: Array  #: The largest entry of the gradient.
+    stalled: Array  #: Whether it ended because not even the steepest direction led down.
+    evaluations: Array
+
+
+class _Search(NamedTuple):
+    point: Array
+    value: Array
+    gradient: Array
+    unit: Array
+    inverse_hessian: Array
+    direction: Array
+    step: Array
+    too_short: Array
+    too_long: Array
+    trials: Array  # Along this direction.
+    idle: Array  # Line searches since the last real progress; a failed one counts four.
+    evaluations: Array
+
+
+def _dot(a: Array, b: Array) -> Array:
+    # At this size a fused multiply and sum beats a call to the matrix library.
+    return jnp.sum(a * b, -1)
+
+
+def _largest(vector: Array) -> Array:
+    return jnp.max(jnp.abs(vector), initial=0.0)
+
+
+def _sizes(point: Array) -> Array:
+    """What a change in each parameter is measured against."""
+    return jnp.maximum(jnp.abs(point), 1.0)
+
+
+def _updated(inverse_hessian: Array, moved: Array, turned: Array) -> Array:
+    curvature = _dot(moved, turned)
+    image = _dot(inverse_hessian, turned)
+    cross = jnp.outer(moved, image)
+    change = (1 + _dot(turned, image) / curvature) * jnp.outer(moved, moved) - cross - cross.T
+    return jnp.where(curvature > 0, inverse_hessian + change / curvature, inverse_hessian)
+
+
+def _steepness(search: _Search) -> Array:
+    return _largest(search.gradient * _sizes(search.point)) / search.unit
+
+
+def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Search:
+    """Take in one trial: move there and turn, or try another step along the same line."""
+    first = search.evaluations == 0
+    slope, new_slope = _dot(search.gradient, search.direction), _dot(gradient, search.direction)
+    rise = value - search.value
+    noise = 8 * jnp.finfo(value.dtype).eps * (jnp.abs(search.value) + search.unit)
+    # Near the minimum the rise is rounding error, so the slope decides (Hager and Zhang, 2005).
+    lower = (rise <= _SUFFICIENT_DECREASE * search.step * slope) | (
+        (rise <= noise) & (new_slope <= -0.8 * slope)
+    )
+    lower &= jnp.isfinite(value) & jnp.isfinite(new_slope)
+    exhausted = search.trials >= _MOST_TRIALS
+    accept = first | (lower & ((new_slope >= _SUFFICIENT_FLATTENING * slope) | exhausted))
+    turn = accept | exhausted
+
+    too_short = jnp.where(lower, search.step, search.too_short)
+    too_long = jnp.where(lower, search.too_long, search.step)
+    parabola = jnp.nan_to_num(-0.5 * slope * search.step / (rise - slope * search.step))
+    retreat = jnp.clip(parabola, 0.1, 0.5) * search.step
+    between = jnp.where(jnp.isinf(too_long), 4 * search.step, (too_short + too_long) / 2)
+
+    moved = search.step * search.direction
+    learnt = _updated(search.inverse_hessian, moved, gradient - search.gradient)
+    point = jnp.where(accept, search.point + moved, search.point)
+    gradient = jnp.where(accept, gradient, search.gradient)
+    unit = jnp.where(accept, unit, search.unit)
+    inverse_hessian = jnp.where(accept, learnt, search.inverse_hessian)
+    restart = first | exhausted
+    fresh = jnp.eye(len(point), dtype=point.dtype) * _sizes(point) ** 2 / unit
+    inverse_hessian = jnp.where(restart, fresh, inverse_hessian)
+    direction = -_dot(inverse_hessian, gradient)
+    reach = jnp.where(restart, _LONGEST_FIRST_STEP, 1.0) / _largest(direction / _sizes(point))
+    return _Search(
+        point=point,
+        value=jnp.where(accept, value, search.value),
+        gradient=gradient,
+        unit=unit,
+        inverse_hessian=inverse_hessian,
+        direction=direction,
+        step=jnp.where(turn, jnp.minimum(1.0, reach), jnp.where(too_short > 0, between, retreat)),
+        too_short=jnp.where(turn, 0.0, too_short),
+        too_long=jnp.where(turn, jnp.inf, too_long),
+        trials=jnp.where(turn, 0, search.trials + 1),
+        idle=jnp.where(accept & (rise < -noise), 0, search.idle + exhausted * 4 + accept),
+        evaluations=search.evaluations + 1,
+    )
+
+
+def minimize(
+    objective: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    *,
+    tolerance: float,
+    evaluations: int,
+) -> Minimum:
+    """Minimise until no entry of the gradient exceeds `tolerance` units.
+
+    `objective` returns its value and a unit, the size of a difference that matters.
+    """
+
+    def stalled(search: _Search) -> Array:
+        return search.idle >= _MOST_IDLE
+
+    def unfinished(search: _Search) -> Array:
+        return (
+            (_steepness(search) > tolerance) & ~stalled(search) & (search.evaluations < evaluations)
+        )
+
+    def try_step(search: _Search) -> _Search:
+        trial = search.point + search.step * search.direction
+        (value, unit), gradient = jax.value_and_grad(objective, has_aux=True)(trial)
+        return _advance(search, value.astype(start.dtype), unit.astype(start.dtype), gradient)
+
+    zero, count = jnp.zeros((), start.dtype), jnp.zeros((), jnp.int32)
+    search = _Search(
+        point=start,
+        value=zero,
+        gradient=jnp.ones_like(start),
+        unit=zero + 1,
+        inverse_hessian=jnp.eye(len(start), dtype=start.dtype),
+        direction=jnp.zeros_like(start),
+        step=zero,
+        too_short=zero,
+        too_long=zero,
+        trials=count,
+        idle=count,
+        evaluations=count,
+    )
+    search = lax.while_loop(lambda s: (s.evaluations == 0) | unfinished(s), try_step, search)
+    return Minimum(
+        search.point, search.value, _steepness(search), stalled(search), search.evaluations
+    )

@@ -1,0 +1,85 @@
+"""Running many small, independent fits on whatever hardware there is."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxscore.numerics import fusion
+from jaxscore.numerics.arrays import PyTree, is_traced, jit_arrays, join_arrays, split_arrays
+from jaxscore.training.plan import flat_mesh
+from jaxscore.training.progress import wants_progress, with_progress
+
+# The jobs are dealt out in at most this many rounds, between which the progress bar moves.
+_ROUNDS = 16
+
+
+@jit_arrays
+def _run_round(
+    job: Callable[..., PyTree],
+    numbers: Array,
+    shared: tuple[Any, ...],
+    mesh: Mesh | None,
+    on_cpu: bool,
+) -> PyTree:
+    arrays, skeleton = split_arrays(shared)
+
+    def run(numbers: Array, arrays: list[Any]) -> PyTree:
+        def one(number: Array) -> PyTree:
+            return job(number, *join_arrays(arrays, skeleton))
+
+        # Under vmap every fit waits for the slowest, which only an accelerator makes up for.
+        return lax.map(one, numbers) if on_cpu else jax.vmap(one)(numbers)
+
+    if mesh is None:
+        return run(numbers, arrays)
+    split, whole = PartitionSpec(mesh.axis_names), PartitionSpec()
+    spread = jax.shard_map(
+        run, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
+    )
+    return lax.with_sharding_constraint(spread(numbers, arrays), jax.NamedSharding(mesh, whole))
+
+
+def map_jobs(
+    job: Callable[..., PyTree],
+    count: int,
+    *shared: Any,
+    mesh: Mesh | None,
+    progress: bool | None,
+    label: str,
+) -> PyTree:
+    """Stack `job(number, *shared)` for each number below `count`; it must return arrays only.
+
+    The jobs are spread over `mesh`, or else over all local devices, or over a lone CPU's cores.
+    """
+    on_cpu = fusion.on_cpu()
+    if is_traced(shared):
+        return _run_round(job, jnp.arange(count), shared, None, on_cpu)
+    if mesh is None and jax.local_device_count() > 1:
+        mesh = Mesh(np.array(jax.local_devices()), ("devices",))
+    mesh, devices = (None, 1) if mesh is None else (flat_mesh(mesh), mesh.size)
+
+    # Every round has the same size, so that one compilation serves; the last repeats a job.
+    size = devices * -(-count // (devices * (_ROUNDS if on_cpu else 1)))
+    rounds = [np.minimum(start + np.arange(size), count - 1) for start in range(0, count, size)]
+    # JAX keeps this setting for each thread.
+    x64 = jax.config.jax_enable_x64
+
+    def run(numbers: np.ndarray) -> PyTree:
+        with jax.enable_x64(x64):
+            return jax.device_get(_run_round(job, numbers, shared, mesh, on_cpu))
+
+    def results() -> Iterator[PyTree]:
+        yield run(rounds[0])  # Alone, so that it compiles once.
+        # Rounds that span devices must reach them all in the same order.
+        with ThreadPoolExecutor(os.cpu_count() if mesh is None else 1) as pool:
+            yield from pool.map(run, rounds[1:])
+
+    parts = list(with_progress(results(), len(rounds), label, wants_progress(progress)))
+    return jax.device_put(jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts))

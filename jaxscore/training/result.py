@@ -1,0 +1,302 @@
+"""A fitted model, and all that can be asked of it."""
+
+import dataclasses
+import os
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.adapter import as_forecast
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.models.base import Coefficients, Model, check_count
+from jaxscore.models.volatility.ahead import Moments, Outlook
+from jaxscore.models.volatility.model import VolatilityModel, as_series
+from jaxscore.numerics.arrays import (
+    ArrayLike,
+    PyTree,
+    as_float,
+    is_array,
+    jit_arrays,
+    join_arrays,
+    split_arrays,
+)
+from jaxscore.training import inference
+from jaxscore.training.data import as_inputs
+from jaxscore.training.inference import Evidence
+from jaxscore.training.objective import FEW_PARAMETERS, split_trainable
+from jaxscore.training.summary import summarize
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model with its parameters: an immutable pytree, made by `fit`.
+
+    The fits of `fit_many` come as one `Fit` with a leading axis on every array, and `fits[i]`
+    picks one.
+
+    Attributes:
+        model: The model.
+        params: Its unconstrained parameters.
+        stats: Its fixed facts about the training data.
+        loss: The mean training score.
+        converged: Whether the gradient vanished, or training stopped early on validation data.
+        steps: The optimiser's steps; for BFGS, its evaluations of the score.
+        validation_loss: The mean validation score, if there were validation data.
+    """
+
+    model: Model = dataclasses.field(metadata={"static": True})
+    params: PyTree
+    stats: PyTree
+    loss: Array
+    converged: Array
+    steps: Array
+    validation_loss: Array | None
+    _evidence: Evidence
+
+    @classmethod
+    def from_coefficients(
+        cls,
+        model: VolatilityModel,
+        coefficients: Mapping[str, ArrayLike],
+        *,
+        start_variance: ArrayLike = 1.0,
+    ) -> Self:
+        """Build a volatility model from textbook coefficients, with no data.
+
+        Args:
+            model: Such as `js.GARCH(dist="t")`.
+            coefficients: Keyed as `Fit.coefficients`.
+            start_variance: The variance and the squared shock before the first day.
+
+        Example:
+            >>> given = {"omega": 0.1, "alpha": 0.1, "beta": 0.8}
+            >>> garch = js.Fit.from_coefficients(js.GARCH(mean="zero"), given)
+            >>> print(garch.forecast_moments([1, -2, 0.5], horizon=2).variance.round(4))
+            [1.165  1.1485]
+        """
+        params, stats = _volatility_model(model).from_coefficients(coefficients, start_variance)
+        none = jnp.asarray(0)
+        evidence = Evidence(none, "nothing", is_likelihood=False, input_rank=1)
+        return cls(
+            model, params, stats, jnp.asarray(jnp.nan), jnp.asarray(False), none, None, evidence
+        )
+
+    def __getitem__(self, index: Any) -> Self:
+        """Pick among many fits."""
+        if not self.loss.ndim:
+            raise TypeError("This is a single fit; only the result of `fit_many` can be indexed.")
+        if isinstance(index, int) and not -len(self.loss) <= index < len(self.loss):
+            raise IndexError(f"There is no fit {index} among {len(self.loss)}.")
+        return jax.tree.map(lambda leaf: leaf[index] if is_array(leaf) else leaf, self)
+
+    def best(self) -> Self:
+        """Of many fits, that with the lowest validation loss, or else the lowest training loss."""
+        return self[
+            jnp.nanargmin(self.loss if self.validation_loss is None else self.validation_loss)
+        ]
+
+    def _each(self, function: Callable[..., Any], *batched: PyTree) -> Any:
+        """Apply a function of one fit to every fit held here."""
+        if not self.loss.ndim:
+            return function(self, *batched)
+        arrays, skeleton = split_arrays(self)
+        return jax.vmap(lambda a, *b: join_arrays(a, skeleton)._each(function, *b))(
+            arrays, *batched
+        )
+
+    def forecast(self, inputs: Any = None, x: Any = None) -> Forecast:
+        """Forecast each case.
+
+        Args:
+            inputs: The rows of `x` for a regression. For a time series, the series itself from
+                its first day, with any new days appended: forecast t uses the days before t.
+                Many fits take shared inputs, or one set each on a leading axis.
+            x: The regressors of a time series, if it has any.
+        """
+        if self.model.is_time_series:
+            arguments = (as_float(inputs, "inputs"), *(() if x is None else (as_inputs(x),)))
+        elif inputs is not None and x is not None:
+            raise TypeError("Pass the inputs of a regression once, as `fit.forecast(x)`.")
+        else:
+            arguments = (as_inputs(x if inputs is None else inputs),)
+        leaves = jax.tree.leaves(arguments)
+        if leaves and self.loss.ndim and leaves[0].ndim > self._evidence.input_rank:
+            return self._each(_forecast, *arguments)
+        return self._each(lambda fit: _forecast(fit, *arguments))
+
+    def _look_ahead(
+        self, view: Callable[..., Any], y: ArrayLike, x: Any, horizon: int, *options: Any
+    ) -> Any:
+        _volatility_model(self.model)
+        check_count("horizon", horizon, 1)
+        y, x = as_float(y, "y"), as_inputs(x)
+        if self.loss.ndim and y.ndim > 1:
+            return self._each(lambda fit, y, x: _ahead(view, fit, y, x, horizon, *options), y, x)
+        return self._each(lambda fit: _ahead(view, fit, y, x, horizon, *options))
+
+    def forecast_next(self, y: ArrayLike, x: Any = None) -> Forecast:
+        """The distribution of the day after the series `y`. Regressors need a row for that day."""
+        return self._look_ahead(Outlook.next_day, y, x, 1)
+
+    def forecast_moments(self, y: ArrayLike, x: Any = None, *, horizon: int) -> Moments:
+        """The `mean`, `variance` and `shock_variance` of each of the `horizon` days after `y`.
+
+        They are exact. EGARCH and APARCH have them for one day only: use `forecast_paths`.
+        """
+        return self._look_ahead(Outlook.moments, y, x, horizon)
+
+    def forecast_paths(
+        self,
+        y: ArrayLike,
+        x: Any = None,
+        *,
+        horizon: int,
+        key: Array,
+        paths: int = 10_000,
+        bootstrap: bool = False,
+        cumulative: bool = False,
+    ) -> Ensemble:
+        """Simulate the days after `y`, as an ensemble with one case a day.
+
+        Args:
+            y: The series so far.
+            x: Any regressors, with `horizon` more rows than `y`.
+            horizon: How many days to simulate.
+            key: The source of randomness.
+            paths: The number of members.
+            bootstrap: Resample the standardised residuals of `y`, rather than draw from the model.
+            cumulative: Give the sum of the days so far, such as a ten-day log return.
+        """
+        check_count("paths", paths, 1)
+        members = self._look_ahead(Outlook.paths, y, x, horizon, key, paths, bootstrap)
+        return Ensemble(jnp.cumsum(members, -2) if cumulative else members)
+
+    def simulate(self, key: Array, days: int, x: Any = None, *, burn: int = 500) -> Array:
+        """Draw a new series, after `burn` days that are thrown away.
+
+        Regressors need `burn + days` rows.
+        """
+        check_count("days", days, 1)
+        check_count("burn", burn, 0)
+        return self._look_ahead(Outlook.paths, [], x, burn + days, key, 1, False)[..., burn:, 0]
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """The parameters under their usual names, in the data's units; lags are arrays."""
+        return dict(self._each(_coefficients))
+
+    @cached_property
+    def _errors(self) -> dict[str, Coefficients]:
+        if self._evidence.errors is not None:
+            return self._evidence.errors
+        if self._evidence.sample is None:
+            raise ValueError("This fit holds no training data to take standard errors from.")
+        return self._each(
+            lambda fit: inference.standard_errors(
+                fit.model, fit._evidence.score, fit.params, fit.stats, fit._evidence.sample
+            )
+        )
+
+    def standard_errors(self, kind: str = "robust") -> Coefficients:
+        """The standard errors of the coefficients.
+
+        Args:
+            kind: "robust" is the sandwich, right for any smooth score and for a wrong model.
+                "hessian" and "opg" (outer product of gradients) hold for the log score only.
+        """
+        if kind not in inference.KINDS:
+            raise ValueError(
+                f"Unknown `kind` {kind!r}: choose one of {', '.join(inference.KINDS)}."
+            )
+        if kind != "robust":
+            self._need_likelihood(f"The {kind} kind of error")
+        return {name: self._errors[kind][name] for name in self.coefficients}
+
+    def _need_likelihood(self, what: str) -> None:
+        if not self._evidence.is_likelihood:
+            raise ValueError(
+                f"{what} holds only for a fit on `js.log_score`, and this one was trained on "
+                f"{self._evidence.score_name}."
+            )
+
+    @property
+    def n(self) -> Array:
+        """The number of training cases."""
+        return self._evidence.cases
+
+    @property
+    def log_likelihood(self) -> Array:
+        """The maximised log-likelihood, for a fit on the log score."""
+        self._need_likelihood("A likelihood")
+        return -self.n * self.loss
+
+    def _parameter_count(self) -> int:
+        return sum(array.size for array in split_trainable(self.params)[0]) // self.loss.size
+
+    @property
+    def aic(self) -> Array:
+        """Akaike's information criterion."""
+        return 2 * self._parameter_count() - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> Array:
+        """Schwarz's information criterion."""
+        return jnp.log(self.n) * self._parameter_count() - 2 * self.log_likelihood
+
+    @property
+    def _has_table(self) -> bool:
+        """Whether there are named coefficients, few enough to list with their errors."""
+        named = type(self.model).coefficients is not Model.coefficients
+        return named and self._parameter_count() <= FEW_PARAMETERS
+
+    def summary(self) -> str:
+        """A table of the coefficients and their robust errors, under the main facts of the fit."""
+        return (
+            "\n\n".join(summarize(self[i]) for i in range(len(self.loss)))
+            if self.loss.ndim
+            else summarize(self)
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one file that `load` reads. An old file is replaced only once whole."""
+        from jaxscore.training.storage import save  # It builds fits, so it imports this module.
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return f"Fit({self.model}, loss={self.loss}, converged={self.converged})"
+
+
+def _volatility_model(model: Model) -> VolatilityModel:
+    if not isinstance(model, VolatilityModel):
+        raise TypeError(f"This needs a volatility model, such as GARCH, but the model is {model}.")
+    return model
+
+
+@jit_arrays
+def _forecast(fit: Fit, *inputs: PyTree) -> Any:
+    forecast = as_forecast(fit.model.apply(fit.params, fit.stats, *inputs))
+    return forecast.broadcast_to(forecast.batch_shape)
+
+
+@jit_arrays
+def _coefficients(fit: Fit) -> Coefficients:
+    # A plain dict would come out of jit in alphabetical order.
+    return OrderedDict(fit.model.coefficients(fit.params, fit.stats))
+
+
+@jit_arrays
+def _ahead(
+    view: Callable[..., Any], fit: Fit, y: Array, x: PyTree, horizon: int, *options: Any
+) -> Any:
+    model = _volatility_model(fit.model)
+    y = as_series(y if y.size else y.astype(fit.stats["scale"].dtype))
+    return view(Outlook.after(model, fit.params, fit.stats, y, x, horizon), *options)

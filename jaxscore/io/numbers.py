@@ -97,8 +97,8 @@ def parse_numbers(column: Column, decimal: str | None, fallback: str | None) -> 
                 "which. Pass --decimal . or --decimal , to name the decimal mark.",
             )
         mark = fallback or mark
-    table = _TO_PYTHON[mark]
-    values = np.fromiter((float(text.translate(table)) for text in digits), float, len(digits))
+    digits = "\n".join(digits).translate(_TO_PYTHON[mark]).splitlines()
+    values = np.fromiter(map(float, digits), float, len(digits))
     if np.isinf(values).any():
         raise column.fault(int(np.isinf(values).argmax()), "is too large. Correct the cell.")
     return values
@@ -106,6 +106,8 @@ def parse_numbers(column: Column, decimal: str | None, fallback: str | None) -> 
 
 def _without_unit(column: Column) -> list[str]:
     """Strip the currency or percent signs, which must not change down the column."""
+    if all(map(_BARE.fullmatch, column.cells)):
+        return column.cells
     digits: list[str] = []
     first_with: dict[str, int] = {}
     for index, cell in enumerate(column.cells):

@@ -83,15 +83,15 @@ def _open_text(data: bytes, encoding: str | None, delimiter: str | None) -> Sour
     delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter or _find_delimiter(head)
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ReadError(f"--delimiter must be one character or 'tab', not {quote(delimiter)}.")
+    # A quotation mark in a comment must not open a cell.
+    head = ["" if line.startswith("# ") and delimiter not in line else line for line in head]
     rows = _split(itertools.chain(head, lines), delimiter)
     return Source(rows, delimiter in (",", " ", _NO_DELIMITER), tuple(notes))
 
 
 def _decode_lines(data: bytes, encoding: str) -> Iterator[str]:
     try:
-        for line in io.TextIOWrapper(io.BytesIO(data), encoding):
-            # Joined files have marks in the middle, and DOS programs end with Ctrl-Z.
-            yield line.strip("\ufeff\x1a")
+        yield from io.TextIOWrapper(io.BytesIO(data), encoding)
     except LookupError:
         raise ReadError(f"--encoding {quote(encoding)} is not a known encoding.") from None
     except UnicodeError:
@@ -120,8 +120,6 @@ def _find_delimiter(head: list[str]) -> str:
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    # A quotation mark in a comment must not open a field.
-    lines = ("" if line.startswith("# ") and delimiter not in line else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:

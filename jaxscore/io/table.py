@@ -20,8 +20,10 @@ from jaxscore.io.vocabulary import DATE, MISSING, TIME, TOTAL, fold
 
 # Numbers that data vendors write in place of missing values.
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
-_CHUNK_ROWS = 4096
-_PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000"
+# Small chunks die young, which spares the garbage collector.
+_CHUNK_ROWS = 256
+# Joined files have byte-order marks in the middle, and DOS programs end with Ctrl-Z.
+_PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Table:
         """A column as float64, with NaN where it is missing. 5% is read as 5."""
         column, present = self._column(name, self.text(name))
         fallback = evident_mark(self._cells[:SAMPLE_ROWS, :50].ravel().tolist())
-        if not fallback and self._favours_point and not any("," in cell for cell in column.cells):
+        if not fallback and self._favours_point and "," not in "".join(column.cells):
             fallback = "."
         values = parse_numbers(column, self._decimal, fallback)
         codes = [float(code) for code in self._missing if re.fullmatch(r"-?\d+\.?\d*", code)]
@@ -132,8 +134,10 @@ class Table:
         return list(itertools.islice(cells, SAMPLE_ROWS))
 
     def _column(self, name: str, cells: np.ndarray) -> tuple[Column, np.ndarray]:
-        present = np.fromiter((cell.casefold() not in self._missing for cell in cells), bool)
-        return Column(self.find(name), cells[present].tolist(), self.rows[present]), present
+        texts = cells.tolist()
+        present = ~np.fromiter(map(self._missing.__contains__, map(str.casefold, texts)), bool)
+        texts = list(itertools.compress(texts, present))
+        return Column(self.find(name), texts, self.rows[present]), present
 
 
 def read_table(
@@ -172,7 +176,7 @@ def read_table(
     """
     check_choice("--decimal", decimal, (".", ","))
     source = open_source(Path(path), encoding, delimiter, sheet)
-    rows = _content(source.rows)
+    rows = filter(_has_content, source.rows)
     head = list(itertools.islice(rows, SAMPLE_ROWS))
     if not head:
         raise ReadError("The file is empty.")
@@ -210,16 +214,15 @@ def _is_clock(cell: str) -> bool:
     return bool(re.match(r"\d\d?:\d\d", cell))
 
 
-def _content(rows: Iterator[Row]) -> Iterator[Row]:
-    """The rows that are neither empty nor comments."""
-    for number, cells in rows:
-        if "".join(cells).strip() and not (cells[0].startswith("#") and _is_comment(cells)):
-            yield number, cells
-
-
-def _is_comment(cells: list[str]) -> bool:
+def _has_content(row: Row) -> bool:
+    """Whether a row is neither empty nor a comment."""
+    _, cells = row
+    if cells and cells[0][:1].isalnum():
+        return True
     # A header may start with "#", and so do a spreadsheet's errors: #N/A, #REF!, ####.
-    return not any(cells[1:]) and not re.fullmatch(r"#[A-Z/0]+[!?]?|#{3,}", cells[0])
+    if cells and cells[0].startswith("#") and not any(cells[1:]):
+        return bool(re.fullmatch(r"#[A-Z/0]+[!?]?|#{3,}", cells[0]))
+    return bool("".join(cells).strip(_PADDING))
 
 
 def _gather(rows: Iterator[Row], width: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,25 @@
 """The interface that every univariate score is written against."""
 
 import abc
+import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.integrals import (
+    Limit,
+    LogFunction,
+    is_open,
+    log_expectation,
+    log_square,
+    partial_moments,
+    tail_integral,
+)
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
+from jaxscore.numerics.elementary import just_below, log_sub_exp
+from jaxscore.numerics.quadrature import join_knots
 from jaxscore.numerics.roots import increasing_root
 
 
@@ -17,7 +29,8 @@ class Forecast(Batched):
     The public methods accept any array-like, settle the precision, take care of infinite and
     missing values, and give NaN where the parameters are invalid. A family writes only the
     underscored hooks. These see finite points and one precision, and must return finite
-    derivatives even where the value is -inf. `_log_prob`, `_log_cdf` and `_log_sf` are required.
+    derivatives even where the value is -inf. `_log_prob`, `_log_cdf` and `_log_sf` are required;
+    the other hooks fall back on quadrature and root finding.
     """
 
     @property
@@ -70,6 +83,10 @@ class Forecast(Batched):
     @abc.abstractmethod
     def _log_sf(self, x: Array) -> Array: ...
 
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        """`_log_cdf` and `_log_sf`, for families in which the two share their work."""
+        return self._log_cdf(x), self._log_sf(x)
+
     def _cdf(self, x: Array) -> Array:
         return jnp.exp(self._log_cdf(x))
 
@@ -90,6 +107,15 @@ class Forecast(Batched):
         """Whether all the probability lies on integers."""
         return False
 
+    @property
+    def _has_smooth_density(self) -> bool:
+        """False if the density is known to have a jump or a corner."""
+        return not self._has_atoms
+
+    def _is_atom(self, x: Array) -> Array:
+        """Where `_log_prob` is that of a point mass."""
+        return jnp.asarray(self._has_atoms)
+
     def _support(self) -> tuple[Array | float, Array | float]:
         """The ends of the support."""
         return -jnp.inf, jnp.inf
@@ -98,13 +124,48 @@ class Forecast(Batched):
         """The points inside the support where the density is not smooth."""
         return ()
 
+    def _bulk(self) -> tuple[Array, Array]:
+        """Two points with nearly all of the probability between them."""
+        # A sum stops a little beyond these points, where an integral goes on into the tails.
+        tail = jnp.finfo(self.dtype).eps if self._is_count else 1e-3
+        levels = jnp.asarray([tail, 1 - tail], self.dtype).reshape(2, *[1] * len(self.batch_shape))
+        low, high = lax.stop_gradient(lax.stop_gradient(self)._quantile(levels))
+        return low, high
+
+    def _knots(self) -> Array:
+        """Where quadrature should split, on the last axis."""
+        low, high = (jnp.broadcast_to(end, self.batch_shape) for end in self._bulk())
+        return join_knots([low, high], self._support(), self._kinks())
+
+    def _before(self, x: Limit) -> Limit:
+        """A point at which the CDF is P(X < x)."""
+        return just_below(jnp.asarray(x)) if self._has_atoms and not is_open(x) else x
+
+    def _log_between(self, low: Limit, high: Limit) -> Array:
+        """log P(low < X <= high), from whichever tail keeps more digits."""
+        if is_open(low):
+            return self.log_cdf(high)
+        if is_open(high):
+            return self.log_survival_function(low)
+        ends = jnp.stack(jnp.broadcast_arrays(low, high, jnp.zeros(self.batch_shape, bool))[:2])
+        below, above = self._checked_log_tails(ends)
+        upper = above[0] < below[1]
+        whole, part = jnp.where(upper, above, below[::-1])
+        return log_sub_exp(whole, jnp.where(ends[0] >= ends[1], whole, part))
+
+    def _checked_log_tails(self, x: Array) -> tuple[Array, Array]:
+        """`log_cdf` and `log_survival_function`."""
+        below, above = self._log_tails(jnp.where(jnp.isfinite(x), x, 0.0))
+        return _settle(self, x, below, -jnp.inf, 0.0), _settle(self, x, above, 0.0, -jnp.inf)
+
     def _quantile(self, level: Array) -> Array:
         """The quantile at a level strictly between 0 and 1."""
         upper = level > 0.5
         log_tail = jnp.log(jnp.where(upper, 1 - level, level))
 
         def excess(x: Array) -> Array:
-            return jnp.where(upper, log_tail - self._log_sf(x), self._log_cdf(x) - log_tail)
+            log_cdf, log_sf = self._log_tails(x)
+            return jnp.where(upper, log_tail - log_sf, log_cdf - log_tail)
 
         return increasing_root(excess, like=level + jnp.zeros(self.batch_shape, level.dtype))
 
@@ -113,30 +174,77 @@ class Forecast(Batched):
         return self.quantile(jax.random.uniform(key, (n, *self.batch_shape), self.dtype, tiny))
 
     def _mean(self) -> Array:
-        raise NotImplementedError
+        median = lax.stop_gradient(lax.stop_gradient(self)._quantile(jnp.asarray(0.5, self.dtype)))
+        below, above = partial_moments(self, median, 1)
+        return median + above - below
+
+    def _central_moments(self, order: int) -> tuple[Array, Array]:
+        """`partial_moments` about the mean; infinite if there is no mean."""
+        mean = jnp.asarray(self._mean(), self.dtype)
+        below, above = partial_moments(self, jnp.where(jnp.isfinite(mean), mean, 0.0), order)
+        return jnp.where(jnp.isfinite(mean), below, jnp.inf), above
 
     def _variance(self) -> Array:
-        raise NotImplementedError
+        below, above = self._central_moments(2)
+        return below + above
+
+    def _third_moment(self) -> Array:
+        """E (X - E X)³."""
+        below, above = self._central_moments(3)
+        return above - below
+
+    def _lower_tail_mean(self, level: Array) -> Array:
+        """The mean of the quantile function from 0 to a `level` strictly between 0 and 1."""
+        cut = self._quantile(level)
+        return cut - self._shortfall(cut) / level
+
+    def _shortfall(self, x: Array) -> Array:
+        """E max(x - X, 0), the integral of F up to `x`."""
+        return tail_integral(self, x, lambda log_tail, _: log_tail, high=x)
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        """log E g(X) 1{low < X <= high}. `knots` are those of g, and carry its batch shape."""
+        return log_expectation(self, log_g, low, high, knots)
+
+    def _log_power_integral(self, power: float) -> Array:
+        """log ∫ p^power, with a sum in place of the integral at point masses."""
+
+        def log_g(x: Array) -> Array:
+            return (power - 1) * self._log_prob(x)
+
+        return self._log_expectation(log_g, -math.inf, math.inf, self._knots()[..., :0])
 
     def _crps(self, y: Array) -> Array:
-        raise NotImplementedError
+        return tail_integral(self, y, log_square)
+
+    def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
+        """The part of the CRPS's integral from `low` to `high`, for a `y` between them."""
+        return tail_integral(self, y, log_square, low, high)
 
     def _checked_crps(self, y: Array) -> Array:
         """`_crps`, with NaN where the parameters are invalid."""
-        return _mask_invalid(self, self._crps(y))
+        return mask_invalid(self, self._crps(y))
 
     def _mixture_crps(self, weights: Array, y: Array) -> Array | None:
         """The CRPS of a mixture over the last batch axis, if the family has a closed form."""
+        return None
+
+    def _mixture_log_overlap(self, log_weights: Array) -> Array | None:
+        """log ∫ p² for such a mixture, if the family has a closed form."""
         return None
 
 
 @jit_arrays
 def _evaluate(forecast: Forecast, hook: str, x: Array, at_bottom: float, at_top: float) -> Array:
     forecast, x = common_precision((forecast, x))
-    finite = jnp.isfinite(x)
-    value = getattr(forecast, hook)(jnp.where(finite, x, 0.0))
-    value = jnp.where(finite, value, jnp.where(x < 0, at_bottom, at_top))
-    return _mask_invalid(forecast, jnp.where(jnp.isnan(x), jnp.nan, value))
+    value = getattr(forecast, hook)(jnp.where(jnp.isfinite(x), x, 0.0))
+    return _settle(forecast, x, value, at_bottom, at_top)
+
+
+def _settle(forecast: Forecast, x: Array, value: Array, at_bottom: float, at_top: float) -> Array:
+    """Correct a hook's `value` where `x` is not finite or the parameters are invalid."""
+    value = jnp.where(jnp.isfinite(x), value, jnp.where(x < 0, at_bottom, at_top))
+    return mask_invalid(forecast, jnp.where(jnp.isnan(x), jnp.nan, value))
 
 
 @jax.jit
@@ -146,14 +254,15 @@ def _quantile(forecast: Forecast, level: Array) -> Array:
     low, high = forecast._support()
     end = jnp.where(level == 0, low, jnp.where(level == 1, high, jnp.nan))
     value = forecast._quantile(jnp.where(inside, level, 0.5))
-    return _mask_invalid(forecast, jnp.where(inside, value, end))
+    return mask_invalid(forecast, jnp.where(inside, value, end))
 
 
 @jit_arrays
 def _moment(forecast: Forecast, hook: str) -> Array:
     forecast = common_precision(forecast)
-    return _mask_invalid(forecast, getattr(forecast, hook)())
+    return mask_invalid(forecast, getattr(forecast, hook)())
 
 
-def _mask_invalid(forecast: Forecast, value: Array) -> Array:
+def mask_invalid(forecast: Forecast, value: Array) -> Array:
+    """`value`, with NaN where the parameters are invalid."""
     return jnp.where(jnp.broadcast_to(forecast._is_valid(), forecast.batch_shape), value, jnp.nan)

@@ -1,4 +1,4 @@
-"""Distributions as immutable pytrees that can be indexed by case."""
+"""Distributions and regions as immutable pytrees that can be indexed by case."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
@@ -11,7 +11,7 @@ import numpy as np
 from jaxscore.numerics.arrays import as_float
 
 
-class Batched(distrax.Distribution):
+class Parameterised:
     """An immutable pytree of parameters whose leading axes index the cases.
 
     A constructor passes its arguments to `_store`. Shapes are always derived from the
@@ -30,9 +30,14 @@ class Batched(distrax.Distribution):
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         return object.__new__(cls)
 
+    @property
+    def name(self) -> str:
+        """The name of the class."""
+        return type(self).__name__
+
     def _store(self, **attributes: Any) -> None:
         for name, value in attributes.items():
-            keep = name in self._settings or isinstance(value, Batched)
+            keep = name in self._settings or isinstance(value, Parameterised)
             object.__setattr__(self, name, value if keep else as_float(value, name))
         _ = self.batch_shape  # Raises now if the shapes clash.
 
@@ -57,7 +62,7 @@ class Batched(distrax.Distribution):
     def _split_shape(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """A parameter's batch axes and its own."""
         value = getattr(self, name)
-        shape = value.batch_shape if isinstance(value, Batched) else jnp.shape(value)
+        shape = value.batch_shape if isinstance(value, Parameterised) else jnp.shape(value)
         cut = len(shape) - self._own_axes.get(name, 0)
         return shape[:cut], shape[cut:]
 
@@ -84,7 +89,7 @@ class Batched(distrax.Distribution):
         """Give every parameter the batch axes `shape`, as `vmap` and `scan` need."""
 
         def broadcast(value: Any, own: tuple[int, ...]) -> Any:
-            if isinstance(value, Batched):
+            if isinstance(value, Parameterised):
                 return value.broadcast_to((*shape, *own))
             return jnp.broadcast_to(value, (*shape, *own))
 
@@ -104,3 +109,12 @@ class Batched(distrax.Distribution):
 
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(f'{k}={v}' for k, v in vars(self).items())})"
+
+
+class Batched(Parameterised, distrax.Distribution):
+    """A distribution of any event shape, with one set of parameters a case."""
+
+    @property
+    def _has_density(self) -> bool:
+        """Whether `log_prob` is meaningful at an outcome that the forecast has not seen."""
+        return True

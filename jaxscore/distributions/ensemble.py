@@ -1,14 +1,16 @@
 """Ensembles: forecasts given as a sample."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.distributions.members import Members
-from jaxscore.numerics.elementary import safe_log
+from jaxscore.numerics.elementary import log_sum_exp, safe_log
+from jaxscore.numerics.quadrature import join_knots
 from jaxscore.numerics.sample_crps import sample_crps
 
 
@@ -32,6 +34,27 @@ class Ensemble(Members, Forecast):
     @property
     def _has_atoms(self) -> bool:
         return True
+
+    @property
+    def _has_density(self) -> bool:
+        return False
+
+    def _with(self, members: Array, weights: Array | None) -> Self:
+        return type(self)(members, weights=weights, fair=self.fair, skip_missing=self.skip_missing)
+
+    def _at_members(self, function: LogFunction, shape: tuple[int, ...]) -> Array:
+        """Apply a `function` that may differ between cases of `shape` to each member."""
+        shape = (*jnp.broadcast_shapes(shape, self.batch_shape), self.size)
+        members = jnp.moveaxis(jnp.broadcast_to(self._filled(), shape), -1, 0)
+        return jnp.moveaxis(function(members), 0, -1)
+
+    def _moved(self, function: LogFunction, shape: tuple[int, ...]) -> Self:
+        """The ensemble of `function` of the members."""
+        members = jnp.where(self._missing(), jnp.nan, self._at_members(function, shape))
+        return self._with(members, self.weights)
+
+    def _knots(self) -> Array:
+        return jnp.broadcast_to(self._filled(), (*self.batch_shape, self.size))
 
     def _average(self, values: Array) -> Array:
         if self._equally_weighted:
@@ -83,6 +106,29 @@ class Ensemble(Members, Forecast):
     def _variance(self) -> Array:
         spread = self._average((self._filled() - self._mean()[..., None]) ** 2)
         return self._pair_correction() * spread
+
+    def _third_moment(self) -> Array:
+        moment = self._average((self._filled() - self._mean()[..., None]) ** 3)
+        shares = self._probabilities()
+        # The chance that three draws are distinct members, by which the moment falls short.
+        distinct = jnp.sum(shares * (1 - shares) * (1 - 2 * shares), -1)
+        enough = jnp.sum(shares > 0, -1) > 2
+        return moment * (1 + self.fair * (1 / jnp.where(enough, distinct, 1.0) - 1))
+
+    def _shortfall(self, x: Array) -> Array:
+        gaps = x[..., None] - self._filled()
+        return self._average(jnp.where(gaps > 0, gaps, 0.0))
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        def log_term(x: Array) -> Array:
+            return jnp.where((low < x) & (x <= high), log_g(x), -jnp.inf)
+
+        terms = self._at_members(log_term, join_knots(knots, [low, high]).shape[:-1])
+        return log_sum_exp(safe_log(self._probabilities()) + terms)
+
+    def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
+        shape = jnp.broadcast_shapes(jnp.shape(low), jnp.shape(high))
+        return self._moved(lambda x: jnp.clip(x, low, high), shape)._crps(y)
 
     def _half_mean_distance(self) -> Array:
         """E|X - X'| / 2, the integral of F (1 - F)."""

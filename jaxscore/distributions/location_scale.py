@@ -6,6 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import Limit, LogFunction
+
+#: The bulk of a family with a centre lies within this many scales of it.
+BULK = 6.0
 
 
 class LocationScale(Forecast):
@@ -35,6 +39,9 @@ class LocationScale(Forecast):
     @abc.abstractmethod
     def _standard_variance(self) -> Array | float: ...
 
+    def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
+        return self._standard_log_cdf(z), self._standard_log_sf(z)
+
     def _is_valid(self) -> Array:
         return jnp.isfinite(self.loc) & jnp.isfinite(self.scale) & (self.scale >= 0)
 
@@ -60,6 +67,17 @@ class LocationScale(Forecast):
         value = self._standard_log_sf(self._standardize(x))
         return self._unless_point_mass(value, jnp.where(x < self.loc, 0.0, -jnp.inf))
 
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        below, above = self._standard_log_tails(self._standardize(x))
+        return (
+            self._unless_point_mass(below, jnp.where(x >= self.loc, 0.0, -jnp.inf)),
+            self._unless_point_mass(above, jnp.where(x < self.loc, 0.0, -jnp.inf)),
+        )
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        at_loc = jnp.where((low < self.loc) & (self.loc <= high), log_g(self.loc), -jnp.inf)
+        return self._unless_point_mass(super()._log_expectation(log_g, low, high, knots), at_loc)
+
     def _quantile(self, level: Array) -> Array:
         return self.loc + self.scale * self._standard_quantile(level)
 
@@ -83,6 +101,17 @@ class Symmetric(LocationScale):
 
     def _standard_log_sf(self, z: Array) -> Array:
         return self._standard_log_cdf(-z)
+
+    def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
+        outer = self._standard_log_cdf(jnp.where(z < 0, z, -z))
+        inner = jnp.log1p(-jnp.exp(outer))
+        return jnp.where(z < 0, outer, inner), jnp.where(z < 0, inner, outer)
+
+    def _bulk(self) -> tuple[Array, Array]:
+        return self.loc - BULK * self.scale, self.loc + BULK * self.scale
+
+    def _third_moment(self) -> Array:
+        return jnp.zeros_like(self.scale)
 
     def _standard_mean(self) -> Array | float:
         return 0.0

@@ -5,12 +5,17 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
+
+# Quadrature finds the other components by itself, and its cost stays linear in their number.
+_MOST_KNOTS = 32
 
 
 class Mixture(Forecast):
@@ -60,6 +65,23 @@ class Mixture(Forecast):
     def _is_count(self) -> bool:
         return self.components._is_count
 
+    @property
+    def _has_density(self) -> bool:
+        return self.components._has_density
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return self.components._has_smooth_density
+
+    def _knots(self) -> Array:
+        knots = self.components._knots()
+        knots = jnp.broadcast_to(knots, (*self.batch_shape, *knots.shape[-2:]))
+        knots = knots.reshape(*self.batch_shape, -1)
+        if knots.shape[-1] <= _MOST_KNOTS or (self._has_atoms and not self._is_count):
+            return knots
+        knots = jnp.sort(jnp.where(jnp.isfinite(knots), knots, knots[..., :1]))
+        return knots[..., np.linspace(0, knots.shape[-1] - 1, _MOST_KNOTS).astype(int)]
+
     def _support(self) -> tuple[Array, Array]:
         low, high = self.components._support()
         used = self.logits > -jnp.inf
@@ -69,19 +91,27 @@ class Mixture(Forecast):
         return log_sum_exp(jax.nn.log_softmax(self.logits) + log_values)
 
     def _log_prob(self, x: Array) -> Array:
-        return self._log_average(self.components._log_prob(x[..., None]))
+        log_probs = self.components._log_prob(x[..., None])
+        if self._has_atoms and not self._is_count:
+            # Beside a point mass, the other components' densities count for nothing.
+            outweighed = self._is_atom(x)[..., None] & ~self.components._is_atom(x[..., None])
+            log_probs = jnp.where(outweighed, -jnp.inf, log_probs)
+        return self._log_average(log_probs)
+
+    def _is_atom(self, x: Array) -> Array:
+        x = x[..., None]
+        possible = self.logits + self.components._log_prob(x) > -jnp.inf
+        return jnp.any(self.components._is_atom(x) & possible, -1)
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        below, above = self.components._log_cdf(x[..., None]), self.components._log_sf(x[..., None])
-        return self._log_average(below), self._log_average(above)
+        below, above = map(self._log_average, self.components._log_tails(x[..., None]))
+        return log_from_smaller(below, above), log_from_smaller(above, below)
 
     def _log_cdf(self, x: Array) -> Array:
-        below, above = self._log_tails(x)
-        return log_from_smaller(below, above)
+        return self._log_tails(x)[0]
 
     def _log_sf(self, x: Array) -> Array:
-        below, above = self._log_tails(x)
-        return log_from_smaller(above, below)
+        return self._log_tails(x)[1]
 
     def _mean(self) -> Array:
         return jnp.sum(weighted(self.weights, self.components._mean()), -1)
@@ -89,6 +119,21 @@ class Mixture(Forecast):
     def _variance(self) -> Array:
         between = (self.components._mean() - self._mean()[..., None]) ** 2
         return jnp.sum(weighted(self.weights, self.components._variance() + between), -1)
+
+    def _shortfall(self, x: Array) -> Array:
+        return jnp.sum(weighted(self.weights, self.components._shortfall(x[..., None])), -1)
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        def of_component(component: Forecast) -> Array:
+            return component._log_expectation(log_g, low, high, knots)
+
+        components = self.broadcast_to(self.batch_shape).components
+        return self._log_average(jax.vmap(of_component, len(self.batch_shape), -1)(components))
+
+    def _log_power_integral(self, power: float) -> Array:
+        log_weights = jax.nn.log_softmax(self.logits)
+        closed_form = self.components._mixture_log_overlap(log_weights) if power == 2 else None
+        return super()._log_power_integral(power) if closed_form is None else closed_form
 
     def _crps(self, y: Array) -> Array:
         closed_form = self.components._mixture_crps(self.weights, y)

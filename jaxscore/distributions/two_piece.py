@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.location_scale import LocationScale, Symmetric
+from jaxscore.distributions.location_scale import BULK, LocationScale, Symmetric
 from jaxscore.numerics.elementary import log1mexp
 
 
@@ -29,6 +29,18 @@ class TwoPiece(LocationScale):
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)
 
+    def _bulk(self) -> tuple[Array, Array]:
+        reach = BULK * self.scale
+        return self.loc - reach * (1 - self.skew), self.loc + reach * (1 + self.skew)
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return self._half._has_smooth_density
+
+    def _log_power_integral(self, power: float) -> Array:
+        # The stretches of the halves average to one.
+        return self._half._log_power_integral(power)
+
     def _stretch(self, left: Array) -> Array:
         return jnp.where(left, 1 - self.skew, 1 + self.skew)
 
@@ -40,13 +52,16 @@ class TwoPiece(LocationScale):
     def _standard_log_prob(self, z: Array) -> Array:
         return self._half._standard_log_prob(z / self._stretch(z < 0))
 
+    def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
+        outer = self._log_outer_tail(z)
+        inner = log1mexp(outer)
+        return jnp.where(z < 0, outer, inner), jnp.where(z < 0, inner, outer)
+
     def _standard_log_cdf(self, z: Array) -> Array:
-        tail = self._log_outer_tail(z)
-        return jnp.where(z < 0, tail, log1mexp(tail))
+        return self._standard_log_tails(z)[0]
 
     def _standard_log_sf(self, z: Array) -> Array:
-        tail = self._log_outer_tail(z)
-        return jnp.where(z < 0, log1mexp(tail), tail)
+        return self._standard_log_tails(z)[1]
 
     def _standard_quantile(self, level: Array) -> Array:
         left = level < (1 - self.skew) / 2

@@ -1,18 +1,21 @@
-"""What every univariate score shares: conversion, shape checks, missing data and compilation."""
+"""What every score shares: conversion, shape checks, missing data and compilation."""
 
 import functools
 from collections.abc import Callable
-from typing import Concatenate, ParamSpec, Protocol, TypeAlias, cast
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar, cast
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.cases import check_cases
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 
 P = ParamSpec("P")
+F = TypeVar("F", bound=Batched)
 
 #: Anything that maps forecasts and observations to losses.
 Score: TypeAlias = Callable[[ForecastLike, Array], Array]
@@ -26,26 +29,62 @@ class ScoringRule(Protocol[P]):
     ) -> Array: ...
 
 
-def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
-    """Make a public, compiled score of a formula.
+def scoring_rule_for(
+    read: Callable[[ForecastLike], F],
+) -> Callable[[Callable[Concatenate[F, Array, P], Array]], ScoringRule[P]]:
+    """A decorator that makes a public, compiled score of a formula.
 
-    The formula sees one of our forecasts and a `y` without NaN, in one precision. Among its
-    options, arrays are traced, while numbers, strings and functions are static. Invalid
-    parameters reach the result as NaN through the forecast's public methods.
+    The formula sees the forecast that `read` returns and a `y` without NaN, in one precision.
+    An outcome with any entry missing is missing. Among the options, arrays are traced, while
+    numbers, strings and functions are static. Invalid parameters reach the result as NaN
+    through the forecast's public methods.
     """
 
-    @jit_arrays
-    @functools.wraps(formula)
-    def masked(forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
-        forecast, y, args, kwargs = common_precision((forecast, y, args, kwargs))
-        missing = jnp.isnan(y)
-        value = formula(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
-        return jnp.where(missing, jnp.nan, value)
+    def decorate(formula: Callable[Concatenate[F, Array, P], Array]) -> ScoringRule[P]:
+        @jit_arrays
+        @functools.wraps(formula)
+        def masked(forecast: F, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
+            forecast, y, args, kwargs = common_precision((forecast, y, args, kwargs))
+            missing, event_axes = jnp.isnan(y), tuple(range(-len(forecast.event_shape), 0))
+            value = formula(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
+            return jnp.where(missing.any(event_axes), jnp.nan, value)
 
-    @functools.wraps(formula)
-    def score(forecast: ForecastLike, y: ArrayLike, *args: P.args, **kwargs: P.kwargs) -> Array:
-        forecast, y = as_univariate(forecast), as_float(y, "y")
-        check_cases(forecast.batch_shape, y.shape)
-        return masked(forecast, y, *args, **kwargs)
+        @functools.wraps(formula)
+        def score(forecast: ForecastLike, y: ArrayLike, *args: P.args, **kwargs: P.kwargs) -> Array:
+            forecast, y = read(forecast), as_float(y, "y")
+            check_cases(forecast.batch_shape, _case_shape(forecast, y))
+            return masked(forecast, y, *args, **jax.tree.map(_without_pandas, kwargs))
 
-    return cast(ScoringRule[P], score)
+        return cast(ScoringRule[P], score)
+
+    return decorate
+
+
+def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
+    """`scoring_rule_for` univariate forecasts."""
+    return scoring_rule_for(as_univariate)(formula)
+
+
+def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array) -> None:
+    """Refuse an option whose shape would multiply the cases."""
+    cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
+    sizes = zip(shape[::-1], cases[::-1], strict=False)
+    if len(shape) > len(cases) or any(size not in (1, wanted) for size, wanted in sizes):
+        raise ValueError(
+            f"`{name}` has shape {shape} and the cases have shape {cases}. Give one value for "
+            "all or one a case, or broadcast `y` to score each case several times."
+        )
+
+
+def _case_shape(forecast: Batched, y: Array) -> tuple[int, ...]:
+    cut = y.ndim - len(forecast.event_shape)
+    if cut < 0 or y.shape[cut:] != forecast.event_shape:
+        raise ValueError(
+            f"The forecast's outcomes have shape {forecast.event_shape} and `y` has shape "
+            f"{y.shape}. Put the variables on the last axis of `y`."
+        )
+    return y.shape[:cut]
+
+
+def _without_pandas(option: Any) -> Any:
+    return as_float(option, "option") if hasattr(option, "to_numpy") else option

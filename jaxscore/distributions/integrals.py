@@ -1,0 +1,128 @@
+"""Integrals against any forecast, by quadrature, or by sums if it is a count."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxscore.numerics.elementary import log_add_exp, log_sum_exp, safe_log
+from jaxscore.numerics.quadrature import join_knots, log_integral, log_sum
+
+if TYPE_CHECKING:
+    from jaxscore.distributions.base import Forecast
+
+#: A limit of integration. A Python infinity is known when tracing, and saves work.
+Limit: TypeAlias = Array | float
+#: The logarithm of a non-negative, elementwise function.
+LogFunction: TypeAlias = Callable[[Array], Array]
+
+
+def is_open(limit: Limit) -> bool:
+    """Whether `limit` is known to be infinite when tracing."""
+    return isinstance(limit, float) and math.isinf(limit)
+
+
+def log_square(log_tail: Array, above: Array) -> Array:
+    """The loss that makes `tail_integral` the CRPS."""
+    return 2 * log_tail
+
+
+def tail_integral(
+    forecast: Forecast,
+    split: Array,
+    log_loss: Callable[[Array, Array], Array],
+    low: Limit = -math.inf,
+    high: Limit = math.inf,
+    *,
+    log_weight: LogFunction | None = None,
+    knots: Array | tuple[()] = (),
+) -> Array:
+    """∫ weight(z) loss(T(z), z > split) dz, where T is F up to `split` and 1 - F above it.
+
+    `log_loss` takes log T. `knots` are those of the weight.
+    """
+    all_knots = join_knots([split], forecast._knots(), knots)
+
+    def log_f(x: Array, above: Array) -> Array:
+        log_cdf, log_sf = forecast._log_tails(x)
+        value = log_loss(jnp.where(above, log_sf, log_cdf), above)
+        return value if log_weight is None else value + log_weight(x)
+
+    def log_term(k: Array) -> Array:
+        """The integral from k to k + 1, where F is constant."""
+        start, stop = jnp.where(low > k, low, k), jnp.where(high < k + 1, high, k + 1)
+        middle = jnp.where(split < start, start, jnp.where(split >= stop, stop, split))
+        edges = jnp.stack(jnp.broadcast_arrays(start, middle, stop))
+        starts, stops = edges[:2], edges[1:]
+        if log_weight is None:
+            log_sizes = safe_log(jnp.where(start < stop, stops - starts, 0.0))
+        else:
+            log_sizes = log_integral(lambda x, _: log_weight(x), starts[..., None], starts, stops)
+        above = np.reshape([False, True], (2,) + (1,) * k.ndim)
+        losses = log_loss(jnp.stack(forecast._log_tails(k)), jnp.asarray(above))
+        return log_sum_exp(losses + log_sizes, 0)
+
+    if forecast._is_count:
+        return jnp.exp(log_sum(log_term, join_knots(all_knots, [low, high])))
+    return jnp.exp(log_integral(log_f, all_knots, low, high))
+
+
+def partial_moments(forecast: Forecast, centre: Array, order: int) -> tuple[Array, Array]:
+    """E |X - centre|^order over the outcomes below `centre`, and over those above it."""
+
+    def log_slope(x: Array) -> Array:
+        return math.log(order) + (order - 1) * safe_log(jnp.abs(x - centre))
+
+    far = jnp.full(jnp.broadcast_shapes(centre.shape, forecast.batch_shape), jnp.inf, centre.dtype)
+    near = jnp.broadcast_to(centre, far.shape)
+    low, high = jnp.stack([-far, near]), jnp.stack([near, far])
+    log_weight = None if order == 1 else log_slope
+    below, above = tail_integral(forecast, centre, lambda t, _: t, low, high, log_weight=log_weight)
+    return below, above
+
+
+def log_expectation(
+    forecast: Forecast, log_g: LogFunction, low: Limit, high: Limit, knots: Array
+) -> Array:
+    """log E g(X) 1{low < X <= high}, for counts or a density with atoms at its ends at most."""
+    own_knots = forecast._knots()
+    knots = join_knots(own_knots, knots)
+
+    def log_f(x: Array) -> Array:
+        return forecast._log_prob(x) + log_g(x)
+
+    if forecast._is_count:
+        return log_sum(
+            lambda k: jnp.where((low < k) & (k <= high), log_f(k), -jnp.inf),
+            join_knots(knots, [low, high]),
+        )
+    support = forecast._support()
+    if all(map(is_open, support)):
+        return log_integral(lambda x, _: log_f(x), knots, low, high)
+
+    # A singular density can hold much of its mass nearer to an end than floats can resolve.
+    # So a sliver at each end is weighed with the CDF.
+    bottom, top, low, high = jnp.moveaxis(
+        join_knots(knots, [jnp.asarray(end) for end in (*support, low, high)])[..., -4:], -1, 0
+    )
+    eps, span = float(jnp.finfo(knots.dtype).eps), jnp.abs(own_knots[..., 1] - own_knots[..., 0])
+
+    def sliver(end: Array) -> Array:
+        width = jnp.clip(math.sqrt(eps) / 16 * jnp.abs(end), eps**2 * span, 1e-4 * span)
+        return lax.stop_gradient(jnp.where(jnp.isfinite(end), width, 0.0))
+
+    bottom, top = bottom + sliver(bottom), top - sliver(top)
+    inner = log_integral(
+        lambda x, _: log_f(x), knots, jnp.maximum(low, bottom), jnp.minimum(high, top)
+    )
+    starts = jnp.stack([low, jnp.maximum(low, top)])
+    stops = jnp.stack([jnp.minimum(high, bottom), high])
+    log_masses = forecast._log_between(starts, stops)
+    points = jnp.where(log_masses > -jnp.inf, jnp.stack([stops[0], starts[1]]), knots[..., 0])
+    slivers = jnp.where(log_masses > -jnp.inf, log_masses + log_g(points), -jnp.inf)
+    return log_add_exp(inner, log_sum_exp(slivers, 0))

@@ -1,0 +1,289 @@
+"""Adaptive integrals and sums of positive functions, in log space, one mesh a case.
+
+A search without derivatives keeps splitting each case's worst panel. A second pass adds up the
+panels found, and only that pass is differentiated. Both are loops around one call of the
+function, so the graphs stay small. The function receives points with extra leading axes.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+from jaxscore.numerics.elementary import log_sum_exp, safe_log
+
+_MOST_SPLITS = 48
+# A panel's error is judged by this many of its highest polynomial coefficients.
+_CHECKS = 3
+# Sums reach over this many doublings of the shortest panel.
+_DOUBLINGS = 48
+
+
+class _Settings(NamedTuple):
+    nodes: int
+    tolerance: float  # A jump can leave an error this large; smooth panels leave far less.
+    reach: float  # How many times the span of the knots a tail is followed for.
+
+
+def _settings(like: Array) -> _Settings:
+    return _Settings(24, 1e-8, 1e60) if like.dtype == jnp.float64 else _Settings(16, 1e-5, 1e12)
+
+
+class _Panel(NamedTuple):
+    piece: Array
+    start: Array
+    stop: Array
+    #: How many of its nodes, from the start, are worth visiting.
+    live: Array
+
+
+class _Samples(NamedTuple):
+    """A panel's integral is the sum over the nodes of rule[0] * stretch * exp(log_value)."""
+
+    log_value: Array
+    stretch: Array
+    rule: Array
+    reaches_infinity: Array
+
+
+def _lobatto(size: int) -> np.ndarray:
+    """Nodes on [0, 1]. They include the ends, so a jump has nowhere to hide."""
+    return (1 + np.concatenate([[-1], special.roots_jacobi(size - 2, 1, 1)[0], [1]])) / 2
+
+
+def _rule(nodes: np.ndarray, count: float) -> np.ndarray:
+    """Weights for the mean over `count` evenly spaced points of [0, 1], then for the checks.
+
+    They are coefficients in Gram's polynomials, which become Legendre's as `count` grows.
+    """
+    degree = np.arange(len(nodes))
+    step = degree * np.sqrt((1 - (degree / count) ** 2) / np.abs(4 * degree**2 - 1))
+    basis = [np.zeros_like(nodes), np.ones_like(nodes)]
+    for k in degree[1:]:
+        basis.append(((2 * nodes - 1) * basis[-1] - step[k - 1] * basis[-2]) / step[k])
+    return np.linalg.inv(np.stack(basis[1:], -1))[[0, *range(-_CHECKS, 0)]]
+
+
+@functools.cache
+def _integral_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
+    # Stopping just short of the ends lets the last nodes see what happens beside a knot.
+    nodes = 0.5 + (_lobatto(size) - 0.5) * (1 - 1e-4)
+    return nodes, _rule(nodes, math.inf)
+
+
+@functools.cache
+def _sum_rules(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Integer nodes and rules for runs of size, 2 size, 4 size, ... integers, on the last axis."""
+    counts = size * 2.0 ** np.arange(_DOUBLINGS)
+    offsets = np.round(np.outer(counts - size, _lobatto(size))) + np.arange(size)
+    rules = np.stack([_rule((k + 0.5) / n, n) for k, n in zip(offsets, counts, strict=True)], -1)
+    rules[0, :, 0], rules[1:, :, 0] = 1 / size, 0  # The shortest run is summed in full.
+    return offsets.T, rules
+
+
+def _before(values: np.ndarray, like: Array) -> Array:
+    """`values` as axes that come before those of `like`."""
+    return jnp.asarray(values, like.dtype).reshape(values.shape + (1,) * like.ndim)
+
+
+def _assess(samples: _Samples) -> tuple[Array, Array, Array]:
+    """A panel's log integral, the log of its error, and its number of live nodes."""
+    terms = samples.log_value + safe_log(samples.stretch)
+    peak = jnp.max(terms, 0)
+    scaled = jnp.exp(terms - jnp.where(jnp.isfinite(peak), peak, 0.0))
+    moments = jnp.abs(jnp.sum(samples.rule * scaled, 1))
+    diverges = samples.reaches_infinity & (terms[-1] > terms[-2])
+    rank = 1 + _before(np.arange(len(terms)), peak)
+    live = jnp.max(jnp.where(scaled > _negligible(peak), rank, 0), 0)
+    value = jnp.where(diverges, jnp.inf, peak + jnp.log(moments[0]))
+    return value, peak + jnp.log(jnp.max(moments[1:], 0)), live
+
+
+def _negligible(like: Array) -> float:
+    return float(jnp.finfo(like.dtype).eps) / 1000
+
+
+def _search(
+    sample: Callable[[_Panel], _Samples], cut: Callable[[_Panel], Array], roots: _Panel
+) -> tuple[_Panel, Array, Array]:
+    """Refine `roots`. Returns the panels, how many of them are in use, and the log total."""
+    size, tolerance, _ = _settings(roots.start)
+    first = len(roots.start)
+    capacity = 2 * first + _MOST_SPLITS
+    slots = _before(np.arange(capacity), roots.start[0])
+    padding = [(0, capacity - first)] + [(0, 0)] * (roots.start.ndim - 1)
+    panels = _Panel(*(jnp.pad(field, padding) for field in roots))
+    values = jnp.full_like(panels.start, -jnp.inf)
+    errors = jnp.where(panels.stop > panels.start, jnp.inf, values)
+
+    def unfinished(state: tuple[Array, _Panel, Array, Array]) -> Array:
+        count, _, values, errors = state
+        allowed = jnp.max(values, 0) + math.log(tolerance)
+        return (count < capacity) & jnp.any(errors > allowed)
+
+    def split(state: tuple[Array, _Panel, Array, Array]) -> tuple[Array, _Panel, Array, Array]:
+        count, panels, values, errors = state
+        worst = jnp.argmax(errors, 0)
+        parent = _Panel(*(jnp.take_along_axis(field, worst[None], 0)[0] for field in panels))
+        middle = cut(parent)
+        start, stop = jnp.stack([parent.start, middle]), jnp.stack([middle, parent.stop])
+        halves = _Panel(jnp.stack([parent.piece] * 2), start, stop, jnp.full_like(start, size))
+        value, error, live = _assess(lax.stop_gradient(sample(halves)))
+
+        def store(every: Array, pair: Array) -> Array:
+            return jnp.where(slots == worst, pair[0], jnp.where(slots == count, pair[1], every))
+
+        found = halves._replace(live=live), value, error
+        return count + 1, *jax.tree.map(store, (panels, values, errors), found)
+
+    state = jnp.asarray(first), panels, values, errors
+    count, panels, values, _ = lax.while_loop(unfinished, split, state)
+    total = log_sum_exp(values, 0)
+    matters = values > total + math.log(_negligible(total))
+    return panels._replace(live=jnp.where(matters, panels.live, 0)), count, total
+
+
+def _log_total(
+    sample: Callable[[_Panel], _Samples], cut: Callable[[_Panel], Array], roots: _Panel
+) -> Array:
+    panels, count, estimate = _search(sample, cut, roots)
+    shift = jnp.where(jnp.isfinite(estimate), estimate, 0.0)
+    ceiling = 0.75 * math.log(jnp.finfo(shift.dtype).max)
+
+    def share(panel: _Panel) -> Array:
+        log_value, stretch, rule, _ = sample(panel)
+        return jnp.sum(rule[0] * stretch * jnp.exp(jnp.minimum(log_value - shift, ceiling)), 0)
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def add(total: Array, slot: tuple[Array, _Panel]) -> tuple[Array, None]:
+        used, panel = slot
+        return total + lax.cond(used, share, lambda _: jnp.zeros_like(total), panel), None
+
+    total, _ = lax.scan(add, jnp.zeros_like(shift), (jnp.arange(len(panels.start)) < count, panels))
+    return jnp.where(estimate == jnp.inf, jnp.inf, shift + safe_log(jnp.maximum(total, 0.0)))
+
+
+def join_knots(*groups: Array | Sequence[Array | float]) -> Array:
+    """Join arrays with knots on the last axis and sequences of single knots, broadcasting."""
+    arrays = [
+        array
+        for group in groups
+        for array in ([group] if isinstance(group, Array) else [_as_knot(k) for k in group])
+    ]
+    shape = jnp.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return jnp.concatenate([jnp.broadcast_to(a, (*shape, a.shape[-1])) for a in arrays], -1)
+
+
+def _as_knot(knot: Array | float) -> Array:
+    # An end that is known to be infinite would only add an empty piece.
+    skip = isinstance(knot, float) and math.isinf(knot)
+    return jnp.asarray(knot)[..., None][..., : 1 - skip]
+
+
+def _arrange(knots: Array, low: Array | float, high: Array | float) -> tuple[Array, Array]:
+    """`low`, the knots moved within the limits, and `high` on the first axis; and their span."""
+    knots = jnp.moveaxis(join_knots(knots, [jnp.asarray(low), jnp.asarray(high)]), -1, 0)
+    knots, low, high = knots[:-2], knots[-2], knots[-1]
+    knots = jnp.where(jnp.isfinite(knots), knots, jnp.where(jnp.isfinite(knots[0]), knots[0], 0.0))
+    empty = (high < low) | (low == jnp.inf) | (high == -jnp.inf)
+    low, high = jnp.where(empty, knots[0], low), jnp.where(empty, knots[0], high)
+    edges = jnp.concatenate([low[None], jnp.clip(knots, low, high), high[None]])
+    return edges, lax.stop_gradient(jnp.ptp(knots, 0))
+
+
+def log_integral(
+    log_f: Callable[[Array, Array], Array],
+    knots: Array,
+    low: Array | float = -math.inf,
+    high: Array | float = math.inf,
+) -> Array:
+    """log ∫ f from `low` to `high`; infinite if f falls no faster than 1 / x.
+
+    Args:
+        log_f: Takes points, and whether each lies above the first knot.
+        knots: On the last axis, in any order: points that bracket where f is large, and any at
+            which it is singular or has a jump that moves with a parameter. Together with the
+            limits they must have the shape of the cases.
+        low: The lower limit.
+        high: The upper limit.
+    """
+    edges, span = _arrange(knots, low, high)
+    order = jnp.argsort(lax.stop_gradient(edges), 0)
+    edges, first_above = jnp.take_along_axis(edges, order, 0), jnp.argmax(order == 1, 0)
+    span = jnp.where(span > 0, span, 1.0)
+    size, _, reach = _settings(edges)
+    nodes, rule = _integral_rule(size)
+    growth = math.log1p(math.log(reach))
+
+    def sample(panel: _Panel) -> _Samples:
+        piece = panel.piece.astype(int).reshape(-1, *span.shape)
+        a, b = (jnp.take_along_axis(edges, piece + k, 0).reshape(panel.piece.shape) for k in (0, 1))
+        leftwards, tail = jnp.isinf(a), jnp.isinf(a) | jnp.isinf(b)
+        a, b = jnp.where(leftwards, b, a), jnp.where(jnp.isinf(b), a, b)
+        width = panel.stop - panel.start
+        u = panel.start + width * _before(nodes, width)
+        # Far out, where f has died away, its derivatives could overflow.
+        dead = tail & (_before(np.arange(size), width) >= panel.live)
+        u = jnp.where(dead, 0.5, u)
+
+        # Both maps crowd the nodes towards the knots, which tames a singularity there.
+        near = jnp.minimum(u, 1 - u)
+        step = (b - a) * (near**2 * (3 - 2 * near))
+        exponent = jnp.expm1(growth * u**2)
+        distance = jnp.where(dead, 0.0, span * jnp.expm1(exponent))
+        beyond = a + jnp.where(leftwards, -distance, distance)
+        x = jnp.where(tail, beyond, jnp.where(u < 0.5, a + step, b - step))
+        slope = (distance + span) * (exponent + 1) * 2 * growth * u
+        stretch = width * jnp.where(tail, slope, (b - a) * (6 * u * (1 - u)))
+
+        log_value = log_f(x, panel.piece >= first_above)
+        ignored = dead | (log_value == jnp.inf) | (tail & jnp.isnan(log_value))
+        log_value = jnp.where(ignored, -jnp.inf, log_value)
+        return _Samples(log_value, stretch, _before(rule, width), tail & (panel.stop == 1))
+
+    def cut(panel: _Panel) -> Array:
+        # Uneven cuts close in on a knot sooner.
+        at_start, at_stop = panel.start == 0, panel.stop == 1
+        fraction = jnp.where(at_start == at_stop, 0.5, jnp.where(at_start, 0.3, 0.6))
+        return panel.start + fraction * (panel.stop - panel.start)
+
+    # Empty pieces are kept, since their ends may be moving apart.
+    zeros = jnp.zeros_like(edges[1:])
+    pieces = zeros + _before(np.arange(len(zeros)), span)
+    return _log_total(sample, cut, _Panel(pieces, zeros, zeros + 1, zeros))
+
+
+def log_sum(log_term: Callable[[Array], Array], knots: Array) -> Array:
+    """The log of a sum over the integers that lie among the knots or within their span of them.
+
+    Long runs of smooth terms are summed from a few of them. Terms beside the first knot are
+    always visited.
+    """
+    edges, span = _arrange(lax.stop_gradient(knots), -math.inf, math.inf)
+    size = _settings(edges).nodes
+    offsets, rules = (jnp.asarray(table, edges.dtype) for table in _sum_rules(size))
+
+    def doublings(length: Array) -> Array:
+        return jnp.clip(jnp.log2(length / size), 0, _DOUBLINGS - 1)
+
+    def sample(panel: _Panel) -> _Samples:
+        length = panel.stop - panel.start
+        level = jnp.round(doublings(length)).astype(int)
+        log_value = log_term(panel.start + offsets[:, level])
+        return _Samples(log_value, length, rules[:, :, level], jnp.asarray(False))
+
+    def cut(panel: _Panel) -> Array:
+        length = panel.stop - panel.start
+        return jnp.where(length > size, panel.start + length / 2, panel.stop)
+
+    length = size * jnp.round(jnp.exp2(jnp.ceil(doublings(2 * span + 4 * size))))
+    reaches = jnp.stack([-size - length, -size + 0 * length, size + 0 * length, size + length])
+    ends = jnp.floor(edges[1]) + reaches
+    zeros = jnp.zeros_like(ends[1:])
+    return _log_total(sample, cut, _Panel(zeros, ends[:-1], ends[1:], zeros))

@@ -46,9 +46,9 @@ def split_validation(
         y, x = take_rows((y, x), slice(-held))
     if not model.is_time_series:
         return make_sample(model, y, x), make_sample(model, held_y, held_x)
-    whole = jax.tree.map(lambda *parts: jnp.concatenate(parts), (y, x), (held_y, held_x))
+    whole_y, whole_x = jax.tree.map(lambda *parts: jnp.concatenate(parts), (y, x), (held_y, held_x))
     later = jnp.arange(len(y) + len(held_y)) >= len(y)
-    return make_sample(model, y, x), make_sample(model, *whole, later)
+    return make_sample(model, y, x), make_sample(model, whole_y, whole_x, later)
 
 
 def fit(

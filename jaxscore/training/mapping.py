@@ -23,14 +23,14 @@ _ROUNDS = 16
 @jit_arrays
 def _run_round(
     job: Callable[..., PyTree],
-    numbers: Array,
+    numbers: Array | np.ndarray,
     shared: tuple[Any, ...],
     mesh: Mesh | None,
     on_cpu: bool,
 ) -> PyTree:
     arrays, skeleton = split_arrays(shared)
 
-    def run(numbers: Array, arrays: list[Any]) -> PyTree:
+    def run(numbers: Array | np.ndarray, arrays: list[Any]) -> PyTree:
         def one(number: Array) -> PyTree:
             return job(number, *join_arrays(arrays, skeleton))
 
@@ -69,7 +69,7 @@ def map_jobs(
     size = devices * -(-count // (devices * (_ROUNDS if on_cpu else 1)))
     rounds = [np.minimum(start + np.arange(size), count - 1) for start in range(0, count, size)]
     # JAX keeps this setting for each thread.
-    x64 = jax.config.jax_enable_x64
+    x64 = jax.enable_x64.value
 
     def run(numbers: np.ndarray) -> PyTree:
         with jax.enable_x64(x64):

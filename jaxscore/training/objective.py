@@ -55,13 +55,12 @@ def predict(model: Model, params: PyTree, stats: PyTree, sample: Sample) -> Fore
 
 def split_trainable(params: PyTree) -> tuple[list[Array], Callable[[list[Array]], PyTree]]:
     """The floating-point arrays in `params`, and a function that puts new ones in their place."""
-    leaves, structure = jax.tree.flatten(params)
 
     def rebuild(trainable: list[Array]) -> PyTree:
         new = iter(trainable)
-        return structure.unflatten(next(new) if is_float(leaf) else leaf for leaf in leaves)
+        return jax.tree.map(lambda leaf: next(new) if is_float(leaf) else leaf, params)
 
-    return [leaf for leaf in leaves if is_float(leaf)], rebuild
+    return [leaf for leaf in jax.tree.leaves(params) if is_float(leaf)], rebuild
 
 
 def kink_tolerance(sample: Sample) -> Array:

@@ -46,7 +46,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"dict": [[_encode(part, arrays) for part in item] for item in value.items()]}
     if type(value) in (list, tuple):
         return {type(value).__name__: [_encode(item, arrays) for item in value]}
-    if BUILT_IN.get(type(value).__name__) is type(value):
+    if dataclasses.is_dataclass(value) and type(value) in BUILT_IN.values():
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         return {"built_in": type(value).__name__, "fields": _encode(fields, arrays)}
     return {"own": type(value).__name__}

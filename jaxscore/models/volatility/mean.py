@@ -61,7 +61,7 @@ class ARMA:
 
     def constrain(self, params: Coefficients, stats: Coefficients) -> Coefficients:
         """Coefficients in the data's units, from unit-free parameters."""
-        found = {name: params[name] for name in ("ar", "ma") if name in params}
+        found: Coefficients = {name: params[name] for name in ("ar", "ma") if name in params}
         if "slopes" in stats:
             slopes = stats["slopes"] + stats["scale"] * params["mean_regressors"]
             found["mean_regressors"] = slopes / stats["x_scale"]
@@ -71,7 +71,7 @@ class ARMA:
 
     def unconstrain(self, coefficients: Coefficients, stats: Coefficients) -> Coefficients:
         """Undo `constrain`."""
-        params = {name: coefficients[name] for name in ("ar", "ma") if name in coefficients}
+        params: Coefficients = {k: coefficients[k] for k in ("ar", "ma") if k in coefficients}
         if "slopes" in stats:
             slopes = coefficients["mean_regressors"] * stats["x_scale"]
             params["mean_regressors"] = (slopes - stats["slopes"]) / stats["scale"]

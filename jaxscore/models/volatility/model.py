@@ -106,7 +106,7 @@ class VolatilityModel(Model):
         given = {name: as_float(value, name) for name, value in coefficients.items()}
         given, variance = common_precision((given, as_float(start_variance, "start_variance")))
         if variance.shape or not 0 < variance < jnp.inf:
-            raise ValueError(f"`start_variance` must be a positive number, not {start_variance}.")
+            raise ValueError(f"`start_variance` must be a positive number, not {variance}.")
         stats = {"loc": 0 * variance, "scale": jnp.sqrt(variance), "start_variance": variance}
         if "mean_regressors" in given:
             ones = jnp.ones_like(given["mean_regressors"].ravel())

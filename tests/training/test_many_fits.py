@@ -1,0 +1,72 @@
+"""Backtests and batches of fits, against the same fits made one at a time."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxscore as js
+from jaxscore.numerics import fusion
+from tests.data import sp500
+
+MODEL, Y = js.GARCH(), sp500()[:620]
+
+
+def test_rolling_forecasts_come_from_the_latest_window():
+    run = js.backtest(MODEL, Y, window=500, refit_every=50)
+    assert run.forecasts.batch_shape == run.y.shape == (120,)
+    assert run.converged.tolist() == [True] * 3
+    for number, start in enumerate([0, 50, 100]):
+        fit = js.fit(MODEL, Y[start : start + 500])
+        expected = fit.forecast(np.resize(Y[start:], 620)).scale[500:550][: 120 - start]
+        assert_allclose(run.forecasts.scale[start : start + 50], expected, rtol=1e-6)
+        assert_allclose(run.coefficients["beta"][number], fit.coefficients["beta"], rtol=1e-5)
+
+
+def test_expanding_windows_see_all_earlier_days_and_no_later_ones(capsys):
+    run = js.backtest(MODEL, Y, window=400, refit_every=100, expanding=True, progress=True)
+    expected = js.fit(MODEL, Y[:500]).forecast(Y).scale[500:600]
+    assert_allclose(run.forecasts.scale[100:200], expected, rtol=1e-6)
+    assert "Refitting" in capsys.readouterr().err
+
+
+def test_a_window_without_variance_is_not_called_converged():
+    run = js.backtest(MODEL, np.r_[Y[:50], np.zeros(570)], window=500, refit_every=50)
+    assert not run.converged[1:].any()
+
+
+@pytest.mark.parametrize("on_cpu", [True, False], ids=["loop", "vmap"])
+def test_many_series(on_cpu, monkeypatch):
+    series = sp500()[:1500].reshape(3, 500)
+    singles = [js.fit(MODEL, y) for y in series]
+    monkeypatch.setattr(fusion, "on_cpu", lambda: on_cpu)
+    fits = js.fit_many(MODEL, series)
+    assert_allclose(fits.loss, [fit.loss for fit in singles], rtol=1e-12)
+    assert_allclose(fits.forecast(series).scale[2], singles[2].forecast(series[2]).scale, rtol=1e-5)
+    assert_allclose(fits[1].coefficients["alpha"], singles[1].coefficients["alpha"], rtol=1e-5)
+
+
+def test_many_starts_escape_a_bad_one():
+    def wavy(angle, x):
+        return js.Normal(jax.numpy.cos(20 * angle) + angle**2, 1.0)
+
+    fits = js.fit_many(wavy, np.full(4, -2.0), params=0.45, starts=20)
+    assert fits.best().loss == fits.loss.min() < fits.loss[0] - 0.1
+
+
+def test_bootstrap_spread_is_the_standard_error():
+    fits = js.fit_many(lambda mean, x: js.Normal(mean, 1.0), Y, params=0.0, bootstrap=400)
+    assert_allclose(fits.params.std(), Y.std() / len(Y) ** 0.5, rtol=0.1)
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="leaves none of the 620 days"):
+        js.backtest(MODEL, Y, window=620)
+    with pytest.raises(ValueError, match="first `window`.*too short"):
+        js.backtest(MODEL, Y, window=5)
+    with pytest.raises(ValueError, match="In series 1.*no variance"):
+        js.fit_many(MODEL, np.stack([Y, 0 * Y]))
+    with pytest.raises(ValueError, match="`starts=`"):
+        js.fit_many(MODEL, Y)
+    with pytest.raises(ValueError, match="time series"):
+        js.fit_many(MODEL, Y, bootstrap=5)

@@ -1,85 +1,182 @@
-"""One row a family: how to build it, and its CDF and density written independently in mpmath."""
+"""One row a family: how to build it, its law written independently, and where to try it."""
 
 import jax.numpy as jnp
 import mpmath as mp
 
 import jaxscore as js
+from tests import laws
 from tests.harness import Family
-
-
-def t_cdf(x, df):
-    tail = mp.betainc(df / 2, 0.5, 0, df / (df + x * x), regularized=True) / 2
-    return tail if x < 0 else 1 - tail
-
-
-def t_pdf(x, df):
-    return (1 + x * x / df) ** (-(df + 1) / 2) / (mp.sqrt(df) * mp.beta(0.5, df / 2))
-
-
-def skew_t_cdf(x, df, skew, loc, scale):
-    if x < loc:
-        return (1 - skew) * t_cdf((x - loc) / (scale * (1 - skew)), df)
-    return 1 - (1 + skew) * t_cdf((loc - x) / (scale * (1 + skew)), df)
-
-
-def skew_t_pdf(x, df, skew, loc, scale):
-    return t_pdf((x - loc) / (scale * (1 + mp.sign(x - loc) * skew)), df) / scale
-
-
-def mixed(function):
-    def mixture(x, logit, loc1, loc2, scale1, scale2):
-        share = 1 / (1 + mp.exp(-logit))
-        return share * function(x, loc1, scale1) + (1 - share) * function(x, loc2, scale2)
-
-    return mixture
+from tests.laws import exponentiated, mixed, placed, recast, two_piece
 
 
 def pair(a, b):
     return jnp.stack(jnp.broadcast_arrays(a, b), -1)
 
 
-def normal_mixture(logit, loc1, loc2, scale1, scale2):
-    components = js.Normal(pair(loc1, loc2), pair(scale1, scale2))
-    return js.Mixture(pair(logit, 0 * logit), components)
+def mixture_of(family):
+    def build(logit, *p):
+        return js.Mixture(pair(logit, 0 * logit), family(*map(pair, p[::2], p[1::2])))
+
+    return build
 
 
-FAMILIES = [
-    Family(
-        "Normal",
-        js.Normal,
-        parameters=(0.3, 1.7),
-        invalid=(0.3, -1.0),
-        cdf=mp.ncdf,
-        pdf=mp.npdf,
-        points=(1.1, 0.3, -14.0),
+def at_loc(*parameters):
+    return [parameters[-2]]
+
+
+def at_ends(*parameters):
+    return parameters[-2:]
+
+
+def at_pareto_end(shape, loc, scale):
+    return [loc, loc - scale / shape] if abs(shape) > 0.01 else [loc]
+
+
+def row(build, law, parameters, *, name=None, **fields):
+    return Family(name or build.__name__, build, parameters, **law, **fields)
+
+
+def on_line(build, law, *shapes, invalid=(), others=(), **fields):
+    """A family with these shapes, then a location and a scale."""
+    place = (0.25, 1.7)
+    wrong = [(*s, *place) for s in invalid] + [(*shapes, 0.25, -1.0), (*shapes, mp.inf, 1.0)]
+    fields = {"points": (1.1, -0.4, -14.0), "edges": (0.25,), "breaks": at_loc} | fields
+    others = tuple((*s, *place) for s in others)
+    return row(build, law, (*shapes, *place), invalid=tuple(wrong), others=others, **fields)
+
+
+def log_family(build, standard, others):
+    return row(
+        build,
+        exponentiated(**placed(**standard)),
+        (0.0, 0.2),
+        invalid=((0.0, -0.2),),
+        others=others,
+        points=(1.3, 0.6, 4.0),
+        edges=(1.0, 0.0, -2.0),
+        breaks=lambda loc, scale: [0, mp.exp(loc), 1e3],
+    )
+
+
+def count(build, law, parameters, most, **fields):
+    fields = {"points": (3.0, 1.0, 2.6), "edges": (0.0, 12.0, 25.0, -1.5)} | fields
+    return row(build, law, parameters, is_count=True, atoms=lambda *_: range(most), **fields)
+
+
+GAMMA = recast(lambda a, rate, loc: (a, loc, 1 / rate), **placed(**laws.GAMMA))
+BETA = recast(lambda a, b, low, high: (a, b, low, high - low), **placed(**laws.BETA))
+
+PARAMETRIC = [
+    on_line(js.Normal, placed(**laws.NORMAL)),
+    on_line(js.Logistic, placed(**laws.LOGISTIC)),
+    on_line(js.Laplace, placed(**laws.LAPLACE)),
+    on_line(js.StudentT, placed(**laws.STUDENT_T), 4.5, invalid=[(-2.0,)]),
+    on_line(
+        js.GED,
+        placed(**laws.GED),
+        1.4,
+        invalid=[(0.0,), (-1.0,)],
+        others=[(0.5,), (2.0,)],
     ),
-    Family(
-        "StudentT",
-        js.StudentT,
-        parameters=(4.5, 0.3, 1.7),
-        invalid=(-2.0, 0.3, 1.7),
-        cdf=lambda x, df, loc, scale: t_cdf((x - loc) / scale, df),
-        pdf=lambda x, df, loc, scale: t_pdf((x - loc) / scale, df) / scale,
-        points=(1.1, 0.3, -40.0),
+    on_line(js.SkewT, two_piece(**laws.STUDENT_T), 5.0, -0.35, invalid=[(5.0, 1.2)]),
+    on_line(js.TwoPieceNormal, two_piece(**laws.NORMAL), -0.35, invalid=[(-1.0,)]),
+    on_line(js.TwoPieceExponential, two_piece(**laws.LAPLACE), 0.35, invalid=[(1.2,)]),
+    on_line(
+        js.GEV,
+        placed(**laws.GEV),
+        0.15,
+        invalid=[(mp.inf,)],
+        others=[(0.0,), (1e-9,), (-0.4,), (-1.6,), (1.0,), (1.1,)],
+        points=(1.1, -0.4),
+        edges=(-14.0, 40.0),
+        breaks=at_pareto_end,
     ),
-    Family(
-        "SkewT",
-        js.SkewT,
-        parameters=(5.0, -0.35, 0.3, 1.7),
-        invalid=(5.0, 1.2, 0.3, 1.7),
-        cdf=skew_t_cdf,
-        pdf=skew_t_pdf,
-        points=(1.1, -0.4, -40.0),
-        breaks=lambda df, skew, loc, scale: [loc],
+    on_line(
+        js.GPD,
+        placed(**laws.GPD),
+        0.15,
+        invalid=[(mp.inf,)],
+        others=[(0.0,), (-1e-9,), (-0.4,), (-1.6,), (1.0,), (1.1,)],
+        points=(1.1, 0.4),
+        edges=(0.25, -3.0, 40.0),
+        breaks=at_pareto_end,
     ),
-    Family(
-        "Mixture of Normal",
-        normal_mixture,
-        parameters=(0.4, -1.0, 2.0, 0.05, 1.5),
-        invalid=(0.4, -1.0, 2.0, -0.05, 1.5),
-        cdf=mixed(mp.ncdf),
-        pdf=mixed(mp.npdf),
+    row(
+        js.Exponential,
+        recast(lambda rate, loc: (1, rate, loc), **GAMMA),
+        (0.7, -0.5),
+        invalid=((0.0, 0.0), (-1.0, 0.0)),
+        points=(1.1, 40.0),
+        edges=(-0.5, -3.0),
+    ),
+    row(
+        js.Gamma,
+        GAMMA,
+        (2.5, 0.7, -0.5),
+        invalid=((0.0, 1.0, 0.0), (-1.5, 1.0, 0.0), (2.0, -1.0, 0.0)),
+        others=((0.3, 0.7, -0.5), (1.0, 0.7, -0.5), (4.0, 0.7, -0.5)),
+        points=(1.1, 9.0, 40.0),
+        edges=(-0.5, -3.0),
+    ),
+    row(
+        js.Uniform,
+        recast(lambda low, high: (1, 1, low, high), **BETA),
+        (-1.0, 2.3),
+        invalid=((1.0, 0.0), (0.0, mp.inf)),
+        points=(1.1, -0.9),
+        edges=(-1.0, 2.3, -3.0, 4.0),
+    ),
+    row(
+        js.Beta,
+        BETA,
+        (2.5, 3.2, 0.0, 2.0),
+        invalid=((0.0, 1.0, 0.0, 1.0), (1.0, -0.5, 0.0, 1.0), (1.0, 1.0, 1.0, 0.0)),
+        others=((0.4, 1.0, 0.0, 2.0), (3.0, 2.0, 0.0, 2.0)),
+        points=(1.1, 0.3, 1.9),
+        edges=(0.0, 2.0, -3.0, 4.0),
+    ),
+    log_family(js.LogNormal, laws.NORMAL, others=((0.4, 1.5),)),
+    log_family(js.LogLogistic, laws.LOGISTIC, others=((0.4, 0.7), (0.4, 1.0), (0.4, 1.1))),
+    log_family(js.LogLaplace, laws.LAPLACE, others=((0.4, 0.7), (0.4, 1.0), (0.4, 1.1))),
+    count(js.Poisson, laws.POISSON, (3.7,), 70, invalid=((-1.0,),), others=((0.05,), (15.0,))),
+    count(
+        js.NegativeBinomial,
+        laws.NEGATIVE_BINOMIAL,
+        (2.5, 0.4),
+        200,
+        invalid=((0.0, 0.5), (2.0, 0.0), (2.0, 1.5)),
+        others=((0.2, 0.1), (30.0, 0.9)),
+    ),
+    count(
+        js.Binomial,
+        laws.BINOMIAL,
+        (12.0, 0.3),
+        13,
+        invalid=((2.5, 0.5), (-1.0, 0.5), (3.0, 1.5)),
+        others=((1.0, 0.5), (3.0, 0.95), (0.0, 0.3)),
+        whole=(0,),
+    ),
+    count(
+        js.Hypergeometric,
+        laws.HYPERGEOMETRIC,
+        (40.0, 12.0, 15.0),
+        16,
+        invalid=((5.0, 6.0, 2.0), (5.0, 2.0, 6.0), (5.5, 2.0, 2.0), (mp.inf, 2.0, 2.0)),
+        others=((10.0, 7.0, 5.0), (3.0, 3.0, 3.0), (1.0, 0.0, 1.0)),
+        whole=(0, 1, 2),
+    ),
+]
+
+COMPOSITE = [
+    row(
+        mixture_of(js.Normal),
+        mixed(**laws.NORMAL),
+        (0.4, -1.0, 2.0, 0.05, 1.5),
+        name="Mixture of Normal",
+        invalid=((0.4, -1.0, 2.0, -0.05, 1.5),),
         points=(1.1, -1.02, 12.0),
         breaks=lambda logit, loc1, loc2, *_: [loc1 - 0.5, loc1, loc1 + 0.5, loc2],
     ),
 ]
+
+FAMILIES = PARAMETRIC + COMPOSITE

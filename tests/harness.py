@@ -1,8 +1,11 @@
 """The description of a family that the shared tests work from, and the definitions they use."""
 
+import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import jax
 import mpmath as mp
 
 
@@ -11,19 +14,56 @@ class Family:
     name: str
     build: Callable  # (*parameters) -> forecast
     parameters: tuple
-    invalid: tuple  # Parameters that must give NaN.
+    invalid: tuple  # Sets of parameters that must give NaN.
     cdf: Callable  # (x, *parameters), in mpmath
-    pdf: Callable
-    points: tuple  # Observations; gradients are held to mpmath at the first.
+    pdf: Callable  # The probability itself at a point mass.
+    points: tuple  # Observations where every score is smooth in the parameters.
+    edges: tuple = ()  # Observations at kinks, at the ends of the support and outside it.
+    others: tuple = ()  # Further sets of parameters, which are held to the same points.
     breaks: Callable = lambda *parameters: []  # Where quadrature must split.
+    atoms: Callable = lambda *parameters: []  # For a count family, all that have any weight.
+    is_count: bool = False
+    whole: tuple = ()  # The positions of parameters that must be whole numbers.
+    rtol: float = 1e-10  # Of the CRPS: 1e-7 where it comes from quadrature.
 
     def __str__(self):
         return self.name
 
-    def crps(self, y, *parameters):
-        """The integral of (F(z) - 1{y <= z})²."""
-        edges = sorted({-mp.inf, 0, y, mp.inf, *self.breaks(*parameters)})
-        return mp.quad(lambda z: (self.cdf(z, *parameters) - (y <= z)) ** 2, edges)
+    def crps(self, points, parameters):
+        """The integral of (F(z) - 1{y <= z})² for each y, which for counts is a sum."""
+        with mp.workdps(18):
+            parameters = [mp.mpf(p) for p in parameters]
+            cdf = functools.cache(lambda z: self.cdf(z, *parameters))
+            edges = {*points, *self.breaks(*parameters), *self.atoms(*parameters)}
+            edges = sorted(edges if self.is_count else {-mp.inf, mp.inf, *edges})
+
+            @functools.cache
+            def piece(low, high, step):
+                if self.is_count:
+                    return (mp.mpf(high) - low) * (cdf(mp.mpf(low)) - step) ** 2
+                return mp.quad(lambda z: (cdf(z) - step) ** 2, [low, high], maxdegree=5)
+
+            pieces = list(itertools.pairwise(edges))
+            return [float(sum(piece(a, b, y <= a) for a, b in pieces)) for y in points]
+
+    def expectation(self, function):
+        """E function(X) at the main parameters."""
+        parameters = [mp.mpf(p) for p in self.parameters]
+        atoms = self.atoms(*parameters)
+        total = sum(function(x) * self.pdf(mp.mpf(x), *parameters) for x in atoms)
+        if self.is_count:
+            return total
+        edges = sorted({-mp.inf, mp.inf, *self.edges, *atoms, *self.breaks(*parameters)})
+
+        def integrand(x):
+            return 0 if x in atoms else function(x) * self.pdf(x, *parameters)
+
+        return total + mp.quad(integrand, edges, maxdegree=5)
+
+    def moments(self):
+        """The mean and the variance at the main parameters."""
+        mean = self.expectation(lambda x: x)
+        return float(mean), float(self.expectation(lambda x: (x - mean) ** 2))
 
 
 def exactly(function, *arguments, digits=17):
@@ -44,3 +84,19 @@ def exact_gradient(function, *arguments):
 
     with mp.workdps(18):
         return [slope(i) for i in range(len(arguments))]
+
+
+@functools.cache
+def _quick_options():
+    """XLA's older code generator compiles four times as fast, where it is still on offer."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(abs, compiler_options=options)(1)
+    except jax.errors.JaxRuntimeError:
+        return None
+    return options
+
+
+def quick_jit(function):
+    """`jax.jit` for a large program that is run once."""
+    return jax.jit(function, compiler_options=_quick_options())

@@ -6,8 +6,8 @@ import distrax
 
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.custom import Custom
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.normal import Normal
 from jaxscore.numerics.arrays import as_float
 
 #: One of our forecasts, a distrax distribution, an object with a density and a CDF, or an array.
@@ -15,11 +15,31 @@ ForecastLike: TypeAlias = Any
 
 
 def as_forecast(forecast: ForecastLike) -> Batched:
-    """Read `forecast` as one of our distributions; a plain array is a point forecast."""
+    """Read `forecast` as one of our distributions, as every score does.
+
+    Args:
+        forecast: One of our forecasts, which is returned as it is; a distrax distribution; an
+            object with `cdf` and either `log_prob` or `prob`, written in `jax.numpy`; or an
+            array, which is a point forecast.
+
+    Returns:
+        A forecast with the whole interface, quantiles and moments included.
+
+    Example:
+        >>> import distrax
+        >>> print(f"{js.as_forecast(distrax.Gamma(1.0, 2.0)).quantile(0.5):.4f}")
+        0.3466
+    """
     if isinstance(forecast, Batched):
         return forecast
-    if isinstance(forecast, distrax.Normal):
-        return Normal(forecast.loc, forecast.scale)
+    if isinstance(forecast, distrax.Distribution):
+        # Imported here because forecasts that are built from other forecasts import this module.
+        from jaxscore.distributions.from_distrax import from_distrax
+
+        return from_distrax(forecast)
+    # A table's columns are attributes too, so only methods count.
+    if any(callable(getattr(forecast, name, None)) for name in ("cdf", "log_prob", "prob")):
+        return Custom(forecast)
     return Ensemble(as_float(forecast, "forecast")[..., None])
 
 

@@ -5,9 +5,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.location_scale import Symmetric
-from jaxscore.numerics import beta, gamma
+from jaxscore.numerics import gamma
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.elementary import LOG_HALF
+from jaxscore.numerics.tails import safe_exp
 
 
 class GED(Symmetric):
@@ -44,9 +45,7 @@ class GED(Symmetric):
 
     def _power(self, z: Array) -> Array:
         """|z| ** shape, which is gamma distributed. Only shape 2 has a curvature at zero."""
-        log_power = self.shape * jnp.log(jnp.abs(jnp.where(z == 0, 1.0, z)))
-        huge = jnp.exp(lax.stop_gradient(log_power)) == jnp.inf
-        power = jnp.where(huge, jnp.inf, jnp.exp(jnp.where(huge, 0.0, log_power)))
+        power = safe_exp(self.shape * jnp.log(jnp.abs(jnp.where(z == 0, 1.0, z))))
         return jnp.where(z == 0, jnp.where(self.shape == 2, z * z, 0.0), power)
 
     def _split_at_top(self, z: Array) -> tuple[Array, Array, Array]:
@@ -71,14 +70,12 @@ class GED(Symmetric):
         return jnp.where(flat, central, jnp.sign(level - 0.5) * size)
 
     def _standard_crps(self, z: Array) -> Array:
-        """|z| P(a, x) + E|Z| (Q(2a, x) - I(1/2; a, 2a)), with a = 1 / shape and x = |z| ** shape."""
+        """That at zero plus |z| P(a, x) - E|Z| P(2a, x), with a = 1 / shape and x = `_power`."""
         flat, near, power = self._split_at_top(z)
-        a, absolute_mean = 1 / self.shape, self._standard_absolute_mean()
-        within, beyond = gamma.log_tails(a[..., None] * jnp.array([1, 2]), power[..., None])
-        distance = jnp.abs(z) * jnp.exp(within[..., 0]) + absolute_mean * jnp.exp(beyond[..., 1])
-        distance = jnp.where(flat, absolute_mean + near**2 * jnp.exp(self._log_peak()), distance)
-        half = jnp.asarray(0.5, a.dtype)
-        return distance - absolute_mean * jnp.exp(beta.log_tails(a, 2 * a, half, half)[0])
+        a = 1 / self.shape
+        within = jnp.exp(gamma.log_tails(a[..., None] * jnp.array([1, 2]), power[..., None])[0])
+        excess = jnp.abs(z) * within[..., 0] - self._standard_absolute_mean() * within[..., 1]
+        return _central_crps(a) + jnp.where(flat, near**2 * jnp.exp(self._log_peak()), excess)
 
     def _standard_variance(self) -> Array:
         return self._absolute_moment(2)
@@ -92,3 +89,14 @@ class GED(Symmetric):
         cases, a = (n, *self.batch_shape), 1 / self.shape
         size = jax.random.gamma(size_key, 1 + a, cases, self.dtype) ** a
         return self.loc + self.scale * size * jax.random.uniform(side_key, cases, self.dtype, -1, 1)
+
+
+def _central_crps(a: Array) -> Array:
+    """E|Z| I(1/2; 2a, a), from a series whose terms shrink by a quarter or more."""
+    depth = 128 if a.dtype == jnp.float64 else 64
+
+    def step(k: int, series: Array) -> Array:
+        return 1 + series * (3 * a + (depth - 1 - k)) / (2 * (2 * a + (depth - k)))
+
+    log_factor = 3 * a * LOG_HALF + lax.lgamma(3 * a) - 2 * lax.lgamma(a)
+    return jnp.exp(log_factor) / (2 * a) * lax.fori_loop(0, depth, step, jnp.ones_like(a))

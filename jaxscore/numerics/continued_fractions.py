@@ -13,7 +13,8 @@ _BEST_GAIN = 0.01
 def continued_fraction(terms: Callable[[Array], tuple[Array, Array]], start: Array) -> Array:
     """start + a₁ / (b₁ + a₂ / (b₂ + ...)) by Steed's method, where `terms(n)` is (aₙ, bₙ).
 
-    It is NaN where it has not converged, and has forward-mode derivatives only.
+    The result has the shape of `start` and forward-mode derivatives only. It is NaN where it has
+    not converged.
     """
     eps = jnp.finfo(start.dtype).eps
 
@@ -22,16 +23,15 @@ def continued_fraction(terms: Callable[[Array], tuple[Array, Array]], start: Arr
         return jnp.any(error > eps) & (n < _MOST_STEPS)
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        n, total, change, previous, error = state
+        n, total, carried, previous, error = state
         numerator, denominator = terms(n)
         reciprocal = 1 / (denominator + numerator * previous)
-        gain = -numerator * previous * reciprocal
-        error *= jnp.maximum(jnp.abs(lax.stop_gradient(gain)), _BEST_GAIN)
-        return n + 1, total + change * gain, change * gain, reciprocal, error
+        change = -numerator * carried * reciprocal
+        gain = jnp.abs(lax.stop_gradient(numerator * previous * reciprocal))
+        error *= jnp.maximum(gain, _BEST_GAIN)
+        return n + 1, total + change, change * reciprocal, reciprocal, error
 
-    one = jnp.ones((), start.dtype)
-    numerator, denominator = terms(one)
-    change = numerator / denominator
-    first = jnp.broadcast_arrays(start + change, change, 1 / denominator, one)
-    _, total, *_, error = lax.while_loop(unfinished, step, (2 * one, *first))
+    one = jnp.ones(start.shape, start.dtype)
+    first = jnp.ones((), start.dtype), start, -one, 0 * one, one / _BEST_GAIN
+    _, total, *_, error = lax.while_loop(unfinished, step, first)
     return jnp.where(error > eps, jnp.nan, total)

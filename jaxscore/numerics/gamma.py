@@ -7,12 +7,14 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from scipy import special
 
 from jaxscore.numerics.continued_fractions import continued_fraction
 from jaxscore.numerics.elementary import log1mexp
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.polynomials import horner
+from jaxscore.numerics.series import integrate_series
 from jaxscore.numerics.tails import tail_quantile
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
@@ -20,37 +22,59 @@ _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 _STIRLING_REACH = 8
 
 
-@jax.jit
-def _stirling_error(a: Array) -> Array:
-    """log Γ(a) - log(√(2π / a) (a / e)^a), by stepping up to where Stirling's series holds."""
-    step = 1 / (a + _STIRLING_REACH)
-    # Factors at equal distances from the two ends of a (a + 1) ... (a + 7) differ by a constant.
-    ends, square = (a * step) * (1 - step), step * step
-    rising = ends * (ends + 6 * square) * (ends + 10 * square) * (ends + 12 * square)
-    stepping = (a - 0.5) * jnp.log1p(_STIRLING_REACH / a) - _STIRLING_REACH - jnp.log(rising)
-    return step * horner(_STIRLING_SERIES, square) + stepping
+def _log_kernel_peak(a: Array) -> Array:
+    """log((a / e)^a / Γ(a))."""
+    series = horner(_STIRLING_SERIES, 1 / (a * a)) / a
+    stirling = 0.5 * jnp.log(a / (2 * math.pi)) - series
+    return jnp.where(a < _STIRLING_REACH, a * (jnp.log(a) - 1) - lax.lgamma(a), stirling)
+
+
+def _log_kernel_peak_slope(a: Array) -> Array:
+    """log(a) - ψ(a)."""
+    terms = [(2 * k + 1) * term for k, term in enumerate(_STIRLING_SERIES)]
+    stirling = (0.5 + horner(terms, 1 / (a * a)) / a) / a
+    return jnp.where(a < _STIRLING_REACH, jnp.log(a) - lax.digamma(a), stirling)
+
+
+def _log_ratio(x: Array, a: Array) -> Array:
+    """log(x / a), taken as a difference only where the ratio could overflow."""
+    unit = lax.stop_gradient(jnp.where((x < 100 * a) & (a < 100 * x), a, 1.0))
+    return jnp.log(x / unit) - jnp.log(a / unit)
 
 
 def _deviance(a: Array, x: Array) -> Array:
     """a log(a / x) + x - a, which vanishes to second order at x = a."""
     v = (a - x) / (a + x)
     series = v * (a - x) + 2 * a * v**3 * horner([1 / (2 * k + 3) for k in range(8)], v * v)
-    log_ratio = jnp.where(jnp.abs(v) < 0.99, jnp.log(a / x), jnp.log(a) - jnp.log(x))
-    return jnp.where(jnp.abs(v) < 0.1, series, a * log_ratio + (x - a))
+    return jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * _log_ratio(x, a))
 
 
-@forward_differentiated
+def _is_inside(x: Array) -> Array:
+    return (x > 0) & (x < jnp.inf)
+
+
+@jax.custom_jvp
+@jax.jit
 def log_kernel(a: Array, x: Array) -> Array:
     """log(x^a exp(-x) / Γ(a)), which is x times the density; -inf off the positive numbers."""
-    value = 0.5 * jnp.log(a / (2 * math.pi)) - _stirling_error(a) - _deviance(a, x)
-    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, value)
+    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, _log_kernel_peak(a) - _deviance(a, x))
 
 
-@forward_differentiated
+@log_kernel.defjvp
+def _log_kernel_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    (a, x), (da, dx) = primals, tangents
+    inside = _is_inside(x)
+    safe = jnp.where(inside, x, 1.0)
+    change = da * (_log_ratio(safe, a) + _log_kernel_peak_slope(a)) + dx * ((a - safe) / safe)
+    return log_kernel(a, x), jnp.where(inside, change, 0.0)
+
+
 def half_step_ratio(a: Array) -> Array:
     """Γ(a + 1/2) / Γ(a)."""
-    correction = _stirling_error(a + 0.5) - _stirling_error(a)
-    return jnp.sqrt(a) * jnp.exp(a * jnp.log1p(0.5 / a) - 0.5 + correction)
+    logs = log_kernel(a[..., None] + jnp.array([0, 0.5], a.dtype), a[..., None])
+    return jnp.sqrt(a) * jnp.exp(logs[..., 0] - logs[..., 1])
 
 
 @forward_differentiated
@@ -71,7 +95,7 @@ def _log_fraction(a: Array, x: Array, lower: Array) -> Array:
 def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
     """The logs of the regularised incomplete gamma functions P(a, x) and Q(a, x), for any x."""
     lower = x <= a + 1 + jnp.minimum(a, 1.0)
-    inside = (x > 0) & (x < jnp.inf)
+    inside = _is_inside(x)
     tail = log_kernel(a, x) - _log_fraction(a, jnp.where(inside, x, 0.0), lower | ~inside)
     rest = log1mexp(tail)
     return jnp.where(lower, tail, rest), jnp.where(lower, rest, tail)
@@ -81,3 +105,25 @@ def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
 def quantile(a: Array, below: Array, above: Array) -> Array:
     """The point with probability `below` under it and `above` over it."""
     return tail_quantile(lambda x: log_tails(a, x), below, above, like=a + below)
+
+
+@forward_differentiated
+def upper_integral(a: Array, log_x: Array) -> Array:
+    """Γ(a, x), the integral of t^(a - 1) exp(-t) from x up, smooth through a = 0 and below."""
+    # Under a = 1 the fraction stops at 2, and the exponential's series covers the rest.
+    log_start = jnp.where((a < 1) & (log_x < math.log(2)), math.log(2), log_x)
+    start = jnp.exp(log_start)
+    lower, vanished = (a >= 1) & (start <= a + 2), start > 1 / jnp.finfo(a.dtype).eps
+    log_fraction = _log_fraction(a, jnp.where(vanished, a + 3, start), lower)
+    tail = jnp.exp(a * log_start - start - log_fraction)
+    rest = integrate_series(lambda k: -1 / k, a, log_start, log_start - log_x, depth=26)
+    tail = jnp.where(lower, jnp.exp(lax.lgamma(a)) - tail, tail)
+    return jnp.where(vanished, 0.0, jnp.where(log_start > log_x, tail + rest, tail))
+
+
+def log_gamma_curvature(x: Array) -> Array:
+    """(log Γ(1 - x) - γ x) / x² for x < 1, smooth through zero; γ is Euler's constant."""
+    small = jnp.abs(x) < 0.25
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 0.5, x)
+    series = horner([float(special.zeta(k)) / k for k in range(2, 27)], near)
+    return jnp.where(small, series, (lax.lgamma(1 - far) - jnp.euler_gamma * far) / far**2)

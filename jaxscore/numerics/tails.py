@@ -1,11 +1,22 @@
-"""Inverting a distribution whose two tails are computed together."""
+"""The far ends of a distribution: overflow, the edge of a support, and inverting the tails."""
 
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxscore.numerics.roots import increasing_root
+
+
+def safe_exp(x: Array) -> Array:
+    """exp(x), which is inf with zero slope where it overflows."""
+    huge = jnp.exp(lax.stop_gradient(x)) == jnp.inf
+    return jnp.where(huge, jnp.inf, jnp.exp(jnp.where(huge, 0.0, x)))
+
+
+def log_density_at_edge(power: Array, log_factor: Array | float) -> Array:
+    """The log of the limit of factor * distance ** power as the distance vanishes."""
+    return jnp.where(power == 0, log_factor, jnp.where(power > 0, -jnp.inf, jnp.inf))
 
 
 def tail_quantile(

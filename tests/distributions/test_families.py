@@ -1,6 +1,10 @@
-"""Every family against the definitions, eagerly, transformed, and in both precisions."""
+"""Every family against the definitions and the rules of the design.
+
+Compiling is the cost, so each family is evaluated once on a table of cases that all tests read.
+"""
 
 import functools
+from types import SimpleNamespace
 
 import distrax
 import jax
@@ -8,90 +12,201 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy import stats
+from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import exact_gradient, exactly
+from tests.harness import exactly, quick_jit
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES, ids=str)
 
+LEVELS = np.array([1e-9, 0.01, 0.5, 0.8, 0.999])
+STEP = 1e-4
+# A fourth-order central difference, with the point itself first.
+OFFSETS, WEIGHTS = np.array([0, -2, -1, 1, 2]), np.array([0, 1, -8, 8, -1]) / (12 * STEP)
+ROWS = 4096  # One size for every family lets them share traced code.
+
+
+def outputs(family, case):
+    """The CRPS, log density and log tails of the cases (y, *parameters) on the last axis."""
+    y, *parameters = jnp.moveaxis(case, -1, 0)
+    forecast = family.build(*parameters)
+    tails = forecast.log_cdf(y), forecast.log_survival_function(y)
+    return jnp.stack([js.crps(forecast, y), -js.log_score(forecast, y), *tails], -1)
+
+
+def slopes_and_outputs(family, case, chosen):
+    """The reverse-mode gradient of the chosen output, and all the outputs."""
+    values, pull_back = jax.vjp(functools.partial(outputs, family), case)
+    return pull_back(chosen)[0], values
+
 
 @functools.cache
-def exact_crps(family):
-    return [exactly(family.crps, y, *family.parameters) for y in family.points]
+def table(family):
+    """The cases, and masks for their kinds."""
+    sets, ys = (family.parameters, *family.others), (*family.points, *family.edges)
+    valid = [(y, *parameters) for parameters in sets for y in ys]
+    missing = [(np.nan, *parameters) for parameters in sets]
+    invalid = [(ys[0], *parameters) for parameters in family.invalid]
+    invalid += [(ys[0], np.nan, *family.parameters[1:])]
+    kind = np.repeat([0, 1, 2], [len(valid), len(missing), len(invalid)])
+    cases = np.array(valid + missing + invalid, float)
+    smooth = (kind == 0) & np.isin(cases[:, 0], family.points)
+    return SimpleNamespace(
+        cases=cases, valid=kind == 0, missing=kind == 1, invalid=kind == 2, smooth=smooth
+    )
 
 
-def crps_of(family):
-    return lambda y, parameters: js.crps(family.build(*parameters), y)
+@functools.cache
+def expected(family):
+    """The outputs of the valid cases, by mpmath."""
+    ys = (*family.points, *family.edges)
+    crps = [family.crps(ys, parameters) for parameters in (family.parameters, *family.others)]
+    functions = family.pdf, family.cdf, lambda *case: 1 - family.cdf(*case)
+    logs = [
+        [exactly(lambda *a, f=f: mp.log(f(*a)), *case, digits=90) for f in functions]
+        for case in table(family).cases[table(family).valid]
+    ]
+    return np.c_[np.ravel(crps), logs]
 
 
-def test_crps_is_the_integral_eagerly_and_under_jit_and_vmap(family):
-    forecast, y = family.build(*family.parameters), jnp.array(family.points)
-    assert_allclose(js.crps(forecast, y), exact_crps(family), rtol=1e-10)
-    mapped = jax.jit(jax.vmap(js.crps))(forecast.broadcast_to(y.shape), y)
-    assert_allclose(mapped, exact_crps(family), rtol=1e-10)
+@functools.cache
+def measured(family):
+    """Outputs and their derivatives, on the axes (case, output, direction, offset, ...)."""
+    cases = table(family).cases
+    size = cases.shape[1]
+    direction = np.eye(size)[:, None, :]
+    moved = cases[:, None, None, None] + STEP * OFFSETS[:, None] * direction
+    shape = (len(cases), 4, size, len(OFFSETS))
+
+    def flat(array):
+        array = np.broadcast_to(array, (*shape, array.shape[-1])).reshape(-1, array.shape[-1])
+        return np.resize(array, (-(-len(array) // ROWS) * ROWS, array.shape[-1]))
+
+    @quick_jit
+    def run(case, chosen, direction):
+        return jax.jvp(lambda case: slopes_and_outputs(family, case, chosen), (case,), (direction,))
+
+    results = run(flat(moved), flat(np.eye(4)[:, None, None]), flat(direction))
+    gradient, values, hessian, forward = (
+        np.asarray(r)[: np.prod(shape)].reshape(*shape, -1) for r in jax.tree.leaves(results)
+    )
+    return SimpleNamespace(
+        values=values[:, 0, 0, 0],
+        gradient=gradient[:, :, 0, 0],
+        forward=forward[:, 0, :, 0].swapaxes(1, 2),
+        hessian=hessian[:, :, :, 0],
+        nearby_values=values[:, 0].transpose(0, 3, 1, 2),
+        nearby_gradients=gradient.swapaxes(3, 4),
+    )
 
 
-def test_float32_stays_float32(family):
-    forecast = family.build(*map(np.float32, family.parameters))
-    value = js.crps(forecast, np.float32(family.points))
-    assert value.dtype == jnp.float32
-    assert_allclose(value, exact_crps(family), rtol=1e-4)
+def free(family):
+    """The positions in a case that can move continuously."""
+    fixed = [0] * family.is_count + [i + 1 for i in family.whole]
+    return [i for i in range(len(family.parameters) + 1) if i not in fixed]
 
 
-def test_crps_gradient_is_that_of_the_integral_and_skips_missing_targets(family):
-    def loss(y, parameters):
-        return jnp.nanmean(crps_of(family)(jnp.array([y, jnp.nan]), parameters))
-
-    slopes = jax.jit(jax.grad(loss, (0, 1)))(family.points[0], family.parameters)
-    expected = exact_gradient(family.crps, family.points[0], *family.parameters)
-    assert_allclose(jax.tree.leaves(slopes), expected, rtol=1e-7, atol=1e-11)
+def test_crps_is_the_integral(family):
+    crps = measured(family).values[table(family).valid, 0]
+    assert_allclose(crps, expected(family)[:, 0], rtol=family.rtol, atol=1e-15)
 
 
-def test_density_and_tails(family):
-    forecast, y = family.build(*family.parameters), jnp.array(family.points)
-
-    def expected(function):
-        at = [(point, *family.parameters) for point in family.points]
-        return [exactly(lambda *a: mp.log(function(*a)), *a, digits=60) for a in at]
-
-    assert_allclose(-js.log_score(forecast, y), expected(family.pdf), rtol=1e-12)
-    assert_allclose(forecast.log_cdf(y), expected(family.cdf), rtol=1e-11)
-    survival = expected(lambda *a: 1 - family.cdf(*a))
-    assert_allclose(forecast.log_survival_function(y), survival, rtol=1e-11)
+def test_density_and_tails_on_and_off_the_support(family):
+    logs = measured(family).values[table(family).valid, 1:]
+    assert_allclose(logs[:, 0], expected(family)[:, 1], rtol=1e-12, atol=1e-14)
+    assert_allclose(logs[:, 1:], expected(family)[:, 2:], rtol=1e-11, atol=1e-80)
 
 
-def test_quantile_inverts_the_cdf(family):
-    levels = [1e-9, 0.01, 0.5, 0.8]
-    values = family.build(*family.parameters).quantile(levels)
-    reached = [exactly(family.cdf, float(x), *family.parameters, digits=30) for x in values]
-    assert_allclose(reached, levels, rtol=1e-10)
+def test_two_derivatives_match_finite_differences(family):
+    found, moving = measured(family), free(family)
+    smooth = table(family).smooth[:, None] & np.isfinite(found.values)
+    differences = found.nearby_values[smooth][:, moving] @ WEIGHTS
+    assert_allclose(
+        found.gradient[smooth][:, moving], differences, rtol=1e-7, atol=10 * family.rtol
+    )
+    block = np.ix_(range(smooth.sum()), moving, moving)
+    differences = found.nearby_gradients[smooth][block] @ WEIGHTS
+    assert_allclose(found.hessian[smooth][block], differences, rtol=1e-6, atol=100 * family.rtol)
 
 
-def test_samples_and_moments_follow_the_law(family):
-    forecast = family.build(*family.parameters)
-    draws = forecast.sample(seed=0, sample_shape=20_000)
-    assert stats.kstest(np.asarray(forecast.cdf(draws)), "uniform").pvalue > 1e-3
-    assert_allclose(draws.mean(), forecast.mean(), atol=4 * forecast.stddev() / draws.size**0.5)
-    assert_allclose(draws.var(), forecast.variance(), rtol=0.15)
+def test_derivatives_are_finite_at_edges_and_agree_between_modes(family):
+    found, valid = measured(family), table(family).valid
+    assert np.isfinite(found.gradient[valid]).all()
+    assert np.isfinite(found.hessian[valid]).all()
+    assert_allclose(found.forward[valid], found.gradient[valid], rtol=1e-9, atol=1e-11)
 
 
-def test_invalid_parameters_and_missing_targets_give_nan(family):
-    y = jnp.array(family.points)
-    for score in (js.crps, js.log_score):
-        assert jnp.isnan(score(family.build(*family.invalid), y)).all()
-        assert jnp.isnan(score(family.build(*family.parameters), y * jnp.nan)).all()
+def test_crps_has_the_right_slope_in_y_everywhere(family):
+    """It is 2F(y) - 1, or at a point mass anything that F jumps over."""
+    valid = table(family).valid
+    share = (measured(family).gradient[valid, 0, 0] + 1) / 2
+    cases, (_, density, cdf, _) = table(family).cases[valid], np.exp(expected(family).T)
+    jump = np.where([y in family.atoms(*parameters) for y, *parameters in cases], density, 0)
+    assert_allclose(share, np.clip(share, cdf - jump, cdf), atol=family.rtol)
+
+
+def test_missing_targets_and_invalid_parameters_give_nan(family):
+    found, cases = measured(family), table(family)
+    assert np.isnan(found.values[cases.missing | cases.invalid]).all()
+    assert_array_equal(found.gradient[cases.missing], 0)
+
+
+def test_float32_under_vmap(family):
+    cases = table(family).cases[table(family).valid].astype(np.float32)
+    run = quick_jit(
+        jax.vmap(lambda case: slopes_and_outputs(family, case, jnp.ones(4, case.dtype)))
+    )
+    gradient, values = run(cases)
+    assert values.dtype == gradient.dtype == jnp.float32
+    assert_allclose(values, expected(family), rtol=1e-4, atol=2e-6)
+    assert np.isfinite(gradient).all()
+
+
+@functools.cache
+def summaries(family):
+    @quick_jit
+    def run(*parameters):
+        forecast = family.build(*parameters)
+        draws = forecast.sample(seed=0, sample_shape=4000)
+        return forecast.quantile(LEVELS), forecast.mean(), forecast.variance(), draws
+
+    return [np.asarray(result) for result in run(*family.parameters)]
+
+
+def exact_cdf(family, points):
+    return np.array([exactly(family.cdf, x, *family.parameters, digits=30) for x in points])
+
+
+def test_quantile_is_the_first_point_to_reach_its_level(family):
+    quantiles = summaries(family)[0]
+    slack = 1e-14 * np.abs(quantiles) + 1e-300
+    assert (exact_cdf(family, quantiles + slack) >= LEVELS * (1 - 1e-10)).all()
+    assert (exact_cdf(family, quantiles - slack) <= LEVELS * (1 + 1e-10)).all()
+
+
+def test_moments_are_the_integrals(family):
+    _, mean, variance, _ = summaries(family)
+    assert_allclose([mean, variance], family.moments(), rtol=family.rtol)
+
+
+def test_samples_follow_the_law(family):
+    draws = summaries(family)[3]
+    probes = np.sort(draws)[50::100]
+    distance = np.abs((draws[:, None] <= probes).mean(0) - exact_cdf(family, probes)).max()
+    assert distance < 1.95 / np.sqrt(draws.size)  # Kolmogorov's bound at the 0.1% level.
 
 
 def test_is_an_immutable_indexable_distrax_distribution(family):
-    first, *others = family.parameters
-    forecast = family.build(jnp.full((2, 3), first), *others)
-    assert isinstance(forecast, distrax.Distribution)
-    assert forecast[1].batch_shape == (3,)
-    assert forecast[..., 1:, None].batch_shape == (2, 2, 1)
-    with pytest.raises(AttributeError, match="immutable"):
-        forecast.loc = 0
-    with pytest.raises(ValueError, match=r"\(2, 3\).*\(2, 1, 1\)"):
-        js.crps(forecast, jnp.zeros((2, 1, 1)))
+    def check(first):
+        forecast = js.as_forecast(family.build(first, *family.parameters[1:]))
+        assert isinstance(forecast, distrax.Distribution)
+        assert forecast[1].batch_shape == (3,)
+        assert forecast[..., 1:, None].batch_shape == (2, 2, 1)
+        assert js.crps(forecast, 1.0).shape == forecast.quantile(0.5).shape == (2, 3)
+        with pytest.raises(AttributeError, match="immutable"):
+            forecast.loc = 0
+        with pytest.raises(ValueError, match=r"\(2, 3\).*\(2, 1, 1\)"):
+            js.crps(forecast, np.zeros((2, 1, 1)))
+
+    jax.eval_shape(check, np.zeros((2, 3)))

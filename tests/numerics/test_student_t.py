@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxscore.numerics import student_t
-from tests.families import t_cdf
 from tests.harness import exactly
+from tests.laws import t_cdf
 
 DF = np.array([0.3, 1.0, 1.001, 2.0, 3.5, 8.0, 16.0, 40.0, 300.0, 1e4, 1e8, np.inf])[:, None]
 

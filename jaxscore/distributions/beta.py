@@ -1,0 +1,83 @@
+"""The beta distribution."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.bounded import OnInterval
+from jaxscore.numerics import beta, gamma
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.tails import log_density_at_edge, tail_quantile
+
+
+class Beta(OnInterval):
+    """The beta distribution, stretched over an interval.
+
+    Args:
+        alpha: The positive shape at the lower end.
+        beta: The positive shape at the upper end.
+        low: The lower end.
+        high: The upper end.
+
+    Example:
+        >>> print(f"{js.Beta(2, 3, 0, 100).mean():.0f}")
+        40
+    """
+
+    alpha: Array
+    beta: Array
+
+    def __init__(
+        self, alpha: ArrayLike, beta: ArrayLike, low: ArrayLike = 0.0, high: ArrayLike = 1.0
+    ) -> None:
+        self._store(alpha=alpha, beta=beta, low=low, high=high)
+
+    def _is_valid(self) -> Array:
+        shapes = (self.alpha > 0) & (self.beta > 0) & (self.alpha + self.beta < jnp.inf)
+        return super()._is_valid() & shapes
+
+    def _standard_log_kernel(self, z: Array) -> Array:
+        return beta.log_kernel(self.alpha, self.beta, z, 1 - z)
+
+    def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
+        return beta.log_tails(self.alpha, self.beta, z, 1 - z)
+
+    def _standard_log_prob(self, z: Array) -> Array:
+        inner = jnp.where((z > 0) & (z < 1), z, 0.5)
+        value = self._standard_log_kernel(z) - jnp.log(inner * (1 - inner))
+        near = jnp.where(z == 0, self.alpha, self.beta)
+        far = jnp.where(z == 0, self.beta, self.alpha)
+        return jnp.where((z == 0) | (z == 1), log_density_at_edge(near - 1, jnp.log(far)), value)
+
+    def _standard_log_cdf(self, z: Array) -> Array:
+        return self._standard_log_tails(z)[0]
+
+    def _standard_log_sf(self, z: Array) -> Array:
+        return self._standard_log_tails(z)[1]
+
+    def _standard_quantile(self, level: Array) -> Array:
+        like = level + self._standard_mean()
+        return tail_quantile(self._standard_log_tails, level, 1 - level, like)
+
+    def _standard_crps(self, z: Array) -> Array:
+        """(z - E Z) (2F(z) - 1) + 2 (z (1 - z) f(z) - B(2a, 2b) / B(a, b)²) / (a + b)."""
+        total = self.alpha + self.beta
+        ratios = gamma.half_step_ratio(
+            jnp.stack(jnp.broadcast_arrays(self.alpha, self.beta, total))
+        )
+        spread = ratios[0] * ratios[1] / (ratios[2] * math.sqrt(math.pi))
+        distance = (z - self._standard_mean()) * (2 * jnp.exp(self._standard_log_cdf(z)) - 1)
+        return distance + (2 * jnp.exp(self._standard_log_kernel(z)) - spread) / total
+
+    def _standard_mean(self) -> Array:
+        return self.alpha / (self.alpha + self.beta)
+
+    def _standard_variance(self) -> Array:
+        total = self.alpha + self.beta
+        return self.alpha / total * self.beta / total / (total + 1)
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        draws = jax.random.beta(key, self.alpha, self.beta, (n, *self.batch_shape), self.dtype)
+        return self.low + self.scale * draws

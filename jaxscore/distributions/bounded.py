@@ -1,0 +1,48 @@
+"""Location-scale families that are placed by the ends of their support."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.location_scale import LocationScale
+
+
+class OnHalfLine(LocationScale):
+    """X = loc + Z / rate for a positive Z; an infinite rate is a point mass."""
+
+    rate: Array
+
+    @property
+    def scale(self) -> Array:  # type: ignore[override]
+        """The reciprocal of the rate."""
+        return 1 / self.rate
+
+    def _is_valid(self) -> Array:
+        return super()._is_valid() & (self.rate > 0)
+
+    def _support(self) -> tuple[Array, float]:
+        return self.loc, jnp.inf
+
+
+class OnInterval(LocationScale):
+    """X = low + (high - low) Z for Z in [0, 1]; equal ends are a point mass."""
+
+    low: Array
+    high: Array
+
+    @property
+    def loc(self) -> Array:  # type: ignore[override]
+        """The lower end."""
+        return self.low
+
+    @property
+    def scale(self) -> Array:  # type: ignore[override]
+        """The width."""
+        return self.high - self.low
+
+    def _standardize(self, x: Array) -> Array:
+        # Compiled division can round, and the upper end must not fall off the support.
+        z = super()._standardize(x)
+        return jnp.where(x == self.high, 1 + (x - self.high) / self._divisor, z)
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.low, self.high

@@ -1,0 +1,66 @@
+"""The gamma distribution."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.bounded import OnHalfLine
+from jaxscore.numerics import gamma
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.tails import log_density_at_edge
+
+
+class Gamma(OnHalfLine):
+    """The gamma distribution, with mean `loc + concentration / rate`.
+
+    Args:
+        concentration: The shape, which is positive.
+        rate: The reciprocal of the scale.
+        loc: A shift: the lower end of the support. The censored shifted gamma of rainfall
+            forecasts is `Censored(Gamma(concentration, rate, -shift), low=0)`.
+
+    Example:
+        >>> slope = jax.grad(lambda shape: js.Gamma(shape, 1).cdf(2))(3.0)
+        >>> print(f"{slope:.4f}")
+        -0.2318
+    """
+
+    concentration: Array
+
+    def __init__(self, concentration: ArrayLike, rate: ArrayLike, loc: ArrayLike = 0.0) -> None:
+        self._store(concentration=concentration, rate=rate, loc=loc)
+
+    def _is_valid(self) -> Array:
+        return super()._is_valid() & (self.concentration > 0) & (self.concentration < jnp.inf)
+
+    def _standard_log_prob(self, z: Array) -> Array:
+        value = gamma.log_kernel(self.concentration, z) - jnp.log(jnp.where(z > 0, z, 1.0))
+        return jnp.where(z == 0, log_density_at_edge(self.concentration - 1, -z), value)
+
+    def _standard_log_cdf(self, z: Array) -> Array:
+        return gamma.log_tails(self.concentration, z)[0]
+
+    def _standard_log_sf(self, z: Array) -> Array:
+        return gamma.log_tails(self.concentration, z)[1]
+
+    def _standard_quantile(self, level: Array) -> Array:
+        return gamma.quantile(self.concentration, level, 1 - level)
+
+    def _standard_crps(self, z: Array) -> Array:
+        """(z - a) (2F(z) - 1) + 2 z f(z) - 1 / B(1/2, a), for shape a."""
+        a = self.concentration
+        distance = (z - a) * (2 * jnp.exp(self._standard_log_cdf(z)) - 1)
+        distance += 2 * jnp.exp(gamma.log_kernel(a, z))
+        return distance - gamma.half_step_ratio(a) / math.sqrt(math.pi)
+
+    def _standard_mean(self) -> Array:
+        return self.concentration
+
+    def _standard_variance(self) -> Array:
+        return self.concentration
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        draws = jax.random.gamma(key, self.concentration, (n, *self.batch_shape), self.dtype)
+        return self.loc + self.scale * draws

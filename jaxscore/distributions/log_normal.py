@@ -1,0 +1,38 @@
+"""The log-normal distribution."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.log_symmetric import LogSymmetric
+from jaxscore.distributions.normal import Normal
+from jaxscore.numerics import normal
+
+
+class LogNormal(LogSymmetric):
+    """The distribution whose logarithm is `Normal(loc, scale)`.
+
+    Args:
+        loc: The mean of the logarithm.
+        scale: The standard deviation of the logarithm.
+
+    Example:
+        >>> print(f"{js.crps(js.LogNormal(0, 1), 1):.4f}")
+        0.2674
+    """
+
+    _tail_rate = math.inf
+
+    @property
+    def _logarithm(self) -> Normal:
+        return Normal(self.loc, self.scale)
+
+    def _log_moment(self, scale: Array) -> Array:
+        return scale**2 / 2
+
+    def _partial_mean(self, scale: Array, z: Array) -> Array:
+        return jnp.exp(self._log_moment(scale) + normal.log_cdf(z - scale))
+
+    def _mean_minimum(self, scale: Array) -> Array:
+        return 2 * jnp.exp(self._log_moment(scale) + normal.log_cdf(-scale / math.sqrt(2)))

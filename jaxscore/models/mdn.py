@@ -2,9 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,15 +11,11 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxscore.distributions.logistic import Logistic
 from jaxscore.distributions.mixture import Mixture
-from jaxscore.distributions.normal import Normal
-from jaxscore.distributions.student_t import StudentT
 from jaxscore.models.base import Model, check_count, default_adam, observed_moments
+from jaxscore.models.families import FAMILIES, shape_of, start_shape
 from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, common_precision
-
-_COMPONENTS: dict[str, Callable] = {"normal": Normal, "logistic": Logistic, "t": StudentT}
-_START_DF = 10.0
+from jaxscore.numerics.options import check_choice
 
 
 def _as_features(x: ArrayLike | None) -> Array:
@@ -44,6 +39,9 @@ class MDN(Model):
         hidden: The width of each hidden layer; `()` is a linear model.
         dist: "normal", "logistic" or "t". Each t component learns one `df`, above 2.
         scale_floor: The least scale of a component, in standard deviations of the targets.
+        weight_decay: How hard `fit` pulls the weights towards zero, with any optimiser. It is
+            the precision of a normal prior on each weight, per input of its layer, so its pull
+            fades as the cases grow in number. With 0, the network can learn noise by heart.
 
     Example:
         >>> model, x = js.MDN(components=2, hidden=(8,)), jnp.linspace(0, 1, 50)
@@ -56,21 +54,25 @@ class MDN(Model):
     hidden: Sequence[int] = (64, 64)
     dist: str = "normal"
     scale_floor: float = 1e-3
+    weight_decay: float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hidden", tuple(np.atleast_1d(self.hidden).tolist()))
         check_count("components", self.components, 1)
         for width in self.hidden:
             check_count("hidden", width, 1)
-        if self.dist not in _COMPONENTS:
-            raise ValueError(
-                f"Unknown `dist` {self.dist!r}: choose one of {', '.join(_COMPONENTS)}."
-            )
-        if not self.scale_floor >= 0:
-            raise ValueError(f"`scale_floor` must not be negative, but it is {self.scale_floor}.")
+        check_choice("dist", self.dist, tuple(FAMILIES))
+        for name in ("scale_floor", "weight_decay"):
+            if not 0 <= (value := getattr(self, name)) < math.inf:
+                raise ValueError(f"`{name}` must be finite and not negative, but it is {value}.")
 
     def optimizer(self, steps: int) -> optax.GradientTransformation:
         return default_adam(steps)
+
+    def penalty(self, params: PyTree) -> Array:
+        """The negative log prior of the weights, up to a constant."""
+        weights = [layer["weight"] for layer in params["layers"]]
+        return self.weight_decay / 2 * jnp.asarray(sum(len(w) * jnp.sum(w**2) for w in weights))
 
     def init(
         self, key: Array | None, y: ArrayLike, x: ArrayLike | None = None
@@ -96,9 +98,7 @@ class MDN(Model):
             "weight": 0.1 * layers[-1]["weight"],
             "bias": jnp.concatenate([jnp.zeros_like(centres), centres, log_spreads]),
         }
-        params: PyTree = {"layers": layers}
-        if self.dist == "t":
-            params["df"] = jnp.full_like(centres, math.log(_START_DF - 2))
+        params = {"layers": layers} | start_shape(self.dist, centres)
         return params, {"loc": loc, "scale": scale, "x_loc": x_loc, "x_scale": x_scale}
 
     def apply(self, params: PyTree, stats: PyTree, x: ArrayLike, /) -> Mixture:
@@ -115,7 +115,5 @@ class MDN(Model):
         logits, loc, spread = jnp.split(features @ last["weight"] + last["bias"], 3, -1)
         # Exponential for small scales and linear for large ones, so that it cannot overflow.
         scale = self.scale_floor + jnp.exp(jnp.minimum(spread, 0)) + jnp.maximum(spread, 0)
-        family = _COMPONENTS[self.dist]
-        if self.dist == "t":
-            family = partial(family, 2 + jnp.exp(params["df"]))
-        return Mixture(logits, family(stats["loc"] + stats["scale"] * loc, stats["scale"] * scale))
+        loc, scale = stats["loc"] + stats["scale"] * loc, stats["scale"] * scale
+        return Mixture(logits, FAMILIES[self.dist](loc=loc, scale=scale, **shape_of(params)))

@@ -116,8 +116,8 @@ def _refer(statistic: Array, cdf: Callable[[Array], Array], alternative: str) ->
     """Refer a statistic to a distribution that is symmetric about zero."""
     point = {"two-sided": -jnp.abs(statistic), "less": statistic, "greater": -statistic}
     x = point[alternative]
-    tail = jnp.where(jnp.isinf(x), x > 0, cdf(x))
-    return TestResult(statistic, jnp.minimum(2 * tail, 1) if alternative == "two-sided" else tail)
+    tail = jnp.where(jnp.isinf(x) | (x == 0), (1 + jnp.sign(x)) / 2, cdf(x))
+    return TestResult(statistic, 2 * tail if alternative == "two-sided" else tail)
 
 
 @jit_arrays

@@ -83,6 +83,9 @@ class Categorical(Forecast):
     def _variance(self) -> Array:
         return self._as_ensemble._variance()
 
+    def _log_power_integral(self, power: float) -> Array:
+        return log_sum_exp(power * self.log_probs)
+
     def _crps(self, y: Array) -> Array:
         """The CDF is flat from each category to the next, so the integral is a sum."""
         below = jnp.cumsum(self.probs, -1)[..., :-1]

@@ -1,5 +1,7 @@
 """What univariate and multivariate ensembles share: members with weights."""
 
+from typing import Self
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -51,6 +53,10 @@ class Members(Batched):
     @property
     def _equally_weighted(self) -> bool:
         return self.weights is None and not self.skip_missing
+
+    def _rebuilt(self, members: Array, weights: Array | None) -> Self:
+        """Other members and weights, with the same options."""
+        return type(self)(members, weights=weights, fair=self.fair, skip_missing=self.skip_missing)
 
     def _missing(self) -> Array:
         return jnp.isnan(self.members).any(tuple(range(1 - self._own_axes["members"], 0)))

@@ -1,7 +1,7 @@
 """Ensembles of vectors."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,9 @@ from jax import Array, lax
 
 from jaxscore.distributions.members import Members
 from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.numerics.distances import Distance, PowerDistance
 from jaxscore.numerics.elementary import safe_log
+from jaxscore.numerics.pair_distances import half_mean_distance
 
 
 class MultivariateEnsemble(Members):
@@ -57,6 +59,30 @@ class MultivariateEnsemble(Members):
             centred.mT, shares[..., None] * centred, precision=lax.Precision.HIGHEST
         )
         return jnp.where(self._is_valid()[..., None, None], matrix, jnp.nan)
+
+    def _standardized(self, origin: Array, unit: Array) -> Self:
+        members = (self._filled() - origin[..., None, :]) / unit[..., None, :]
+        return self._rebuilt(jnp.where(jnp.isnan(self.members), jnp.nan, members), self.weights)
+
+    def _mean_distance(self, distance: Distance, y: Array) -> Array:
+        """E distance(X - y)."""
+        squared = jnp.sum((self._filled() - y[..., None, :]) ** 2, -1)
+        return jnp.sum(self._probabilities() * distance(squared), -1)
+
+    def _half_mean_distance(self, distance: Distance) -> Array:
+        """E distance(X - X') / 2."""
+        pairs = half_mean_distance(distance, self._filled(), self._probabilities())
+        return self._pair_correction() * pairs
+
+    def _variogram(self, distance: PowerDistance, turn: Array) -> tuple[Array, Array | float]:
+        """E distance(X[i] - X[i - turn]) for each i, and the variance that `fair` discounts."""
+        members = self._filled()
+        terms = distance((members - jnp.roll(members, turn, -1)) ** 2)
+        mean = self._average(terms)
+        if not self.fair:
+            return mean, 0.0
+        variance = self._average((terms - mean[..., None, :]) ** 2)
+        return mean, (self._pair_correction()[..., None] - 1) * variance
 
     def _sample_n(self, key: Array, n: int) -> Array:
         log_shares = jnp.log(self._probabilities())

@@ -12,6 +12,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxscore.distributions.batched import Batched
 from jaxscore.numerics import normal
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
+from jaxscore.numerics.distances import Distance, PowerDistance
 
 
 class MultivariateNormal(Batched):
@@ -60,6 +61,24 @@ class MultivariateNormal(Batched):
     def covariance(self) -> Array:
         """The covariance matrix, on the last two axes."""
         return jnp.where(self._is_valid()[..., None, None], _gram(self.scale_tri), jnp.nan)
+
+    def _standardized(self, origin: Array, unit: Array) -> Self:
+        return type(self)((self.loc - origin) / unit, self.scale_tri / unit[..., None])
+
+    def _mean_distance(self, distance: Distance, y: Array) -> Array:
+        """E distance(X - y)."""
+        return distance.normal_mean(self.loc - y, _gram(self.scale_tri))
+
+    def _half_mean_distance(self, distance: Distance) -> Array:
+        """E distance(X - X') / 2."""
+        centre = jnp.zeros(self.event_shape, self.loc.dtype)
+        return distance.normal_mean(centre, 2 * _gram(self.scale_tri)) / 2
+
+    def _variogram(self, distance: PowerDistance, turn: Array) -> tuple[Array, Array | float]:
+        """E distance(X[i] - X[i - turn]) for each i, and its sampling variance, which is zero."""
+        loc = self.loc - jnp.roll(self.loc, turn, -1)
+        variance = jnp.sum((self.scale_tri - jnp.roll(self.scale_tri, turn, -2)) ** 2, -1)
+        return distance.normal_mean(loc[..., None], variance[..., None, None]), 0.0
 
     def _sample_n(self, key: Array, n: int) -> Array:
         noise = jax.random.normal(key, (n, *self.batch_shape, *self.event_shape), self.dtype)

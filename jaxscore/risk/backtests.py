@@ -9,6 +9,7 @@ from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, as_sample, check_count, check_probability
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.points import as_point
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.centring import centre
 from jaxscore.risk.measures import value_at_risk
@@ -126,9 +127,8 @@ def dynamic_quantile(
 def _paired(forecast: ForecastLike, y: ArrayLike, level: float) -> list[Array]:
     """The Value-at-Risk and the returns, in one shape and precision."""
     check_probability("level", level)
-    is_distribution = callable(getattr(forecast, "cdf", None))
-    var = value_at_risk(forecast, level=level) if is_distribution else forecast
-    var, y = as_float(var, "forecast"), as_float(y, "y")
+    var, y = as_point(forecast), as_float(y, "y")
+    var = value_at_risk(forecast, level=level) if var is None else var
     check_cases(var.shape, y.shape)
     return jnp.broadcast_arrays(*common_precision((var, y)))
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxscore.calibration.sample import check_probability
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.cases import check_cases
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
 from jaxscore.numerics.options import check_choice
@@ -136,8 +136,7 @@ def _expected_shortfall(forecast: Forecast, level: Array) -> Array:
     forecast, level = common_precision((forecast, level))
     known = ~jnp.isnan(level)
     loss = -forecast._lower_tail_mean(jnp.where(known, level, 0.5))
-    valid = jnp.broadcast_to(forecast._is_valid(), forecast.batch_shape)
-    return jnp.where(known & valid, loss, jnp.nan)
+    return mask_invalid(forecast, jnp.where(known, loss, jnp.nan))
 
 
 @jax.jit

@@ -1,0 +1,118 @@
+"""The mean distance between two members of a sample of vectors, in memory linear in its size.
+
+Distances come from differences of members. Expanding them into a matrix product would be
+little faster on a CPU, and would lose half the digits of the distance between close members.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxscore.numerics.fusion import in_blocks, isolated
+
+#: An elementwise function of the squared Euclidean distance that is zero at zero.
+Profile: TypeAlias = Callable[[Array], Array]
+
+# This many numbers, and the copies made of them, stay in cache.
+_BLOCK = 2**17
+# XLA runs a sum that is written out as one vector loop, several times faster than a reduction.
+_MOST_UNROLLED = 128
+
+
+class _Ring:
+    """A block of cases, laid out so that pairing each member with a later one is one slice.
+
+    The last axis runs through the cases within each member, and through the members twice.
+    """
+
+    def __init__(self, members: Array, shares: Array) -> None:
+        self.cases, self.size, self.variables = members.shape
+        self.members = jnp.tile(members.T.reshape(self.variables, -1), 2)
+        self.shares = jnp.tile(shares.T.reshape(-1), 2)
+        self.length = shares.size
+
+    def shares_at(self, turn: Array | int) -> Array:
+        return lax.dynamic_slice_in_dim(self.shares, turn * self.cases, self.length)
+
+    def gaps(self, turn: Array, first: int, variables: int) -> Array:
+        """Each member less the one `turn` places on, in a run of variables."""
+        start = jnp.asarray(first, turn.dtype), turn * self.cases
+        later = lax.dynamic_slice(
+            self.members, start, (variables, self.length), allow_negative_indices=False
+        )
+        return self.members[first : first + variables, : self.length] - later
+
+    def squared_distances(self, turn: Array) -> Array:
+        if self.variables > _MOST_UNROLLED:
+            return jnp.sum(self.gaps(turn, 0, self.variables) ** 2, 0)
+        return jnp.asarray(sum(self.gaps(turn, k, 1) ** 2 for k in range(self.variables)))[0]
+
+    def by_case(self, flat: Array) -> Array:
+        return flat.reshape(*flat.shape[:-1], self.size, self.cases).T
+
+
+def _value(profile: Profile, members: Array, shares: Array) -> Array:
+    ring = _Ring(members, shares)
+    turns = np.arange(1, ring.size // 2 + 1)
+    # Half a circle meets every pair once, except that opposite members meet twice.
+    counts = np.where(2 * turns == ring.size, 0.5, 1.0).astype(shares.dtype)
+
+    def add(total: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
+        turn, count = step
+        return total + count * ring.shares_at(turn) * profile(ring.squared_distances(turn)), None
+
+    total, _ = lax.scan(add, jnp.zeros(ring.length, shares.dtype), (turns, counts))
+    return jnp.sum(shares * ring.by_case(total), -1)
+
+
+def _slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
+    """The derivatives of `_value` in the members and in their shares."""
+    ring = _Ring(members, shares)
+
+    def add(totals: tuple[Array, Array], turn: Array) -> tuple[tuple[Array, Array], None]:
+        share = ring.shares_at(turn)
+        # Left to itself, XLA would work the distances out again for every variable.
+        squared = isolated(ring.squared_distances, turn)
+        distance, pull = isolated(
+            lambda *pair: jax.jvp(profile, pair[:1], pair[1:]), squared, share
+        )
+        by_member = totals[0] + pull * ring.gaps(turn, 0, ring.variables)
+        return (by_member, totals[1] + share * distance), None
+
+    zeros = jnp.zeros((ring.variables, ring.length), shares.dtype)
+    (by_member, by_share), _ = lax.scan(add, (zeros, zeros[0]), jnp.arange(1, ring.size))
+    return 2 * shares[..., None] * ring.by_case(by_member), ring.by_case(by_share)
+
+
+def _rows(members: Array) -> int:
+    return max(1, _BLOCK // (members.shape[1] * members.shape[2]))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _by_case(profile: Profile, members: Array, shares: Array) -> Array:
+    return in_blocks(partial(_value, profile), members, shares, rows=_rows(members))
+
+
+@_by_case.defjvp
+def _by_case_jvp(
+    profile: Profile, primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    (members, shares), (dmembers, dshares) = primals, tangents
+    by_member, by_share = in_blocks(partial(_slopes, profile), members, shares, rows=_rows(members))
+    change = jnp.sum(by_member * dmembers, (1, 2)) + jnp.sum(by_share * dshares, 1)
+    # The sum is homogeneous of degree two in the shares.
+    return jnp.sum(by_share * shares, 1) / 2, change
+
+
+def half_mean_distance(profile: Profile, members: Array, shares: Array) -> Array:
+    """The sum of shares[i] shares[j] profile(‖members[i] - members[j]‖²) over i < j."""
+    own = members.shape[-2:]
+    batch = jnp.broadcast_shapes(members.shape[:-2], shares.shape[:-1])
+    members = jnp.broadcast_to(members, (*batch, *own)).reshape(-1, *own)
+    shares = jnp.broadcast_to(shares, (*batch, own[0])).reshape(-1, own[0])
+    return _by_case(profile, members, shares).reshape(batch)

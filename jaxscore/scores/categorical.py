@@ -1,0 +1,180 @@
+"""Scores of the probabilities of an event, or of several categories."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore.distributions.categorical import Bernoulli, Categorical, OneHotCategorical
+from jaxscore.distributions.points import as_point
+from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.numerics.elementary import weighted
+from jaxscore.numerics.quadrature import join_knots, log_integral
+from jaxscore.scores.rule import check_option, scoring_rule_for
+
+Categories = Categorical | OneHotCategorical
+
+
+def _as_categories(forecast: ForecastLike) -> Categories:
+    """Read a forecast of categories; a plain array is the probability of an event."""
+    point = as_point(forecast)
+    read = as_forecast(forecast) if point is None else Bernoulli.from_probability(point)
+    if not isinstance(read, Categories):
+        raise TypeError(
+            f"{read.name} is not a forecast of categories. Pass a distrax Bernoulli, Categorical "
+            "or OneHotCategorical, or probabilities such as `forecast.survival_function(r)`."
+        )
+    return read
+
+
+def _as_ordered_categories(forecast: ForecastLike) -> Categories:
+    """Read a forecast of categories; a plain array has their probabilities on its last axis."""
+    point = as_point(forecast)
+    if point is None or not point.ndim:
+        return _as_categories(forecast)
+    return Categorical.from_probs(point)
+
+
+def _with_indicators(forecast: Categories, y: Array) -> tuple[Categorical, Array, Array]:
+    """The categorical forecast, `y` as one-hot vectors, and where both are valid."""
+    if isinstance(forecast, OneHotCategorical):
+        forecast, y = forecast.categorical, forecast.category(y)
+    if isinstance(forecast, Bernoulli):
+        return forecast, jnp.stack([1 - y, y], -1), forecast._is_valid() & (y >= 0) & (y <= 1)
+    hits = forecast._categories == y[..., None]
+    return forecast, hits.astype(y.dtype), forecast._is_valid() & hits.any(-1)
+
+
+@scoring_rule_for(_as_categories)
+def brier_score(forecast: Categories, y: Array) -> Array:
+    """Score probabilities by their squared error.
+
+    S = (p - y)² for an event, and Σ (p[k] - 1{y = k})² for categories, which for two of them is
+    twice as much, from Brier (1950). Strictly proper.
+
+    Args:
+        forecast: The probability of an event, or a distrax `Bernoulli`, `Categorical` or
+            `OneHotCategorical`.
+        y: 0 or 1 for an event, or else the category. A share between 0 and 1 is scored as that
+            mixture of the two outcomes, and any other value gives NaN.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(js.brier_score([0.25, 0.25], [0, 1]))
+        [0.0625 0.5625]
+    """
+    forecast, outcome, valid = _with_indicators(forecast, y)
+    value = jnp.sum((forecast.probs - outcome) ** 2 + outcome * (1 - outcome), -1)
+    return jnp.where(valid, value / 2 if isinstance(forecast, Bernoulli) else value, jnp.nan)
+
+
+@scoring_rule_for(_as_ordered_categories)
+def ranked_probability_score(forecast: Categories, y: Array) -> Array:
+    """Score ordered categories, so that a near miss costs less than a far one.
+
+    S = Σ (P(X <= k) - 1{y <= k})², from Epstein (1969): the CRPS of the category's number.
+    Strictly proper.
+
+    Args:
+        forecast: Probabilities that sum to one on the last axis, or a distrax `Bernoulli`,
+            `Categorical` or `OneHotCategorical`.
+        y: The category, counted from 0. Any other value gives NaN.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(js.ranked_probability_score([0.25, 0.25, 0.5], 2))
+        0.3125
+    """
+    forecast, outcome, valid = _with_indicators(forecast, y)
+    passed = jnp.cumsum(outcome, -1)[..., :-1]
+    errors = jnp.cumsum(forecast.probs, -1)[..., :-1] - passed
+    return jnp.where(valid, jnp.sum(errors**2 + passed * (1 - passed), -1), jnp.nan)
+
+
+@scoring_rule_for(_as_categories)
+def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Array]) -> Array:
+    """Score probabilities by the tangent of any convex function G.
+
+    S = -G(p) - G'(p) · (y - p), with `y` one-hot for categories, from Savage (1971). Every proper
+    score has this form, and it is strictly proper if G is strictly convex.
+
+    Args:
+        forecast: As for `brier_score`.
+        y: As for `brier_score`.
+        convex: G, in JAX, for one case: a function of the event's probability, or of the vector
+            of the categories' probabilities. The negative entropy gives the log score.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(js.savage_score(0.25, 1, convex=lambda p: p**2 - p))
+        0.5625
+    """
+    forecast, outcome, valid = _with_indicators(forecast, y)
+    binary = isinstance(forecast, Bernoulli)
+    tangent = jax.value_and_grad(lambda p: convex(p[1] if binary else p))
+    value, slope = jnp.vectorize(tangent, signature="(k)->(),(k)")(forecast.probs)
+    error = outcome - forecast.probs
+    # G may be infinitely steep at a probability of zero, which costs nothing if it is right.
+    rise = error * jnp.where((error == 0) & ~jnp.isfinite(slope), 0.0, slope)
+    return jnp.where(valid, -value - jnp.sum(rise, -1), jnp.nan)
+
+
+@scoring_rule_for(_as_categories)
+def beta_score(forecast: Categories, y: Array, *, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    """Score the probability of an event by the losses of decision makers with different costs.
+
+    With Schervish's weight w(c) = c^(alpha - 1) (1 - c)^(beta - 1) on the cost-loss ratio, S is
+    ∫ (1 - c) w(c) dc from p to 1 if the event happens, and ∫ c w(c) dc from 0 to p if not, from
+    Buja, Stuetzle and Shen (2005). Strictly proper. Both at 1 give half the Brier score, both at 0
+    the log score, and both at -1/2 twice the boosting loss.
+
+    Args:
+        forecast: The probability of an event, or a distrax `Bernoulli`.
+        y: As for `brier_score`.
+        alpha: Above -1. Raising it moves the weight to high probabilities.
+        beta: Above -1. Raising it moves the weight to low probabilities.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.beta_score(0.5, 1, alpha=0, beta=0):.4f}")
+        0.6931
+    """
+    if not isinstance(forecast, Bernoulli):
+        raise TypeError("beta_score needs the probability of one event, or a distrax Bernoulli.")
+    for name, exponent in {"alpha": alpha, "beta": beta}.items():
+        if isinstance(exponent, int | float) and not exponent > -1:
+            raise ValueError(f"`{name}` must be above -1, but it is {exponent}.")
+        check_option(name, as_float(exponent, name).shape, forecast, y)
+    _, outcome, valid = _with_indicators(forecast, y)
+    pair = jnp.broadcast_arrays(as_float(alpha, "alpha"), as_float(beta, "beta"))
+    exponents = jnp.stack(pair, -1).astype(y.dtype)
+    # The two integrals mirror each other, so the last axis holds one an outcome.
+    log_odds = forecast.log_probs[..., ::-1] - forecast.log_probs
+    losses = _incomplete_beta(exponents + 1, exponents[..., ::-1], log_odds)
+    value = jnp.sum(weighted(outcome, losses), -1)
+    return jnp.where(valid & jnp.all(exponents > -1, -1), value, jnp.nan)
+
+
+def _incomplete_beta(a: Array, b: Array, log_odds: Array) -> Array:
+    """∫ c^(a - 1) (1 - c)^(b - 1) dc from 0 up to the given odds, where `b` may be negative."""
+    a, b, log_odds = jnp.broadcast_arrays(a, b, log_odds)
+    diverges = jnp.isposinf(log_odds) & (b <= 0)
+    log_odds = jnp.where(diverges, 0.0, log_odds)
+
+    def log_integrand(u: Array, _: Array) -> Array:
+        return a * jax.nn.log_sigmoid(u) + b * jax.nn.log_sigmoid(-u)
+
+    knots = join_knots([jnp.zeros_like(a), jnp.ones_like(a)])
+    value = jnp.exp(log_integral(log_integrand, knots, -math.inf, log_odds))
+    return jnp.where(diverges, jnp.inf, value)

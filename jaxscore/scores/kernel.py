@@ -1,0 +1,185 @@
+"""Kernel scores, which need only distances between outcomes and so suit ensembles of vectors."""
+
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.distributions.multivariate_ensemble import MultivariateEnsemble
+from jaxscore.distributions.multivariate_normal import MultivariateNormal
+from jaxscore.distributions.normal import Normal
+from jaxscore.distributions.points import as_point
+from jaxscore.numerics.arrays import ArrayLike, as_float, is_traced
+from jaxscore.numerics.distances import Distance, GaussianDistance, PowerDistance
+from jaxscore.scores.rule import check_option, scoring_rule_for
+
+Vectors: TypeAlias = MultivariateEnsemble | MultivariateNormal
+
+
+def as_vector_forecast(forecast: ForecastLike) -> Batched:
+    """Like `as_forecast`, but the last axis of a plain array holds the variables of one point."""
+    point = as_point(forecast)
+    if point is None or not point.ndim:
+        return as_forecast(forecast)
+    return MultivariateEnsemble(point[..., None, :])
+
+
+def as_vectors(forecast: Batched, y: Array) -> tuple[Vectors, Array]:
+    """Read a number as a vector of one variable."""
+    if isinstance(forecast, Vectors):
+        return forecast, y
+    if isinstance(forecast, Normal):
+        vectors = MultivariateNormal.independent(forecast.loc[..., None], forecast.scale[..., None])
+        return vectors, y[..., None]
+    if isinstance(forecast, Ensemble):
+        options = {name: getattr(forecast, name) for name in ("weights", *forecast._settings)}
+        return MultivariateEnsemble(forecast.members[..., None], **options), y[..., None]
+    raise no_exact_form(forecast)
+
+
+def no_exact_form(forecast: Batched) -> TypeError:
+    """The error for a forecast that a score can take only as a sample."""
+    kind, axis = ("MultivariateEnsemble", -2) if forecast.event_shape else ("Ensemble", -1)
+    return TypeError(
+        f"This score has no exact form for {forecast.name}. Estimate it from `draws = "
+        f"forecast.sample(seed=key, sample_shape=100)`, as "
+        f"`js.{kind}(jnp.moveaxis(draws, 0, {axis}), fair=1)`."
+    )
+
+
+@scoring_rule_for(as_vector_forecast)
+def energy_score(forecast: Batched, y: Array, *, power: float = 1.0) -> Array:
+    """Score a forecast of a vector; in one dimension and at power 1, this is the CRPS.
+
+    S = E‖X - y‖^power - E‖X - X'‖^power / 2, from Gneiting and Raftery (2007). Strictly proper.
+
+    Args:
+        forecast: An ensemble, a normal or multivariate normal, or an array of points.
+        y: The observations, with the variables on the last axis.
+        power: A number strictly between 0 and 2.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(js.energy_score(js.MultivariateEnsemble([[0, 0], [3, 4]]), [0, 4]))
+        2.25
+    """
+    if is_traced(power) or not 0 < power < 2:
+        raise ValueError(f"`power` must be a Python number strictly between 0 and 2, not {power}.")
+    return _kernel_score(*as_vectors(forecast, y), PowerDistance(float(power)))
+
+
+@scoring_rule_for(as_vector_forecast)
+def gaussian_kernel_score(forecast: Batched, y: Array, *, bandwidth: ArrayLike = 1.0) -> Array:
+    """Score a forecast with a bounded distance, so that no outlier can dominate.
+
+    S = 1/2 - E k(X, y) + E k(X, X') / 2, where k(x, y) = exp(-‖(x - y) / bandwidth‖² / 2). It is
+    half the squared maximum mean discrepancy from the observation, and strictly proper.
+
+    Args:
+        forecast: An ensemble, a normal or multivariate normal, or an array of points.
+        y: The observations, with the variables of a multivariate forecast on the last axis.
+        bandwidth: A positive length, or an array of them that broadcasts to `y`.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.gaussian_kernel_score(js.Normal(0, 1), 0):.4f}")
+        0.0816
+    """
+    if isinstance(bandwidth, int | float) and not bandwidth > 0:
+        raise ValueError(f"`bandwidth` must be positive, but it is {bandwidth}.")
+    unit = as_float(bandwidth, "bandwidth").astype(y.dtype)
+    check_like_outcomes("bandwidth", unit.shape, forecast, y)
+    unit = jnp.atleast_1d(unit) if forecast.event_shape else unit[..., None]
+    vectors, y = as_vectors(forecast, y)
+    # Centre before dividing: close members far from zero would cancel.
+    origin = jnp.nan_to_num(lax.stop_gradient(vectors.mean()))
+    infinite = jnp.isinf(y)
+    y = jnp.where(infinite, y, (jnp.where(infinite, 0.0, y) - origin) / unit)
+    value = _kernel_score(vectors._standardized(origin, unit), y, GaussianDistance())
+    return jnp.where(jnp.all(unit > 0, -1), value, jnp.nan)
+
+
+@scoring_rule_for(as_vector_forecast)
+def variogram_score(
+    forecast: Batched, y: Array, *, power: float = 0.5, pair_weights: ArrayLike | None = None
+) -> Array:
+    """Score the gaps between variables, which shows wrong correlations that the energy score hides.
+
+    S = Σ w[i, j] (|y[i] - y[j]|^power - E|X[i] - X[j]|^power)² over all i and j, from Scheuerer
+    and Hamill (2015). Proper but not strictly: a bias shared by all variables goes unseen.
+
+    Args:
+        forecast: A multivariate ensemble or normal, or an array of points.
+        y: The observations, with the variables on the last axis.
+        power: A number above 0 and up to 2.
+        pair_weights: The non-negative matrix w, which is all ones by default.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(js.variogram_score(js.MultivariateEnsemble([[0, 0], [3, 4]]), [0, 4]))
+        4.5
+    """
+    if is_traced(power) or not 0 < power <= 2:
+        raise ValueError(f"`power` must be a Python number above 0 and up to 2, not {power}.")
+    if not forecast.event_shape:
+        raise TypeError(f"variogram_score needs several variables, and {forecast.name} has one.")
+    vectors, y = as_vectors(forecast, y)
+    distance, size = PowerDistance(float(power)), y.shape[-1]
+    weights = None if pair_weights is None else _pair_weights(pair_weights, vectors, y)
+    infinite = jnp.isinf(y)
+    y = jnp.where(infinite, 0.0, y)
+
+    @jax.checkpoint
+    def add(total: Array, turn: Array) -> tuple[Array, None]:
+        expected, noise = vectors._variogram(distance, turn)
+        terms = (distance((y - jnp.roll(y, turn, -1)) ** 2) - expected) ** 2 - noise
+        if weights is not None:
+            terms *= jnp.diagonal(jnp.roll(weights, turn, -1), axis1=-2, axis2=-1)
+        # Half a circle meets every pair once, except that opposite variables meet twice.
+        return total + jnp.where(2 * turn == size, 1, 2) * jnp.sum(terms, -1), None
+
+    zeros = jnp.zeros(jnp.broadcast_shapes(vectors.batch_shape, y.shape[:-1]), y.dtype)
+    total, _ = lax.scan(add, zeros, jnp.arange(1, size // 2 + 1))
+    return jnp.where(vectors._is_valid(), jnp.where(infinite.any(-1), jnp.inf, total), jnp.nan)
+
+
+def check_like_outcomes(name: str, shape: tuple[int, ...], forecast: Batched, y: Array) -> None:
+    """Refuse an option that should broadcast to the outcomes, variables included."""
+    if forecast.event_shape and shape:
+        if shape[-1] not in (1, y.shape[-1]):
+            raise ValueError(
+                f"`{name}` has shape {shape}, but its last axis must hold one value or one for "
+                f"each of the {y.shape[-1]} variables."
+            )
+        shape = shape[:-1]
+    check_option(name, shape, forecast, y)
+
+
+def _pair_weights(weights: ArrayLike, forecast: Batched, y: Array) -> Array:
+    """The symmetric part of the weights, with NaN for a negative one."""
+    weights = as_float(weights, "pair_weights").astype(y.dtype)
+    if weights.shape[-2:] != 2 * y.shape[-1:]:
+        raise ValueError(
+            f"`pair_weights` has shape {weights.shape}; give a row and a column for each of the "
+            f"{y.shape[-1]} variables."
+        )
+    check_option("pair_weights", weights.shape[:-2], forecast, y)
+    weights = jnp.where(weights >= 0, weights, jnp.nan)
+    return (weights + weights.mT) / 2
+
+
+def _kernel_score(forecast: Vectors, y: Array, distance: Distance) -> Array:
+    infinite = jnp.isinf(y)
+    error = forecast._mean_distance(distance, jnp.where(infinite, 0.0, y))
+    error = jnp.where(infinite.any(-1), distance.at_infinity, error)
+    return jnp.where(forecast._is_valid(), error - forecast._half_mean_distance(distance), jnp.nan)

@@ -1,0 +1,83 @@
+"""The CRPS of a vector, against a measure on the thresholds."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.multivariate_ensemble import MultivariateEnsemble
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.scores.kernel import as_vector_forecast, as_vectors, no_exact_form
+from jaxscore.scores.rule import scoring_rule_for
+
+
+def multivariate_crps(forecast: ForecastLike, y: ArrayLike, *, measure: ForecastLike) -> Array:
+    """Score the joint CDF, by its Brier score averaged over vectors of thresholds.
+
+    S = ∫ (F(z) - 1{y <= z})² dW(z), from Gneiting and Raftery (2007), evaluated exactly.
+    Strictly proper if W has a positive density everywhere.
+
+    Args:
+        forecast: An ensemble, or an array of points.
+        y: The observations, with the variables on the last axis.
+        measure: The distribution W of the thresholds. Either a univariate one, or a batch of one
+            a variable, from which each threshold is drawn independently; or a
+            `MultivariateEnsemble` of weighted points, which leaves the score without a gradient.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> forecast = js.MultivariateEnsemble([[0, 0], [3, 4]])
+        >>> print(f"{js.multivariate_crps(forecast, [0, 4], measure=js.Normal(0, 1)):.4f}")
+        0.0625
+    """
+    return _multivariate_crps(forecast, y, as_forecast(measure))
+
+
+@scoring_rule_for(as_vector_forecast)
+def _multivariate_crps(forecast: Batched, y: Array, measure: Batched) -> Array:
+    ensemble, y = as_vectors(forecast, y)
+    if not isinstance(ensemble, MultivariateEnsemble):
+        raise no_exact_form(forecast)
+    shapes = measure.batch_shape, measure.event_shape
+    if isinstance(measure, Forecast) and shapes[0] in ((), (1,), y.shape[-1:]):
+        value = _against_product(ensemble, y, measure)
+    elif isinstance(measure, MultivariateEnsemble) and shapes == ((), y.shape[-1:]):
+        value = _against_points(ensemble, y, measure)
+    else:
+        raise ValueError(
+            f"`measure` is a {measure.name} of batch shape {shapes[0]} and event shape "
+            f"{shapes[1]}. Give one univariate distribution, one for each of the {y.shape[-1]} "
+            "variables, or one MultivariateEnsemble of them."
+        )
+    return jnp.where(ensemble._is_valid() & measure._is_valid().all(), value, jnp.nan)
+
+
+def _against_product(ensemble: MultivariateEnsemble, y: Array, measure: Forecast) -> Array:
+    """A kernel score, whose distance is the measure of the thresholds that part two points."""
+    members, y = (measure.survival_function(measure._before(x)) for x in (ensemble._filled(), y))
+    shares = ensemble._probabilities()
+
+    @jax.checkpoint
+    def mean_distance(point: Array) -> Array:
+        point = point[..., None, :]
+        above_both = jnp.prod(jnp.minimum(members, point), -1)
+        return jnp.sum(shares * (members.prod(-1) + point.prod(-1) - 2 * above_both), -1)
+
+    spread = jnp.moveaxis(lax.map(mean_distance, jnp.moveaxis(members, -2, 0)), 0, -1)
+    return mean_distance(y) - ensemble._pair_correction() * jnp.sum(shares * spread, -1) / 2
+
+
+def _against_points(
+    ensemble: MultivariateEnsemble, y: Array, measure: MultivariateEnsemble
+) -> Array:
+    def brier(threshold: Array) -> Array:
+        cdf = jnp.sum(ensemble._probabilities() * jnp.all(ensemble.members <= threshold, -1), -1)
+        noise = (ensemble._pair_correction() - 1) * cdf * (1 - cdf)
+        return (cdf - jnp.all(y <= threshold, -1)) ** 2 - noise
+
+    scores = jnp.moveaxis(lax.map(brier, measure._filled()), 0, -1)
+    return jnp.sum(measure._probabilities() * scores, -1)

@@ -1,0 +1,162 @@
+"""Summaries of many cases, which lie on the last axis."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.cases import as_cases
+from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
+
+
+class Decomposition(NamedTuple):
+    """The mean CRPS, which equals reliability - resolution + uncertainty."""
+
+    crps: Array
+    #: What miscalibration costs; lower is better.
+    reliability: Array
+    #: What a calibrated form of the ensemble would gain over climatology; higher is better.
+    resolution: Array
+    #: The mean CRPS of climatology, the distribution of all the observations.
+    uncertainty: Array
+
+
+def trimmed_mean(
+    scores: ArrayLike, *, trim: float | tuple[float, float] = 0.02, skip_missing: bool = False
+) -> Array:
+    """Average scores without the most extreme ones, as `scipy.stats.trim_mean` does.
+
+    It shows whether a few cases decide a ranking. It is not proper: it forgives overconfidence.
+
+    Args:
+        scores: The scores, with the cases on the last axis.
+        trim: The share to drop at each end, or a pair for the lowest and the highest. The
+            numbers of cases are rounded down.
+        skip_missing: Leave out NaN scores first. Otherwise they make the result NaN.
+
+    Returns:
+        The mean of the remaining scores.
+
+    Example:
+        >>> print(js.trimmed_mean([1, 2, 3, 4, jnp.inf], trim=0.2))
+        3.0
+    """
+    low, high = trim if isinstance(trim, tuple | list) else (trim, trim)
+    if not (low >= 0 and high >= 0 and low + high < 1):
+        raise ValueError(f"`trim` must be at least 0 and leave some cases, but it is {trim}.")
+    return _trimmed_mean(_as_series(scores), float(low), float(high), skip_missing)
+
+
+def skill_score(
+    scores: ArrayLike, reference: ArrayLike, *, perfect: ArrayLike = 0.0, skip_missing: bool = False
+) -> Array:
+    """The share of a reference forecast's mean score that a forecast removes.
+
+    1 - (mean(scores) - perfect) / (mean(reference) - perfect): 1 is perfect, 0 is no better than
+    the reference, and higher is better. As a ratio it is proper only in large samples.
+
+    Args:
+        scores: The forecast's scores, with the cases on the last axis.
+        reference: The scores of the reference, such as climatology, on the same cases.
+        perfect: The mean score of a perfect forecast. The log score of a density has none.
+        skip_missing: Leave out cases where either score is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The skill; NaN unless the reference scores worse than `perfect`.
+
+    Example:
+        >>> print(js.skill_score([1, 2], [3, 3]))
+        0.5
+    """
+    scores, reference = _as_series(scores), as_float(reference, "reference")
+    if reference.ndim and reference.shape[-1] != scores.shape[-1]:
+        raise ValueError(
+            f"`scores` has shape {scores.shape} and `reference` has shape {reference.shape}; "
+            "give the same cases on the last axis."
+        )
+    return _skill_score(scores, reference, as_float(perfect, "perfect"), skip_missing)
+
+
+def crps_decomposition(
+    forecast: ForecastLike, y: ArrayLike, *, skip_missing: bool = False
+) -> Decomposition:
+    """Split an ensemble's mean CRPS into reliability, resolution and uncertainty.
+
+    With g the mean width of the gap after the i-th of M sorted members, and o the share of it
+    that lies above the observation, reliability is Σ g (o - i / M)², from Hersbach (2000).
+
+    Args:
+        forecast: An `Ensemble` with the default options.
+        y: The observations, with the cases on the last axis.
+        skip_missing: Leave out cases with a NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The mean `crps` and its parts `reliability`, `resolution` and `uncertainty`.
+
+    Example:
+        >>> parts = js.crps_decomposition(js.Ensemble([[0, 2], [3, 5]]), [1, 4])
+        >>> print(*parts)
+        0.5 0.0 0.25 0.75
+    """
+    ensemble, y = as_cases(forecast, y)
+    if not isinstance(ensemble, Ensemble) or ensemble.fair or not ensemble._equally_weighted:
+        raise TypeError(
+            "crps_decomposition needs members that count equally in every case: pass "
+            "`js.Ensemble(members)` without `weights`, `fair` or `skip_missing`."
+        )
+    y = _as_series(jnp.broadcast_to(y, jnp.broadcast_shapes(ensemble.batch_shape, y.shape)), "y")
+    return _decompose(ensemble.members, y, skip_missing)
+
+
+def _as_series(values: ArrayLike, name: str = "scores") -> Array:
+    values = as_float(values, name)
+    if not values.ndim or not values.shape[-1]:
+        raise ValueError(f"`{name}` has shape {values.shape}; put the cases on the last axis.")
+    return common_precision(values)
+
+
+@jit_arrays
+def _trimmed_mean(scores: Array, low: float, high: float, skip_missing: bool) -> Array:
+    missing = jnp.isnan(scores)
+    n = jnp.sum(~missing, -1, scores.dtype, keepdims=True)
+    # The slack keeps 0.29 of 100 cases from rounding down to 28.
+    dropped = [jnp.floor(n * share * (1 + 2 * jnp.finfo(n.dtype).eps)) for share in (low, high)]
+    rank = jnp.arange(scores.shape[-1])
+    mean = jnp.mean(jnp.sort(scores), -1, where=(rank >= dropped[0]) & (rank < n - dropped[1]))
+    return mean if skip_missing else jnp.where(missing.any(-1), jnp.nan, mean)
+
+
+@jit_arrays
+def _skill_score(scores: Array, reference: Array, perfect: Array, skip_missing: bool) -> Array:
+    pair, perfect = common_precision((jnp.broadcast_arrays(scores, reference), perfect))
+    present = ~(jnp.isnan(pair[0]) | jnp.isnan(pair[1])) if skip_missing else None
+    excess, room = (jnp.mean(values, -1, where=present) - perfect for values in pair)
+    return jnp.where(room > 0, 1 - excess / room, jnp.nan)
+
+
+@jit_arrays
+def _decompose(members: Array, y: Array, skip_missing: bool) -> Decomposition:
+    present = ~(jnp.isnan(y) | jnp.isnan(members).any(-1))
+    errors = jnp.where(present[..., None], jnp.sort(members) - y[..., None], 0.0)
+
+    def mean(terms: Array) -> Array:
+        return jnp.mean(terms, -2, y.dtype, where=present[..., None])
+
+    def ratio(part: Array, whole: Array) -> Array:
+        return part / jnp.where(whole > 0, whole, 1.0)
+
+    width = mean(jnp.diff(errors))
+    above = ratio(mean(jnp.diff(jnp.maximum(errors, 0))), width)
+    forecast = jnp.arange(1, members.shape[-1], dtype=y.dtype) / members.shape[-1]
+    # Beyond the outer members the forecast probability is zero, and the width is the mean miss.
+    misses = jnp.stack([errors[..., 0], -errors[..., -1]], -1)
+    miss, missed = mean(jnp.maximum(misses, 0)), mean(misses > 0)
+    reliability = jnp.sum(width * (above - forecast) ** 2, -1) + jnp.sum(miss * missed, -1)
+    potential = jnp.sum(width * above * (1 - above), -1) + jnp.sum(miss * (1 - missed), -1)
+    climatology = Ensemble(jnp.where(present, y, jnp.nan), skip_missing=True)
+    uncertainty = climatology._half_mean_distance()
+    parts = reliability + potential, reliability, uncertainty - potential, uncertainty
+    known = present.any(-1) if skip_missing else present.all(-1)
+    return Decomposition(*(jnp.where(known, part, jnp.nan) for part in parts))

@@ -5,20 +5,23 @@ reduces the last axis and leaves out cases whose `y` is NaN, as `jnp.nanmean` do
 forecast, or a series with no observation at all, gives NaN.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
+from scipy import special
 
-from jaxscore.calibration.sample import Sample, check_count, statistic
+from jaxscore.calibration.dependence import autocorrelations
+from jaxscore.calibration.sample import Sample, check_count, check_probability, statistic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.calibration.uniformity import Tail, check_tail
 from jaxscore.distributions.base import Forecast
 from jaxscore.numerics.legendre import legendre_sums
 
-__all__ = ["anderson_darling"]
+__all__ = ["anderson_darling", "autocorrelation", "coverage", "cramer_von_mises"]
 
 
 def _observed_pits(forecast: Forecast, y: Array, key: Array | None) -> Sample:
@@ -99,7 +102,7 @@ def anderson_darling(
         >>> y = js.Normal(0, 2).quantile((jnp.arange(100) + 0.5) / 100)
         >>> penalty = lambda scale: js.surrogates.anderson_darling(js.Normal(0, scale), y)
         >>> print(f"{penalty(1.5):.3f} {jax.grad(penalty)(1.5):.3f}")
-        0.029 -0.176
+        0.027 -0.136
     """
     check_tail(tail)
 
@@ -107,3 +110,128 @@ def anderson_darling(
         return (tail != "upper") / z + (tail != "lower") / (1 - z)
 
     return _distance_from_uniform(_observed_pits(forecast, y, key), weight, order, unbiased)
+
+
+@statistic
+def cramer_von_mises(
+    forecast: Forecast,
+    y: Array,
+    *,
+    order: int = 32,
+    unbiased: bool = False,
+    key: Array | None = None,
+) -> Array:
+    """A smooth W² / n, which minds the centre of the forecast more than its tails.
+
+    W² / n = ∫ (Fₙ(z) - z)² dz, with the empirical CDF Fₙ of the PIT values replaced by the
+    integral of their Legendre series up to `order`.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        order: The number of terms.
+        unbiased: As in `anderson_darling`.
+        key: Randomises the PIT of a forecast with point masses.
+
+    Returns:
+        One penalty a series.
+
+    Example:
+        >>> z = (jnp.arange(100) + 0.5) / 200
+        >>> print(f"{js.surrogates.cramer_von_mises(js.Uniform(0, 1), z):.4f}")
+        0.0833
+    """
+    return _distance_from_uniform(_observed_pits(forecast, y, key), np.ones_like, order, unbiased)
+
+
+def _smoothed_rates(edges: np.ndarray, smooth: float) -> np.ndarray:
+    """E sigmoid((edge - logit z) / smooth) for a uniform z: the CDF of a sum of two logistics."""
+    noise = np.linspace(-40, 40, 801)
+    shares = special.expit(noise) * special.expit(-noise)
+    # Integrating over the narrower of the two keeps the integrand smooth on the grid.
+    narrow, wide = sorted([smooth, 1.0])
+    return special.expit((edges[:, None] - narrow * noise) / wide) @ shares / shares.sum()
+
+
+@statistic
+def coverage(
+    forecast: Forecast,
+    y: Array,
+    *,
+    level: float | Sequence[float],
+    smooth: float = 0.1,
+    unbiased: bool = False,
+    key: Array | None = None,
+) -> Array:
+    """A smooth Σ (hit rate - level)² / (level (1 - level)) over chosen quantiles.
+
+    A hit is softened to sigmoid((logit level - logit z) / smooth), and its mean is compared with
+    what a uniform z gives, so the softening pulls no calibrated forecast astray. For a central
+    interval, pass the levels of both ends.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        level: The level of the quantile, or several, as plain numbers.
+        smooth: The width of the soft edge, in log odds. Wider edges let more cases give a gradient.
+        unbiased: As in `anderson_darling`.
+        key: Randomises the PIT of a forecast with point masses.
+
+    Returns:
+        One penalty a series.
+
+    Example:
+        >>> z = (jnp.arange(1000) + 0.5) / 2000
+        >>> print(f"{js.surrogates.coverage(js.Uniform(0, 1), z, level=0.1):.2f}")
+        0.11
+    """
+    if any(isinstance(leaf, Array) for leaf in jax.tree.leaves((level, smooth))):
+        raise TypeError("`level` and `smooth` are settings: pass plain numbers, not JAX arrays.")
+    if not 0 < smooth < np.inf:
+        raise ValueError(f"`smooth` must be positive, but it is {smooth}.")
+    levels = np.ravel(level)
+    for each in levels:
+        check_probability("level", each)
+    edges = special.logit(levels)
+    edge, target, variance = (
+        column.astype(y.dtype)[:, None]
+        for column in (edges, _smoothed_rates(edges, smooth), levels * (1 - levels))
+    )
+    sample, info = _observed_pits(forecast, y, key), jnp.finfo(y.dtype)
+    z = jnp.clip(sample.values, info.eps**2, 1 - info.eps)[..., None, :]
+    excess = jax.nn.sigmoid((edge - jnp.log(z) + jnp.log1p(-z)) / smooth) - target
+    excess = jnp.where(sample.present[..., None, :], excess / variance**0.5, 0.0)
+    squares = jnp.sum(excess**2, (-2, -1)) if unbiased else None
+    return _squared_mean(jnp.sum(jnp.sum(excess, -1) ** 2, -1), squares, sample.size)
+
+
+@statistic
+def autocorrelation(
+    forecast: Forecast,
+    y: Array,
+    *,
+    power: int | Sequence[int] = (1, 2, 3, 4),
+    lags: int = 20,
+    key: Array | None = None,
+) -> Array:
+    """The sum of the squares in the correlogram, which is close to Ljung and Box's Q / n.
+
+    It needs consecutive cases, so it has no form for shuffled minibatches.
+
+    Args:
+        forecast: One-step forecasts in time order.
+        y: The observations, with time on the last axis.
+        power: The power of the centred PIT, or several: 1 for the mean, 2 for the variance.
+        lags: The longest lag.
+        key: Randomises the PIT of a forecast with point masses.
+
+    Returns:
+        One penalty a series.
+
+    Example:
+        >>> y = [1, -1] * 5
+        >>> print(f"{js.surrogates.autocorrelation(js.Normal(0, 1), y, power=1, lags=1):.2f}")
+        0.81
+    """
+    powers = tuple(power) if isinstance(power, Sequence) else (power,)
+    return jnp.sum(autocorrelations(_observed_pits(forecast, y, key), powers, lags) ** 2, (-2, -1))

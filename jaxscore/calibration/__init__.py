@@ -1,7 +1,67 @@
-"""Exact diagnostics of calibration. To train on them, use `js.surrogates`."""
+"""Exact diagnostics of calibration. To train on them, use `js.surrogates`.
 
+Each takes `(forecast, y)` and reduces the last axis, so that many series are one call. PIT values
+from elsewhere go in as `(js.Uniform(0, 1), z)`.
+
+A missing `y` makes the result for its series NaN unless `skip_missing=True`. An invalid forecast
+of an observed case always does, as does a series with no observation.
+"""
+
+from jaxscore.calibration.dependence import Correlogram, correlogram, ljung_box, multi_step
+from jaxscore.calibration.faults import Finding
+from jaxscore.calibration.histograms import (
+    ChiSquaredResult,
+    Histogram,
+    chi_squared,
+    pit_histogram,
+    rank_histogram,
+)
+from jaxscore.calibration.intervals import coverage, hit_rate, sharpness
+from jaxscore.calibration.likelihood_ratios import berkowitz, berkowitz_tail
+from jaxscore.calibration.monitoring import Cusum, cusum
+from jaxscore.calibration.multivariate import rosenblatt
+from jaxscore.calibration.recalibration import Recalibrated, recalibrate
+from jaxscore.calibration.reporting import Report, report
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.transform import pit
-from jaxscore.calibration.uniformity import anderson_darling, anderson_darling_critical_value
+from jaxscore.calibration.uniformity import (
+    anderson_darling,
+    anderson_darling_critical_value,
+    cramer_von_mises,
+    kolmogorov_smirnov,
+    kuiper,
+    watson,
+)
 
-__all__ = ["TestResult", "anderson_darling", "anderson_darling_critical_value", "pit"]
+__all__ = [
+    "ChiSquaredResult",
+    "Correlogram",
+    "Cusum",
+    "Finding",
+    "Histogram",
+    "Recalibrated",
+    "Report",
+    "TestResult",
+    "anderson_darling",
+    "anderson_darling_critical_value",
+    "berkowitz",
+    "berkowitz_tail",
+    "chi_squared",
+    "correlogram",
+    "coverage",
+    "cramer_von_mises",
+    "cusum",
+    "hit_rate",
+    "kolmogorov_smirnov",
+    "kuiper",
+    "ljung_box",
+    "multi_step",
+    "pit",
+    "pit_histogram",
+    "rank_histogram",
+    "recalibrate",
+    "report",
+    "rosenblatt",
+    "sharpness",
+    "watson",
+]

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import gammaincc
 from numpy.polynomial import Polynomial
 from scipy import special
 
@@ -48,6 +49,13 @@ _anderson_darling_limit = _quadratic_limit(
 _one_tail_limit = _quadratic_limit(
     special.jn_zeros(1, len(_ORDERS)) ** 2 / 4, lambda u: special.j1(2 * np.sqrt(u)) / np.sqrt(u)
 )
+_cramer_von_mises_limit = _quadratic_limit(
+    (np.pi * _ORDERS) ** 2, lambda u: np.sin(np.sqrt(u)) / np.sqrt(u)
+)
+
+# Csörgő and Faraway's (1996) term of order 1/n over the limiting density, fitted in √W². As a
+# shift of the statistic it cannot turn a small p-value negative, as the term itself does.
+_CRAMER_VON_MISES_SHIFT = (-0.01528, 0.0061, -0.05275, -0.29746, 0.94386)
 
 # Marsaglia and Marsaglia's (2004) fit of n times the error of the limiting CDF of A², as
 # polynomials in that CDF. The upper one is rewritten in the p-value, or float32 would cancel.
@@ -74,3 +82,46 @@ def anderson_darling(x: Array, n: Array) -> Array:
 def one_tail_anderson_darling(x: Array, n: Array) -> Array:
     """The law of either half of A², whose mean is 1/2 and variance (1 + 1/n) / 6."""
     return _one_tail_limit(0.5 + (x - 0.5) / jnp.sqrt(1 + 1 / n))
+
+
+def cramer_von_mises(x: Array, n: Array) -> Array:
+    """The law of W²."""
+    return _cramer_von_mises_limit(x + horner(_CRAMER_VON_MISES_SHIFT, jnp.sqrt(x)) / n)
+
+
+def _theta_terms(x: Array) -> tuple[Array, Array]:
+    """2k²x² and exp(-2k²x²) for k = 1, 2 and so on, on a new last axis."""
+    k = _ORDERS.astype(x.dtype)
+    exponents = 2 * (k * jnp.maximum(x, (_CUT / 2) ** 0.5 / len(k))[..., None]) ** 2
+    return exponents, jnp.exp(-exponents)
+
+
+def _kolmogorov_limit(x: Array) -> Array:
+    terms = _theta_terms(x)[1]
+    return jnp.minimum(2 * jnp.sum(terms[..., ::2] - terms[..., 1::2], -1), 1.0)
+
+
+def kolmogorov_smirnov(distance: Array, n: Array) -> Array:
+    """The law of D."""
+    x = distance * jnp.sqrt(n)
+    # Vrbik's (2018) term of order 1/n suits the body; the tail takes that of the one-sided law.
+    second = (x - 1) * jnp.maximum(x * (x + 1) / 9, 0.25)
+    return _kolmogorov_limit(x + 1 / (6 * jnp.sqrt(n)) + second / n)
+
+
+def kuiper(distance: Array, n: Array) -> Array:
+    """The law of V, through Stephens' (1970) modified statistic."""
+    exponents, terms = _theta_terms(distance * (jnp.sqrt(n) + 0.155 + 0.24 / jnp.sqrt(n)))
+    return jnp.minimum(2 * jnp.sum((2 * exponents - 1) * terms, -1), 1.0)
+
+
+def watson(x: Array, n: Array) -> Array:
+    """The law of U², through Stephens' (1970) modified statistic."""
+    modified = (x - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n)
+    return _kolmogorov_limit(jnp.pi * jnp.sqrt(jnp.maximum(modified, 0.0)))
+
+
+def chi_squared(x: Array, df: Array | int) -> Array:
+    """The chi-squared law, which is the limit for the remaining tests."""
+    x = jnp.maximum(x, 0.0)
+    return jnp.where(jnp.isnan(x), jnp.nan, gammaincc(jnp.asarray(df / 2, x.dtype), x / 2))

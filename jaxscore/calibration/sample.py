@@ -33,6 +33,11 @@ class Sample(NamedTuple):
         """Average one term a case over the cases that count."""
         return jnp.sum(jnp.where(self.present, terms, 0), -1, self.size.dtype) / self.size
 
+    def spoil(self, result: Array) -> Array:
+        """`result`, whose first axes are the series, with NaN for those that cannot be judged."""
+        spoilt = jnp.expand_dims(jnp.isnan(self.size), range(self.size.ndim, result.ndim))
+        return jnp.where(spoilt, jnp.nan, result)
+
 
 def as_sample(values: Array, y: Array, skip_missing: bool) -> Sample:
     """Gather values that are NaN where `y` is missing or the forecast is invalid."""

@@ -1,43 +1,65 @@
 """The probability integral transform (PIT)."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.calibration.normal_scores import normal_score
 from jaxscore.calibration.sample import Sample, as_sample
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.cases import as_cases
+from jaxscore.distributions.cases import as_cases, check_cases
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.elementary import just_below, log_add_exp
+from jaxscore.distributions.regions import Region
+from jaxscore.numerics.arrays import ArrayLike, common_precision
+from jaxscore.numerics.elementary import log_add_exp
+
+
+def _required(key: Array | None, reason: str) -> Array:
+    if key is None:
+        raise ValueError(f"{reason}. Pass `key=jax.random.key(0)`.")
+    return key
+
+
+def _place_in_jump(forecast: Forecast, y: Array, key: Array | None) -> Array:
+    """How far up the jump of the CDF at `y` each PIT value lies, strictly between 0 and 1."""
+    reason = (
+        f"This {forecast.name} puts probability on single points, so its PIT is drawn at random "
+        "across each jump of the CDF"
+    )
+    shape = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
+    return jax.random.uniform(_required(key, reason), shape, y.dtype, jnp.finfo(y.dtype).epsneg / 2)
+
+
+def _with_observation(forecast: Forecast, log_mass: Array) -> Array:
+    """Count the observation as one more member of an ensemble.
+
+    Otherwise its PIT would be 0 or 1 whenever it fell outside the members.
+    """
+    if not isinstance(forecast, Ensemble):
+        return log_mass
+    return log_add_exp(log_mass, jnp.log(jnp.sum(forecast._probabilities() ** 2, -1)))
+
+
+def _blend(share: Array, log_start: Array, log_stop: Array) -> Array:
+    return log_add_exp(jnp.log1p(-share) + log_start, jnp.log(share) + log_stop)
 
 
 def _log_tails(forecast: Forecast, y: Array, key: Array | None) -> tuple[Array, Array]:
     """log z and log(1 - z) for the PIT z, each exact in its own tail."""
     if not forecast._has_atoms:
-        return forecast.log_cdf(y), forecast.log_survival_function(y)
-    if key is None:
-        raise ValueError(
-            f"This {forecast.name} puts probability on single points, so its PIT is drawn at "
-            "random across each jump of the CDF. Pass `key=jax.random.key(0)`."
-        )
-    y = jnp.broadcast_to(y, jnp.broadcast_shapes(forecast.batch_shape, y.shape))
-    sides = jnp.stack([just_below(y), y])
-    below, up_to = forecast.log_cdf(sides)
-    at_least, above = forecast.log_survival_function(sides)
-    log_total = 0.0
-    if isinstance(forecast, Ensemble):
-        # The observation joins the members, or z would be 0 or 1 whenever it fell outside them.
-        share = jnp.sum(forecast._probabilities() ** 2, -1)
-        up_to, at_least = log_add_exp(up_to, jnp.log(share)), log_add_exp(at_least, jnp.log(share))
-        log_total = jnp.log1p(share)
-    u = jax.random.uniform(key, y.shape, y.dtype, jnp.finfo(y.dtype).epsneg / 2)
-
-    def blend(before: Array, after: Array) -> Array:
-        return log_add_exp(jnp.log1p(-u) + before, jnp.log(u) + after) - log_total
-
-    return blend(below, up_to), blend(at_least, above)
+        return forecast._checked_log_tails(y)
+    place = _place_in_jump(forecast, y, key)
+    y = jnp.broadcast_to(y, place.shape)
+    sides = jnp.stack([forecast._before(y), y])
+    (below, up_to), (at_least, above) = forecast._checked_log_tails(sides)
+    total = _with_observation(forecast, jnp.zeros_like(y))
+    return (
+        _blend(place, below, _with_observation(forecast, up_to)) - total,
+        _blend(place, _with_observation(forecast, at_least), above) - total,
+    )
 
 
 @jax.jit
@@ -45,6 +67,26 @@ def _pit(forecast: Forecast, y: Array, key: Array | None) -> Array:
     if not forecast._has_atoms:
         return forecast.cdf(y)
     return jnp.minimum(jnp.exp(_log_tails(forecast, y, key)[0]), 1.0)
+
+
+@jax.jit
+def _conditional_pit(forecast: Forecast, y: Array, region: Region, key: Array | None) -> Array:
+    forecast, y, region = common_precision((forecast, y, region))
+    weight = region.weight(y)
+    check_cases(jnp.broadcast_shapes(forecast.batch_shape, y.shape), weight.shape)
+    y = jnp.where(weight > 0, y, 0.0)
+    total = _with_observation(forecast, region.log_mass(forecast))
+    up_to = region._log_mass_between(forecast, -math.inf, y)
+    if forecast._has_atoms:
+        below = region._log_mass_between(forecast, -math.inf, forecast._before(y))
+        up_to = _blend(_place_in_jump(forecast, y, key), below, _with_observation(forecast, up_to))
+    # An outcome in a region of no probability must count against the forecast, not be skipped.
+    z = jnp.exp(up_to - jnp.where(jnp.isneginf(total), 0.0, total))
+    kept = weight > 0
+    if region._intervals() is None:
+        key = _required(key, "A soft region keeps each case at random, with probability w(y)")
+        kept = jax.random.uniform(jax.random.fold_in(key, 1), z.shape, z.dtype) < weight
+    return jnp.where(kept, jnp.minimum(z, 1.0), jnp.nan)
 
 
 def pit_sample(forecast: Forecast, y: Array, key: Array | None, skip_missing: bool) -> Sample:
@@ -58,6 +100,36 @@ def logit_sample(forecast: Forecast, y: Array, key: Array | None, skip_missing: 
     return as_sample(log_z - log_complement, y, skip_missing)
 
 
-def pit(forecast: ForecastLike, y: ArrayLike, *, key: Array | None = None) -> Array:
-    """The probability integral transform z = F(y)."""
-    return _pit(*as_cases(forecast, y), key)
+def score_sample(forecast: Forecast, y: Array, key: Array | None, skip_missing: bool) -> Sample:
+    """Φ⁻¹(z) of the PIT values, which is standard normal for a calibrated forecast."""
+    return as_sample(normal_score(*_log_tails(forecast, y, key)), y, skip_missing)
+
+
+def pit(
+    forecast: ForecastLike, y: ArrayLike, region: Region | None = None, *, key: Array | None = None
+) -> Array:
+    """The probability integral transform, which is uniform for a calibrated forecast.
+
+    z = F(y). At a point mass, z is drawn uniformly across the jump of the CDF. For an ensemble it
+    is the rank of `y` among the members, with ties broken at random, spread over (0, 1).
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations.
+        region: Judge the forecast given that the outcome is in this region. Cases outside it are
+            NaN, so test the result with `skip_missing=True`. A soft region keeps each case with
+            probability w(y).
+        key: The randomness that point masses, ensembles and soft regions need.
+
+    Returns:
+        One value a case; NaN for a missing `y` or an invalid forecast.
+
+    Example:
+        >>> print(js.calibration.pit(js.Uniform(0, 4), [1, 3], js.Below(2)))
+        [0.5 nan]
+    """
+    if region is None:
+        return _pit(*as_cases(forecast, y), key)
+    if not isinstance(region, Region):
+        raise TypeError(f"`region` must be a region such as `js.Below(0)`, but it is {region!r}.")
+    return _conditional_pit(*as_cases(forecast, y), region, key)

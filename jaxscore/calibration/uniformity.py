@@ -1,7 +1,7 @@
 """Tests that compare the empirical CDF of the PIT values with the uniform one."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +11,10 @@ from jax import Array
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, diagnostic
-from jaxscore.calibration.transform import logit_sample
+from jaxscore.calibration.transform import logit_sample, pit_sample
 from jaxscore.distributions.base import Forecast
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
+from jaxscore.numerics.options import check_choice
 from jaxscore.numerics.roots import first_nonnegative
 from jaxscore.numerics.sorting import sort
 
@@ -22,8 +23,7 @@ Tail: TypeAlias = Literal["both", "lower", "upper"]
 
 def check_tail(tail: str) -> None:
     """Refuse an unknown `tail`."""
-    if tail not in ("both", "lower", "upper"):
-        raise ValueError(f'`tail` must be "both", "lower" or "upper", but it is {tail!r}.')
+    check_choice("tail", tail, get_args(Tail))
 
 
 def _ordered(sample: Sample) -> tuple[Sample, Array]:
@@ -117,3 +117,132 @@ def anderson_darling_critical_value(
         2.492
     """
     return _critical_value(as_float(n, "n"), as_float(alpha, "alpha"), tail)
+
+
+def _gaps(sample: Sample) -> Sample:
+    """How far each sorted PIT value lies above (i - 1/2) / n."""
+    sample, ranks = _ordered(sample)
+    return sample._replace(values=sample.values - ranks / sample.size[..., None])
+
+
+def _largest_distances(gaps: Sample) -> tuple[Array, Array]:
+    """How far the empirical CDF strays below the diagonal, and above it."""
+    below = jnp.max(gaps.values, -1, where=gaps.present, initial=-1.0)
+    above = jnp.max(-gaps.values, -1, where=gaps.present, initial=-1.0)
+    return below + 0.5 / gaps.size, above + 0.5 / gaps.size
+
+
+def _squared_distance(gaps: Sample, centre: Array | float) -> Array:
+    return gaps.size * gaps.mean((gaps.values - centre) ** 2) + 1 / (12 * gaps.size)
+
+
+@diagnostic("cramer_von_mises")
+def kolmogorov_smirnov(
+    forecast: Forecast, y: Array, *, key: Array | None = None, skip_missing: bool = False
+) -> TestResult:
+    """Test that the PIT values are uniform, by their largest departure.
+
+    D = max |Fₙ(z) - z|, where Fₙ is the empirical CDF of the PIT values. It is most sensitive to
+    bias, and nearly blind to the tails.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The statistic and its finite-sample p-value.
+
+    Example:
+        >>> test = js.calibration.kolmogorov_smirnov(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
+        >>> print(f"{test.statistic:.4f}")
+        0.4500
+    """
+    gaps = _gaps(pit_sample(forecast, y, key, skip_missing))
+    value = jnp.maximum(*_largest_distances(gaps))
+    return TestResult(value, null_laws.kolmogorov_smirnov(value, gaps.size))
+
+
+@diagnostic("cramer_von_mises")
+def kuiper(
+    forecast: Forecast, y: Array, *, key: Array | None = None, skip_missing: bool = False
+) -> TestResult:
+    """Test that the PIT values are uniform, by their largest departures up and down.
+
+    V = max (Fₙ(z) - z) + max (z - Fₙ(z)), from Kuiper (1960). It sees a wrong spread better than
+    `kolmogorov_smirnov` does.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The statistic and its finite-sample p-value.
+
+    Example:
+        >>> test = js.calibration.kuiper(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
+        >>> print(f"{test.statistic:.4f}")
+        0.5500
+    """
+    gaps = _gaps(pit_sample(forecast, y, key, skip_missing))
+    value = jnp.add(*_largest_distances(gaps))
+    return TestResult(value, null_laws.kuiper(value, gaps.size))
+
+
+@diagnostic("cramer_von_mises")
+def cramer_von_mises(
+    forecast: Forecast, y: Array, *, key: Array | None = None, skip_missing: bool = False
+) -> TestResult:
+    """Test that the PIT values are uniform, by their mean squared departure.
+
+    W² = n ∫ (Fₙ(z) - z)² dz, where Fₙ is the empirical CDF of the PIT values. To train on it, use
+    `js.surrogates.cramer_von_mises`.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The statistic and its finite-sample p-value.
+
+    Example:
+        >>> test = js.calibration.cramer_von_mises(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
+        >>> print(f"{test.statistic:.4f}")
+        0.2333
+    """
+    gaps = _gaps(pit_sample(forecast, y, key, skip_missing))
+    value = _squared_distance(gaps, 0.0)
+    return TestResult(value, null_laws.cramer_von_mises(value, gaps.size))
+
+
+@diagnostic("cramer_von_mises")
+def watson(
+    forecast: Forecast, y: Array, *, key: Array | None = None, skip_missing: bool = False
+) -> TestResult:
+    """Test that the PIT values are uniform, by the variance of their departure.
+
+    U² = W² - n (mean z - 1/2)², from Watson (1961). It sees a wrong spread better than
+    `cramer_von_mises` does.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The statistic and its finite-sample p-value.
+
+    Example:
+        >>> test = js.calibration.watson(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
+        >>> print(f"{test.statistic:.4f}")
+        0.0733
+    """
+    gaps = _gaps(pit_sample(forecast, y, key, skip_missing))
+    value = _squared_distance(gaps, gaps.mean(gaps.values)[..., None])
+    return TestResult(value, null_laws.watson(value, gaps.size))

@@ -1,0 +1,179 @@
+"""Serial dependence in the PIT values, which one-step forecasts should not leave."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+from jaxscore.calibration import null_laws
+from jaxscore.calibration.result import TestResult
+from jaxscore.calibration.sample import Sample, check_count, check_probability, diagnostic
+from jaxscore.calibration.transform import pit_sample
+from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.cases import as_cases
+from jaxscore.numerics.arrays import ArrayLike
+
+POWERS = (1, 2, 3, 4)
+
+
+class Correlogram(NamedTuple):
+    """Autocorrelations of the first four powers of the centred PIT.
+
+    Attributes:
+        autocorrelations: The powers, then the lags from one up, on the last two axes.
+        bound: Bartlett's band for independent values runs from -`bound` to `bound`.
+    """
+
+    autocorrelations: Array
+    bound: Array
+
+
+def lagged_sums(x: Array, lags: int) -> Array:
+    """Σ x[t] x[t + k] over the last axis, which gives way to k = 1 to `lags`."""
+    length = x.shape[-1]
+    check_count("lags", lags)
+    if lags >= length:
+        raise ValueError(f"`lags` must be below the number of cases, {length}, but it is {lags}.")
+    padded = jnp.concatenate([x, jnp.zeros_like(x[..., :lags])], -1)
+
+    def at(lag: Array) -> Array:
+        return jnp.sum(x * lax.dynamic_slice_in_dim(padded, lag, length, -1), -1)
+
+    return jnp.moveaxis(lax.map(at, jnp.arange(1, lags + 1)), 0, -1)
+
+
+def autocorrelations(sample: Sample, powers: tuple[int, ...], lags: int) -> Array:
+    """Of each power of the centred values, with the powers and lags on the last two axes."""
+    for power in powers:
+        check_count("power", power)
+
+    def centre(x: Array) -> Array:
+        return jnp.where(sample.present, x - sample.mean(x)[..., None], 0.0)
+
+    centred = centre(sample.values)
+    x = jnp.stack([centre(centred**power) for power in powers], -2)
+    return sample.spoil(lagged_sums(x, lags) / jnp.sum(x**2, -1, keepdims=True))
+
+
+@diagnostic("autocorrelation")
+def correlogram(
+    forecast: Forecast,
+    y: Array,
+    *,
+    lags: int = 20,
+    alpha: float = 0.05,
+    key: Array | None = None,
+    skip_missing: bool = False,
+) -> Correlogram:
+    """The autocorrelations of (z - mean z)ᵖ for p = 1 to 4.
+
+    They show dynamics that the forecasts miss in the mean, variance, skewness and kurtosis, from
+    Diebold, Gunther and Tay (1998).
+
+    Args:
+        forecast: One-step forecasts in time order.
+        y: The observations, with time on the last axis.
+        lags: The longest lag.
+        alpha: How often one autocorrelation of a calibrated forecast leaves the band.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave gaps where `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The autocorrelations and their band.
+
+    Example:
+        >>> result = js.calibration.correlogram(js.Normal(0, 1), [1, -1, 2, -2] * 25, lags=2)
+        >>> print(result.autocorrelations[0].round(2), f"{result.bound:.3f}")
+        [-0.96  0.93] 0.196
+    """
+    check_probability("alpha", alpha)
+    sample = pit_sample(forecast, y, key, skip_missing)
+    bound = -float(special.ndtri(alpha / 2)) / jnp.sqrt(sample.size)
+    return Correlogram(autocorrelations(sample, POWERS, lags), bound)
+
+
+@diagnostic("autocorrelation")
+def ljung_box(
+    forecast: Forecast,
+    y: Array,
+    *,
+    power: int = 1,
+    lags: int = 20,
+    key: Array | None = None,
+    skip_missing: bool = False,
+) -> TestResult:
+    """Test that a power of the centred PIT has no autocorrelation.
+
+    Q = n (n + 2) Σ r[k]² / m[k], from Ljung and Box (1978), where m[k] counts the observed pairs
+    at lag k: n - k in a series without gaps.
+
+    Args:
+        forecast: One-step forecasts in time order.
+        y: The observations, with time on the last axis.
+        power: 1 looks for missed dynamics in the mean, and 2 in the variance.
+        lags: The longest lag. Keep it well below n / 10, or the test rejects too often.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave gaps where `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        The statistic and its chi-squared p-value.
+
+    Example:
+        >>> test = js.calibration.ljung_box(js.Normal(0, 1), [1, -1] * 5, lags=1)
+        >>> print(f"{test.statistic:.1f} {test.pvalue:.3f}")
+        10.8 0.001
+    """
+    sample = pit_sample(forecast, y, key, skip_missing)
+    r = autocorrelations(sample, (power,), lags)[..., 0, :]
+    pairs, n = lagged_sums(sample.present.astype(r.dtype), lags), sample.size
+    df = jnp.sum(pairs > 0, -1)
+    value = jnp.where(df > 0, n * (n + 2) * jnp.sum(r**2 / jnp.maximum(pairs, 1), -1), jnp.nan)
+    return TestResult(value, null_laws.chi_squared(value, df))
+
+
+def multi_step(
+    test: Callable[..., Any], forecast: ForecastLike, y: ArrayLike, *, horizon: int, **options: Any
+) -> TestResult:
+    """Apply a calibration test to forecasts made `horizon` steps ahead.
+
+    Their PIT values overlap and so are dependent, but every `horizon`-th one is not. Each of these
+    sub-series is tested, and Bonferroni's bound joins the results, as in Diebold, Gunther and Tay
+    (1998). The test is conservative.
+
+    Args:
+        test: Any test of `js.calibration`, such as `js.calibration.anderson_darling`.
+        forecast: The forecasts in time order.
+        y: The observations, with time on the last axis.
+        horizon: How many steps ahead each forecast was made.
+        **options: Passed to `test`.
+
+    Returns:
+        The statistic of the sub-series with the least p-value, and `horizon` times that p-value.
+
+    Example:
+        >>> test = js.calibration.multi_step(
+        ...     js.calibration.anderson_darling, js.Normal(0, 1), [-1, 0, 0, 1, 9, -1], horizon=2
+        ... )
+        >>> print(f"{test.statistic:.4f}")
+        13.8306
+    """
+    check_count("horizon", horizon)
+    forecast, y = as_cases(forecast, y)
+    shape = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
+    if not shape or shape[-1] < horizon:
+        raise ValueError(f"`horizon` is {horizon}, which needs more cases than shape {shape} has.")
+    forecast, y = forecast.broadcast_to(shape), jnp.broadcast_to(y, shape)
+    length, longer = divmod(shape[-1], horizon)
+    times = np.arange(horizon)[:, None] + horizon * np.arange(length + 1)
+    # The first sub-series are one case longer than the rest.
+    groups = [group for group in (times[:longer], times[longer:, :-1]) if group.size]
+    results = [test(forecast[..., group], y[..., group], **options) for group in groups]
+    values = jnp.concatenate([result.statistic for result in results], -1)
+    pvalues = jnp.concatenate([result.pvalue for result in results], -1)
+    # argmin picks a NaN if there is one, and ties at an underflowed p-value go to the first.
+    worst = jnp.take_along_axis(values, jnp.argmin(pvalues, -1, keepdims=True), -1)[..., 0]
+    return TestResult(worst, jnp.minimum(horizon * jnp.min(pvalues, -1), 1.0))

@@ -1,0 +1,108 @@
+"""Naming what is wrong with a series of normal scores, in plain words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+# The standard errors of dependent scores come from the means of this many stretches of time.
+_BLOCKS = 10
+_MEAN_ABSOLUTE = np.sqrt(2 / np.pi)
+
+
+class Finding(NamedTuple):
+    """One thing that is wrong with a forecast.
+
+    Attributes:
+        fault: A fixed name for programs, such as "too narrow".
+        explanation: A sentence for people.
+        pvalue: The p-value of the check that found it.
+    """
+
+    fault: str
+    explanation: str
+    pvalue: float
+
+
+def _standardise(x: np.ndarray) -> np.ndarray:
+    centred = x - x.mean()
+    return centred / max(centred.std(), np.finfo(float).tiny)
+
+
+def _gaussianise(x: np.ndarray) -> np.ndarray:
+    """Normal scores of the ranks: the same dependence, with no fault left in the shape."""
+    _, position, ties = np.unique(x, return_inverse=True, return_counts=True)
+    return special.ndtri((np.cumsum(ties) - ties / 2)[position] / x.size)
+
+
+def _portmanteau(x: np.ndarray, times: np.ndarray, lags: int) -> float:
+    """The p-value of no autocorrelation, which stays right when volatility clusters."""
+    series = np.zeros(times[-1] + 1)
+    series[times] = x - x.mean()
+    products = [series[lag:] * series[:-lag] for lag in range(1, lags + 1)]
+    terms = [p.sum() ** 2 / (p @ p) for p in products if p.any()]
+    return float(special.chdtrc(len(terms), sum(terms))) if terms else 1.0
+
+
+def dynamic_checks(scores: np.ndarray, times: np.ndarray, lags: int) -> Iterator[Finding]:
+    """What serial dependence would mean, with the evidence for each."""
+    x = _gaussianise(scores)
+    yield Finding(
+        "mean dynamics missed",
+        "Errors are correlated in time, so recent ones say where the next outcome will fall.",
+        _portmanteau(special.ndtr(x), times, lags),
+    )
+    # Correlated errors have correlated squares too, which says nothing about volatility.
+    surprises = x[1:] - (x[1:] @ x[:-1]) / max(x @ x, 1.0) * x[:-1]
+    yield Finding(
+        "volatility dynamics missed",
+        "Large errors come in clusters, so the spread should follow their recent size.",
+        _portmanteau((special.ndtr(_gaussianise(surprises)) - 0.5) ** 2, times[1:], lags),
+    )
+
+
+def _influences(u: np.ndarray) -> np.ndarray:
+    """Each standardised score's part in the mean, log variance, skewness and Geary's ratio."""
+    return np.stack([u, u**2 - 1, u**3 - 3 * u, np.abs(u) - _MEAN_ABSOLUTE * (u**2 + 1) / 2])
+
+
+def shape_checks(scores: np.ndarray, dependent: bool) -> Iterator[Finding]:
+    """What the location, spread, skew and tails of the scores suggest, with the evidence."""
+    u, mean, spread = _standardise(scores), scores.mean(), max(scores.std(), 1e-12)
+    skew, excess_centre = np.mean(u**3), _MEAN_ABSOLUTE - np.abs(u).mean()
+    # Heavy tails make the first three noisier, and must not be mistaken for them.
+    variances = np.maximum([1, 2, 6, 1 - 3 / np.pi], _influences(u).var(1) * [1, 1, 1, 0]) / u.size
+    df = u.size - 1
+    if dependent:
+        null = _influences(_gaussianise(scores))
+        blocks = np.stack([block.mean(1) for block in np.array_split(null, _BLOCKS, 1)])
+        inflation = blocks.var(0, ddof=1) * u.size / _BLOCKS / np.maximum(null.var(1), 1e-12)
+        variances, df = variances * np.maximum(inflation, 1), _BLOCKS - 1
+    effects = np.array([mean / spread, 2 * np.log(spread), skew, excess_centre])
+    bias_p, spread_p, skew_p, tails_p = (
+        2 * special.stdtr(df, -abs(effects) / variances**0.5)
+    ).tolist()
+
+    side = "above" if mean > 0 else "below"
+    yield Finding(
+        "biased low" if mean > 0 else "biased high",
+        f"Outcomes lie {side} the forecasts, by about {abs(mean):.2g} of their spread.",
+        bias_p,
+    )
+    yield Finding(
+        "too narrow" if spread > 1 else "too wide",
+        f"Outcomes scatter about {spread:.2f} times as widely as forecast.",
+        spread_p,
+    )
+    yield Finding(
+        "skew missed",
+        f"Outcomes have a longer {'upper' if skew > 0 else 'lower'} tail than forecast.",
+        skew_p,
+    )
+    amount = "more" if excess_centre > 0 else "fewer"
+    yield Finding(
+        "tails too thin" if excess_centre > 0 else "tails too heavy",
+        f"For their spread, {amount} outcomes than forecast are extreme or near the centre.",
+        tails_p,
+    )

@@ -1,0 +1,117 @@
+"""How often quantiles and intervals hold the outcome, and how wide the intervals are."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.calibration.sample import Sample, check_probability, diagnostic
+from jaxscore.calibration.transform import pit_sample
+from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore.distributions.base import Forecast
+from jaxscore.numerics.arrays import ArrayLike, as_float
+
+
+def _as_probabilities(name: str, value: ArrayLike, dtype: jnp.dtype) -> Array:
+    """Check the numbers that can be seen; a JAX array gets NaN where it is out of range."""
+    if not any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value)):
+        for probability in np.ravel(value):
+            check_probability(name, probability)
+    array = as_float(value, name).astype(dtype)
+    return jnp.where((array > 0) & (array < 1), array, jnp.nan)
+
+
+def _share_up_to(sample: Sample, level: Array) -> Array:
+    """The share of the values at or below each level, on new last axes."""
+    shares = jax.vmap(lambda a: sample.mean(sample.values <= a), out_axes=-1)(level.ravel())
+    return jnp.where(jnp.isnan(level), jnp.nan, shares.reshape(sample.size.shape + level.shape))
+
+
+@diagnostic("coverage")
+def hit_rate(
+    forecast: Forecast,
+    y: Array,
+    *,
+    level: ArrayLike,
+    key: Array | None = None,
+    skip_missing: bool = False,
+) -> Array:
+    """The share of outcomes at or below the forecast's quantile, which should be `level`.
+
+    It counts PIT values, so a calibrated forecast with point masses also gives `level`.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        level: The level of the quantile, or several.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        One share a series, followed by the axes of `level`.
+
+    Example:
+        >>> print(js.calibration.hit_rate(js.Normal(0, 1), [-2, -1, 1, 2], level=[0.05, 0.5]))
+        [0.25 0.5 ]
+    """
+    level = _as_probabilities("level", level, y.dtype)
+    return _share_up_to(pit_sample(forecast, y, key, skip_missing), level)
+
+
+@diagnostic("coverage")
+def coverage(
+    forecast: Forecast,
+    y: Array,
+    *,
+    alpha: ArrayLike = 0.1,
+    key: Array | None = None,
+    skip_missing: bool = False,
+) -> Array:
+    """The share of outcomes inside the central interval, which should be 1 - `alpha`.
+
+    It counts PIT values, so a calibrated forecast with point masses also gives 1 - `alpha`.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations, with the cases on the last axis.
+        alpha: The probability outside the interval, as in `js.interval_score`, or several.
+        key: Randomises the PIT of a forecast with point masses.
+        skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+
+    Returns:
+        One share a series, followed by the axes of `alpha`.
+
+    Example:
+        >>> print(js.calibration.coverage(js.Normal(0, 1), [-2, -1, 0, 1], alpha=0.1))
+        0.75
+    """
+    alpha = _as_probabilities("alpha", alpha, y.dtype)
+    sample = pit_sample(forecast, y, key, skip_missing)
+    return _share_up_to(sample._replace(values=jnp.abs(2 * sample.values - 1)), 1 - alpha)
+
+
+@jax.jit
+def _mean_width(forecast: Forecast, alpha: Array) -> Array:
+    shape = forecast.batch_shape
+    levels = jnp.stack([alpha / 2, 1 - alpha / 2]).reshape(2, -1, *(1,) * len(shape))
+    low, high = forecast.quantile(levels)
+    width = jnp.mean(high - low, -1) if shape else high - low
+    return jnp.moveaxis(width, 0, -1).reshape(shape[:-1] + alpha.shape)
+
+
+def sharpness(forecast: ForecastLike, *, alpha: ArrayLike = 0.1) -> Array:
+    """The mean width of the central interval. Of two calibrated forecasts, prefer the narrower.
+
+    Args:
+        forecast: Any univariate forecast, with the cases on the last batch axis.
+        alpha: The probability outside the interval, or several.
+
+    Returns:
+        One width a series, followed by the axes of `alpha`. It is differentiable.
+
+    Example:
+        >>> print(f"{js.calibration.sharpness(js.Normal(0, [1, 3]), alpha=0.05):.2f}")
+        7.84
+    """
+    forecast = as_univariate(forecast)
+    return _mean_width(forecast, _as_probabilities("alpha", alpha, forecast.dtype))

@@ -2,6 +2,8 @@
 
 import abc
 import math
+from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +19,7 @@ from jaxscore.distributions.integrals import (
     partial_moments,
     tail_integral,
 )
+from jaxscore.distributions.squared_gaps import ONE, ZERO, Level, unless_shaky
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.elementary import just_below, log_sub_exp
 from jaxscore.numerics.quadrature import join_knots
@@ -173,15 +176,18 @@ class Forecast(Batched):
         tiny = jnp.finfo(self.dtype).epsneg / 2
         return self.quantile(jax.random.uniform(key, (n, *self.batch_shape), self.dtype, tiny))
 
+    def _partial_moments(self, centre: Array, order: int) -> tuple[Array, Array]:
+        return partial_moments(self, centre, order, -math.inf, math.inf)
+
     def _mean(self) -> Array:
         median = lax.stop_gradient(lax.stop_gradient(self)._quantile(jnp.asarray(0.5, self.dtype)))
-        below, above = partial_moments(self, median, 1)
+        below, above = self._partial_moments(median, 1)
         return median + above - below
 
     def _central_moments(self, order: int) -> tuple[Array, Array]:
         """`partial_moments` about the mean; infinite if there is no mean."""
         mean = jnp.asarray(self._mean(), self.dtype)
-        below, above = partial_moments(self, jnp.where(jnp.isfinite(mean), mean, 0.0), order)
+        below, above = self._partial_moments(jnp.where(jnp.isfinite(mean), mean, 0.0), order)
         return jnp.where(jnp.isfinite(mean), below, jnp.inf), above
 
     def _variance(self) -> Array:
@@ -219,7 +225,25 @@ class Forecast(Batched):
 
     def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
         """The part of the CRPS's integral from `low` to `high`, for a `y` between them."""
-        return tail_integral(self, y, log_square, low, high)
+        quadrature = partial(tail_integral, self, y, log_square, low, high)
+        if not self._has_tail_integrals:
+            return quadrature()
+        value = self._squared_gaps((low, y, high), (ZERO, ONE), jnp.zeros((), y.dtype))
+        if is_open(low) or is_open(high):
+            return value
+        # Tails that are too heavy for the closed form still leave a bounded stretch finite.
+        return unless_shaky(value, jnp.asarray(False), quadrature)
+
+    @property
+    def _has_tail_integrals(self) -> bool:
+        """Whether the integrals of F and F² have closed forms, and so `_squared_gaps` has."""
+        return False
+
+    def _squared_gaps(
+        self, edges: Sequence[Limit], levels: Sequence[Level], log_unit: Array
+    ) -> Array:
+        """The sum over i of ∫ ((F - levels[i]) / unit)² from edges[i] to edges[i + 1]."""
+        raise NotImplementedError
 
     def _checked_crps(self, y: Array) -> Array:
         """`_crps`, with NaN where the parameters are invalid."""

@@ -72,15 +72,16 @@ def tail_integral(
     return jnp.exp(log_integral(log_f, all_knots, low, high))
 
 
-def partial_moments(forecast: Forecast, centre: Array, order: int) -> tuple[Array, Array]:
-    """E |X - centre|^order over the outcomes below `centre`, and over those above it."""
+def partial_moments(
+    forecast: Forecast, centre: Array, order: int, low: Limit, high: Limit
+) -> tuple[Array, Array]:
+    """E |clip(X, low, high) - centre|^order over the outcomes below `centre`, and above it."""
 
     def log_slope(x: Array) -> Array:
         return math.log(order) + (order - 1) * safe_log(jnp.abs(x - centre))
 
-    far = jnp.full(jnp.broadcast_shapes(centre.shape, forecast.batch_shape), jnp.inf, centre.dtype)
-    near = jnp.broadcast_to(centre, far.shape)
-    low, high = jnp.stack([-far, near]), jnp.stack([near, far])
+    edges = jnp.stack(jnp.broadcast_arrays(low, centre, high, forecast._knots()[..., 0])[:3])
+    low, high = edges[:2], edges[1:]
     log_weight = None if order == 1 else log_slope
     below, above = tail_integral(forecast, centre, lambda t, _: t, low, high, log_weight=log_weight)
     return below, above

@@ -1,12 +1,15 @@
 """Families that shift and stretch one standard form."""
 
 import abc
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.integrals import Limit, LogFunction, is_open
+from jaxscore.distributions.squared_gaps import Level, TailIntegrals, squared_gaps
+from jaxscore.numerics.quadrature import clamp
 
 #: The bulk of a family with a centre lies within this many scales of it.
 BULK = 6.0
@@ -41,6 +44,10 @@ class LocationScale(Forecast):
 
     def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
         return self._standard_log_cdf(z), self._standard_log_sf(z)
+
+    def _standard_tail_integrals(self, z: Array, left: Array) -> TailIntegrals:
+        """For the tail on the `left` or the right of a `z` on that side of zero."""
+        raise NotImplementedError
 
     def _is_valid(self) -> Array:
         return jnp.isfinite(self.loc) & jnp.isfinite(self.scale) & (self.scale >= 0)
@@ -85,6 +92,34 @@ class LocationScale(Forecast):
         value = self.scale * self._standard_crps(self._standardize(y))
         return self._unless_point_mass(value, jnp.abs(y - self.loc))
 
+    def _squared_gaps(
+        self, edges: Sequence[Limit], levels: Sequence[Level], log_unit: Array
+    ) -> Array:
+        def standard(edge: Limit) -> Limit:
+            if is_open(edge):
+                return edge
+            finite = jnp.isfinite(edge)
+            return jnp.where(finite, self._standardize(jnp.where(finite, edge, 0.0)), edge)
+
+        shape = jnp.broadcast_shapes(self.batch_shape, log_unit.shape, *map(jnp.shape, edges))
+        log_unit = jnp.broadcast_to(log_unit, shape)
+        value = squared_gaps(
+            self._standard_tail_integrals, [*map(standard, edges)], levels, log_unit
+        )
+        # A point mass leaves only the stretch between itself and the observation.
+        low, y, high = edges
+        return self._unless_point_mass(self.scale * value, jnp.abs(y - clamp(self.loc, low, high)))
+
+    def _shortfall(self, x: Array) -> Array:
+        if not self._has_tail_integrals:
+            return super()._shortfall(x)
+        z, mean = self._standardize(x), self._standard_mean()
+        z = jnp.broadcast_to(z, jnp.broadcast_shapes(z.shape, self.batch_shape))
+        log_tail, first, _ = self._standard_tail_integrals(z, z < 0)
+        value = jnp.exp(log_tail) * first + jnp.where((z < 0) | jnp.isnan(mean), 0.0, z - mean)
+        value = jnp.where(jnp.isnan(mean), jnp.inf, self.scale * value)
+        return self._unless_point_mass(value, jnp.maximum(x - self.loc, 0.0))
+
     def _mean(self) -> Array:
         return self.loc + self.scale * self._standard_mean()
 
@@ -106,6 +141,13 @@ class Symmetric(LocationScale):
         outer = self._standard_log_cdf(jnp.where(z < 0, z, -z))
         inner = jnp.log1p(-jnp.exp(outer))
         return jnp.where(z < 0, outer, inner), jnp.where(z < 0, inner, outer)
+
+    def _left_tail_integrals(self, z: Array) -> TailIntegrals:
+        """For z <= 0. A family that gives these sets `_has_tail_integrals`."""
+        raise NotImplementedError
+
+    def _standard_tail_integrals(self, z: Array, left: Array) -> TailIntegrals:
+        return self._left_tail_integrals(jnp.where(left, z, -z))
 
     def _bulk(self) -> tuple[Array, Array]:
         return self.loc - BULK * self.scale, self.loc + BULK * self.scale

@@ -6,7 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.location_scale import Symmetric
+from jaxscore.distributions.squared_gaps import TailIntegrals
 from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.elementary import log1p_ratio
+from jaxscore.numerics.polynomials import horner
 
 
 class Logistic(Symmetric):
@@ -41,3 +44,20 @@ class Logistic(Symmetric):
 
     def _standard_absolute_mean(self) -> float:
         return 2 * math.log(2)
+
+    @property
+    def _has_tail_integrals(self) -> bool:
+        return True
+
+    def _left_tail_integrals(self, z: Array) -> TailIntegrals:
+        """∫ F = -log(1 - F), and ∫ F² is that less F."""
+        log_tail = z - jnp.log1p(jnp.exp(z))
+        tail = jnp.exp(log_tail)
+        first, small = log1p_ratio(-tail), tail < 0.1
+        series = horner([1 / (k + 2) for k in range(16)], tail)
+        second = jnp.where(small, series, (first - 1) / jnp.where(small, 1.0, tail))
+        return TailIntegrals(log_tail, first, second)
+
+    def _log_power_integral(self, power: float) -> Array:
+        log_beta = 2 * math.lgamma(power) - math.lgamma(2 * power)
+        return log_beta - (power - 1) * jnp.log(self.scale)

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.location_scale import Symmetric
+from jaxscore.distributions.squared_gaps import TailIntegrals
 from jaxscore.numerics import normal
 from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.elementary import log_sum_exp
 from jaxscore.numerics.normal_mixture import mixture_crps
 
 
@@ -44,6 +46,29 @@ class Normal(Symmetric):
 
     def _standard_absolute_mean(self) -> float:
         return math.sqrt(2 / math.pi)
+
+    @property
+    def _has_tail_integrals(self) -> bool:
+        return True
+
+    def _left_tail_integrals(self, z: Array) -> TailIntegrals:
+        """∫ Φ = zΦ + φ, and ∫ Φ² = zΦ² + 2φΦ - Φ(√2 z) / √π."""
+        ratio, far_ratio = normal.mills_ratio(-jnp.stack([z, math.sqrt(2) * z]))
+        second = z + (2 - math.sqrt(2) * far_ratio / ratio) / ratio
+        return TailIntegrals(normal.log_pdf(z) + jnp.log(ratio), z + 1 / ratio, second)
+
+    def _log_power_integral(self, power: float) -> Array:
+        return (power - 1) * self._log_prob(self.loc) - math.log(power) / 2
+
+    def _mixture_log_overlap(self, log_weights: Array) -> Array:
+        log_weights, loc, scale = jnp.broadcast_arrays(log_weights, self.loc, self.scale)
+        gaps = Normal(
+            loc[..., None] - loc[..., None, :], jnp.hypot(scale[..., None], scale[..., None, :])
+        )
+        return log_sum_exp(
+            log_weights
+            + log_sum_exp(log_weights[..., None, :] + gaps._log_prob(jnp.zeros((), loc.dtype)))
+        )
 
     def _cdf(self, x: Array) -> Array:
         return self._unless_point_mass(normal.cdf(self._standardize(x)), x >= self.loc)

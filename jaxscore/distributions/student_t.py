@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.location_scale import Symmetric
-from jaxscore.numerics import student_t
+from jaxscore.distributions.squared_gaps import TailIntegrals
+from jaxscore.numerics import student_t, student_t_integrals
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.elementary import expm1_ratio
 
@@ -61,6 +62,23 @@ class StudentT(Symmetric):
     def _standard_absolute_mean(self) -> Array:
         finite, df = self._df_above(1)
         return jnp.where(finite, student_t.absolute_mean(df), jnp.inf)
+
+    @property
+    def _has_tail_integrals(self) -> bool:
+        return True
+
+    def _left_tail_integrals(self, z: Array) -> TailIntegrals:
+        finite, df = self._df_above(0.5)
+        log_tail, first, second = student_t_integrals.tail_integrals(z, df)
+        return TailIntegrals(log_tail, first, jnp.where(finite, second, jnp.inf))
+
+    def _log_power_integral(self, power: float) -> Array:
+        """A power of the density is a multiple of another t density."""
+        zero, sharper = jnp.zeros_like(self.df), power * (self.df + 1) - 1
+        peaks = power * student_t.log_pdf(zero, self.df) - student_t.log_pdf(zero, sharper)
+        return (
+            peaks - jnp.log(power + (power - 1) / self.df) / 2 - (power - 1) * jnp.log(self.scale)
+        )
 
     def _sample_n(self, key: Array, n: int) -> Array:
         # Bailey's polar form needs no rejection, so draws are differentiable in df.

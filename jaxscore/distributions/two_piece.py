@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.location_scale import BULK, LocationScale, Symmetric
+from jaxscore.distributions.squared_gaps import TailIntegrals
 from jaxscore.numerics.elementary import log1mexp
 
 
@@ -62,6 +63,17 @@ class TwoPiece(LocationScale):
 
     def _standard_log_sf(self, z: Array) -> Array:
         return self._standard_log_tails(z)[1]
+
+    @property
+    def _has_tail_integrals(self) -> bool:
+        return self._half._has_tail_integrals
+
+    def _standard_tail_integrals(self, z: Array, left: Array) -> TailIntegrals:
+        stretch = self._stretch(left)
+        log_tail, first, second = self._half._standard_tail_integrals(z / stretch, left)
+        # An infinite integral must not reach the derivative in `skew`.
+        second = jnp.where(jnp.isinf(second), jnp.inf, stretch * jnp.nan_to_num(second, posinf=0))
+        return TailIntegrals(jnp.log(stretch) + log_tail, stretch * first, second)
 
     def _standard_quantile(self, level: Array) -> Array:
         left = level < (1 - self.skew) / 2

@@ -169,6 +169,11 @@ def _log_total(
     return jnp.where(estimate == jnp.inf, jnp.inf, shift + safe_log(jnp.maximum(total, 0.0)))
 
 
+def clamp(x: Array | float, low: Array | float, high: Array | float) -> Array:
+    """Like `jnp.clip`, but an `x` that equals a limit keeps the whole of its own derivative."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))
+
+
 def join_knots(*groups: Array | Sequence[Array | float]) -> Array:
     """Join arrays with knots on the last axis and sequences of single knots, broadcasting."""
     arrays = [
@@ -193,7 +198,7 @@ def _arrange(knots: Array, low: Array | float, high: Array | float) -> tuple[Arr
     knots = jnp.where(jnp.isfinite(knots), knots, jnp.where(jnp.isfinite(knots[0]), knots[0], 0.0))
     empty = (high < low) | (low == jnp.inf) | (high == -jnp.inf)
     low, high = jnp.where(empty, knots[0], low), jnp.where(empty, knots[0], high)
-    edges = jnp.concatenate([low[None], jnp.clip(knots, low, high), high[None]])
+    edges = jnp.concatenate([low[None], clamp(knots, low, high), high[None]])
     return edges, lax.stop_gradient(jnp.ptp(knots, 0))
 
 

@@ -1,19 +1,69 @@
 """Scores of the predictive density."""
 
+import functools
+import math
+from numbers import Real
+
+import jax
+import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.distributions.adapter import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.scores.rule import scoring_rule
+from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.categorical import Categorical, OneHotCategorical
+from jaxscore.distributions.members import Members
+from jaxscore.distributions.multivariate_normal import MultivariateNormal
+from jaxscore.numerics.elementary import log_sum_exp
+from jaxscore.scores.rule import scoring_rule_for
 
 
-@scoring_rule
-def log_score(forecast: Forecast, y: Array) -> Array:
+def as_density(forecast: ForecastLike) -> Batched:
+    """Like `as_forecast`, for scores that need a density or probabilities."""
+    forecast = as_forecast(forecast)
+    if isinstance(forecast, Members) or not forecast._has_density:
+        raise TypeError(
+            f"This score needs a density, which {forecast.name} lacks here: a sample, a set of "
+            "quantiles or a point forecast gives none to outcomes beyond its own values. Smooth "
+            "an ensemble with `kernel_density`, or use `crps`, `quantile_score` or `energy_score`."
+        )
+    return forecast
+
+
+def as_univariate_density(forecast: ForecastLike) -> Forecast:
+    """Like `as_density`, for scores that need outcomes on the real line."""
+    return as_univariate(as_density(forecast))
+
+
+@functools.singledispatch
+def _log_power_integral(forecast: Batched, power: float) -> Array:
+    return as_univariate(forecast)._log_power_integral(power)
+
+
+@_log_power_integral.register
+def _(forecast: Categorical, power: float) -> Array:
+    return log_sum_exp(power * forecast.log_probs)
+
+
+@_log_power_integral.register
+def _(forecast: OneHotCategorical, power: float) -> Array:
+    return _log_power_integral(forecast.categorical, power)
+
+
+@_log_power_integral.register
+def _(forecast: MultivariateNormal, power: float) -> Array:
+    log_peak = forecast.log_prob(forecast.loc)
+    return (power - 1) * log_peak - forecast.event_shape[0] / 2 * math.log(power)
+
+
+@scoring_rule_for(as_density)
+def log_score(forecast: Batched, y: Array) -> Array:
     """Score the density at the observation; minimising it is maximum likelihood.
 
     S = -log p(y), from Good (1952). Strictly proper.
 
     Args:
-        forecast: A forecast with a density or probabilities.
+        forecast: A forecast with a density or probabilities, of a number or a vector.
         y: The observations.
 
     Returns:
@@ -24,3 +74,89 @@ def log_score(forecast: Forecast, y: Array) -> Array:
         1.4189
     """
     return -forecast.log_prob(y)
+
+
+@scoring_rule_for(as_density)
+def quadratic_score(forecast: Batched, y: Array) -> Array:
+    """Score the density with a bounded penalty for surprises.
+
+    S = ∫ p² - 2 p(y), from Gneiting and Raftery (2007), with a sum over any point masses.
+    Strictly proper among square-integrable densities. On categories it is the Brier score less 1.
+
+    Args:
+        forecast: A forecast with a density or probabilities, or a multivariate normal.
+        y: The observations.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.quadratic_score(js.Normal(0, 1), 1):.4f}")
+        -0.2018
+    """
+    return jnp.exp(_log_power_integral(forecast, 2.0)) - 2 * jnp.exp(forecast.log_prob(y))
+
+
+@scoring_rule_for(as_density)
+def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array:
+    """Score the density at the observation against its norm.
+
+    S = -(p(y) / ‖p‖)^(alpha - 1), where ‖p‖^alpha = ∫ p^alpha: the pseudospherical score of
+    Gneiting and Raftery (2007). Strictly proper among densities with a finite norm.
+
+    Args:
+        forecast: A forecast with a density or probabilities, or a multivariate normal.
+        y: The observations.
+        alpha: A number above 1. Near 1 the score ranks as the log score does.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.spherical_score(js.Normal(0, 1), 1):.4f}")
+        -0.4556
+    """
+    if not isinstance(alpha, Real) or not 1 < alpha < math.inf:
+        raise ValueError(f"`alpha` must be a plain number above 1, but it is {alpha}.")
+    power = float(alpha)
+    log_norm = _log_power_integral(forecast, power) / power
+    return -jnp.exp((power - 1) * (forecast.log_prob(y) - log_norm))
+
+
+@scoring_rule_for(as_density)
+def hyvarinen_score(forecast: Batched, y: Array) -> Array:
+    """Score the slope and curvature of the log density, which need no normalising constant.
+
+    S = 2 Δ log p(y) + |∇ log p(y)|², from Hyvärinen (2005). Strictly proper among smooth
+    densities that fade away at the ends of their support. It is not proper where the density has
+    a jump or a corner, as the exponential and Laplace densities do.
+
+    Args:
+        forecast: A forecast with a smooth density, of a number or a vector.
+        y: The observations.
+
+    Returns:
+        One score a case, infinite outside the support; lower is better.
+
+    Example:
+        >>> print(f"{js.hyvarinen_score(js.Normal(0, 1), 1):.4f}")
+        -1.0000
+    """
+    rough = isinstance(forecast, Forecast) and not forecast._has_smooth_density
+    if rough or isinstance(forecast, OneHotCategorical):
+        raise TypeError(
+            f"The Hyvärinen score needs a smooth density, and {forecast.name} has point masses, "
+            "jumps or corners. Use `log_score`."
+        )
+
+    def along(direction: Array) -> Array:
+        def with_slope(x: Array) -> tuple[Array, Array]:
+            return jax.jvp(forecast.log_prob, (x,), (jnp.broadcast_to(direction, x.shape),))
+
+        (log_prob, slope), (_, curvature) = jax.jvp(
+            with_slope, (y,), (jnp.broadcast_to(direction, y.shape),)
+        )
+        return jnp.where(jnp.isfinite(log_prob), 2 * curvature + slope**2, -log_prob)
+
+    axes = jnp.eye(math.prod(forecast.event_shape), dtype=y.dtype)
+    return jnp.sum(jax.vmap(along)(axes.reshape(-1, *forecast.event_shape)), 0)

@@ -6,10 +6,12 @@ from jax import Array
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.regions import Region
 from jaxscore.numerics.elementary import weighted
-from jaxscore.scores.rule import scoring_rule
+from jaxscore.scores.density import as_univariate_density
+from jaxscore.scores.localize import weight_at
+from jaxscore.scores.rule import scoring_rule_for
 
 
-@scoring_rule
+@scoring_rule_for(as_univariate_density)
 def censored_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
     """Score the density inside `region`, and outside it only the chance of falling outside.
 
@@ -28,11 +30,11 @@ def censored_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
         >>> print(f"{js.censored_likelihood(js.Normal(0, 1), 11, js.Below(10)):.4f}")
         53.2313
     """
-    w = region.weight(y)
+    w = weight_at(region, forecast, y)
     return -weighted(w, forecast.log_prob(y)) - weighted(1 - w, region.log_mass_outside(forecast))
 
 
-@scoring_rule
+@scoring_rule_for(as_univariate_density)
 def conditional_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
     """Score the shape of the density inside `region`, whatever mass it has there.
 
@@ -51,13 +53,13 @@ def conditional_likelihood(forecast: Forecast, y: Array, region: Region) -> Arra
         >>> print(f"{js.conditional_likelihood(js.Normal(0, 1), 1, js.Above(0)):.4f}")
         0.7258
     """
-    log_mass = region.log_mass(forecast)
+    w, log_mass = weight_at(region, forecast, y), region.log_mass(forecast)
     # With no mass in the region the density is zero there too, and the score is infinite.
     log_mass = jnp.where(jnp.isneginf(log_mass), 0.0, log_mass)
-    return weighted(region.weight(y), log_mass - forecast.log_prob(y))
+    return weighted(w, log_mass - forecast.log_prob(y))
 
 
-@scoring_rule
+@scoring_rule_for(as_univariate_density)
 def penalized_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
     """Score the density inside `region`, charging for the mass placed there.
 
@@ -76,5 +78,5 @@ def penalized_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
         >>> print(f"{js.penalized_likelihood(js.Normal(0, 1), -1, js.Above(0)):.4f}")
         0.5000
     """
-    mass = jnp.exp(region.log_mass(forecast))
-    return mass - weighted(region.weight(y), forecast.log_prob(y) + 1)
+    w = weight_at(region, forecast, y)
+    return jnp.exp(region.log_mass(forecast)) - weighted(w, forecast.log_prob(y) + 1)

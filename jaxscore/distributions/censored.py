@@ -1,0 +1,81 @@
+"""Censored forecasts."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.derived import Limited
+from jaxscore.distributions.integrals import Limit, LogFunction, partial_moments
+from jaxscore.numerics.elementary import log_add_exp, log_sum_exp
+from jaxscore.numerics.quadrature import clamp
+
+
+class Censored(Limited):
+    """`base`, with the probability beyond each bound moved onto it: the law of clip(X, low, high).
+
+    `log_prob` is the log of that probability at a bound, and the base's between them.
+
+    Args:
+        base: Any univariate forecast.
+        low: The lower bound, such as zero for rainfall. For counts, a whole number.
+        high: The upper bound, likewise.
+
+    Example:
+        >>> print(f"{js.log_score(js.Censored(js.Normal(0, 1), low=0), 0):.4f}")
+        0.6931
+    """
+
+    def _is_valid(self) -> Array:
+        whole = (self.low == jnp.floor(self.low)) & (self.high == jnp.floor(self.high))
+        return super()._is_valid() & (whole | (not self._is_count))
+
+    @property
+    def _has_atoms(self) -> bool:
+        return True
+
+    def _is_atom(self, x: Array) -> Array:
+        return (x == self.low) | (x == self.high) | self.base._is_atom(x)
+
+    def _clamp(self, x: Limit) -> Array:
+        return clamp(x, self.low, self.high)
+
+    def _support(self) -> tuple[Array, Array]:
+        low, high = self.base._support()
+        return self._clamp(low), self._clamp(high)
+
+    def _log_prob(self, x: Array) -> Array:
+        # The masses depend on the bounds, even where `x` happens to equal one.
+        bound = jnp.where(x == self.low, self.low, self.base._before(self.high) + 0 * x)
+        at_low, at_high = self.base._checked_log_tails(bound)
+        at_low = jnp.where(self.low == self.high, 0.0, at_low)
+        inside = jnp.where((self.low < x) & (x < self.high), self.base._log_prob(x), -jnp.inf)
+        return jnp.where(x == self.low, at_low, jnp.where(x == self.high, at_high, inside))
+
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        below, above = self.base._log_tails(x)
+        return (
+            jnp.where(x < self.low, -jnp.inf, jnp.where(x < self.high, below, 0.0)),
+            jnp.where(x < self.low, 0.0, jnp.where(x < self.high, above, -jnp.inf)),
+        )
+
+    def _quantile(self, level: Array) -> Array:
+        return self._clamp(self.base._quantile(level))
+
+    def _partial_moments(self, centre: Array, order: int) -> tuple[Array, Array]:
+        return partial_moments(self.base, centre, order, self.low, self.high)
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        start, stop = jnp.maximum(low, self.low), jnp.minimum(high, self.base._before(self.high))
+        inside = self.base._log_expectation(log_g, start, stop, knots)
+        bounds = jnp.stack(jnp.broadcast_arrays(self.low, self.high, inside)[:2])
+        distinct = jnp.stack([jnp.full(inside.shape, True), bounds[0] < bounds[1]])
+        counted = distinct & jnp.isfinite(bounds) & (low < bounds) & (bounds <= high)
+        bounds = jnp.where(counted, bounds, 0.0)
+        atoms = jnp.where(counted, self._log_prob(bounds) + log_g(bounds), -jnp.inf)
+        return log_add_exp(inside, log_sum_exp(atoms, 0))
+
+    def _crps(self, y: Array) -> Array:
+        within = self._clamp(y)
+        return jnp.abs(y - within) + self.base._partial_crps(within, self.low, self.high)
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        return self._clamp(self.base.broadcast_to(self.batch_shape)._sample_n(key, n))

@@ -1,0 +1,126 @@
+"""A forecast given that the outcome falls in a region."""
+
+import math
+from functools import partial
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.derived import Derived
+from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.distributions.integrals import Limit, LogFunction, is_open
+from jaxscore.distributions.regions import Region
+from jaxscore.distributions.squared_gaps import ONE, ZERO, Level, unless_shaky
+from jaxscore.numerics.elementary import (
+    log1mexp,
+    log_add_exp,
+    log_from_smaller,
+    weighted,
+)
+from jaxscore.numerics.quadrature import clamp, join_knots
+
+
+def conditioned(forecast: Forecast, region: Region) -> Forecast:
+    """The forecast with density w p / P(region). An ensemble stays one, with new weights."""
+    if not isinstance(forecast, Ensemble):
+        return Conditioned(forecast, region)
+    log_weights = forecast._at_members(region._log_weight, region._knots().shape[:-1])
+    log_weights = jnp.where(forecast._probabilities() == 0, -jnp.inf, log_weights)
+    peak = jnp.max(lax.stop_gradient(log_weights), -1, keepdims=True)
+    weights = forecast._raw_weights() * jnp.exp(log_weights - _or_zero(peak))
+    return forecast._with(forecast.members, weights)
+
+
+def _or_zero(log_mass: Array) -> Array:
+    """A divisor that keeps derivatives finite where there is no mass, which is invalid."""
+    return jnp.where(jnp.isfinite(log_mass), log_mass, 0.0)
+
+
+class Conditioned(Derived):
+    """The law with density w p / P(region); invalid if the region has no probability."""
+
+    def __init__(self, base: Forecast, region: Region) -> None:
+        self._store(base=base, region=region)
+
+    @property
+    def _log_mass(self) -> Array:
+        return self.region.log_mass(self.base)
+
+    def _is_valid(self) -> Array:
+        return super()._is_valid() & (self._log_mass > -jnp.inf)
+
+    @property
+    def _has_atoms(self) -> bool:
+        return self.base._has_atoms
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return self.base._has_smooth_density and self.region._intervals() is None
+
+    def _is_atom(self, x: Array) -> Array:
+        return self.base._is_atom(x)
+
+    def _support(self) -> tuple[Limit, Limit]:
+        (low, high), intervals = self.base._support(), self.region._intervals()
+        if intervals is None:
+            return low, high
+        low, high = jnp.maximum(low, intervals[0][0]), jnp.minimum(high, intervals[-1][1])
+        return (jnp.ceil(low), jnp.floor(high)) if self._is_count else (low, high)
+
+    def _log_prob(self, x: Array) -> Array:
+        log_weight = self.region._log_weight(x)
+        value = log_weight + self.base._log_prob(x) - _or_zero(self._log_mass)
+        return jnp.where(log_weight == -jnp.inf, -jnp.inf, value)
+
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape))
+        far = jnp.full_like(x, jnp.inf)
+        masses = self.region._log_mass_between(self.base, jnp.stack([-far, x]), jnp.stack([x, far]))
+        below, above = masses - _or_zero(log_add_exp(*masses))
+        return log_from_smaller(below, above), log_from_smaller(above, below)
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        def log_product(x: Array) -> Array:
+            return log_g(x) + self.region._log_weight(x)
+
+        knots = join_knots(knots, self.region._knots())
+        return self.base._log_expectation(log_product, low, high, knots) - _or_zero(self._log_mass)
+
+    def _crps(self, y: Array) -> Array:
+        if isinstance(self.base, Ensemble):
+            return conditioned(self.base, self.region)._crps(y)
+        intervals = self.region._intervals()
+        if intervals is not None and self.base._has_tail_integrals:
+            return (self._crps_within if len(intervals) == 1 else self._crps_outside)(y, *intervals)
+        return super()._crps(y)
+
+    def _level(self, end: Limit, at_infinity: Level) -> Level:
+        return at_infinity if is_open(end) else self.base._checked_log_tails(jnp.asarray(end))
+
+    def _crps_within(self, y: Array, interval: tuple[Limit, Limit]) -> Array:
+        low, high = interval
+        within, log_mass = clamp(y, low, high), _or_zero(self._log_mass)
+        levels = self._level(low, ZERO), self._level(high, ONE)
+        value = jnp.abs(y - within) + self.base._squared_gaps((low, within, high), levels, log_mass)
+        if is_open(low) or is_open(high):
+            return value
+        # The closed form loses three digits for each that the interval's mass loses to its tail.
+        lost = jnp.minimum(levels[0][1], levels[1][0]) - log_mass
+        narrow = lost > -math.log(jnp.finfo(y.dtype).eps) / 9
+        return unless_shaky(value, narrow, partial(Forecast._crps, self, y))
+
+    def _crps_outside(
+        self, y: Array, left: tuple[Limit, Limit], right: tuple[Limit, Limit]
+    ) -> Array:
+        low, high, log_mass = left[1], right[0], _or_zero(self._log_mass)
+        mass = log_mass, log1mexp(log_mass)
+        value = sum(
+            self.base._squared_gaps((start, clamp(y, start, stop), stop), levels, log_mass)
+            for (start, stop), levels in ((left, (ZERO, mass)), (right, (mass[::-1], ONE)))
+        )
+        # F is flat across the gap.
+        below = jnp.exp(2 * (self._level(low, ZERO)[0] - log_mass))
+        above = jnp.exp(2 * (self._level(high, ONE)[1] - log_mass))
+        within = clamp(y, low, high)
+        return value + weighted(below, within - low) + weighted(above, high - within)

@@ -1,0 +1,72 @@
+"""Forecasts made from another forecast and a region."""
+
+import math
+from numbers import Real
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.regions import Above, Below, Between, Region
+from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.quadrature import join_knots
+
+
+class Derived(Forecast):
+    """A `base` forecast, changed by what happens outside `region`."""
+
+    base: Forecast
+    region: Region
+
+    def _is_valid(self) -> Array:
+        return self.base._is_valid() & self.region._is_valid()
+
+    @property
+    def _has_density(self) -> bool:
+        return self.base._has_density
+
+    @property
+    def _is_count(self) -> bool:
+        return self.base._is_count
+
+    def _knots(self) -> Array:
+        return join_knots(self.base._knots(), self.region._knots())
+
+    def _log_cdf(self, x: Array) -> Array:
+        return self._log_tails(x)[0]
+
+    def _log_sf(self, x: Array) -> Array:
+        return self._log_tails(x)[1]
+
+
+class Limited(Derived):
+    """A forecast whose region is the interval from `low` to `high`."""
+
+    region: Above | Below | Between
+
+    def __init__(
+        self, base: ForecastLike, low: ArrayLike = -math.inf, high: ArrayLike = math.inf
+    ) -> None:
+        # One-sided regions compile to less.
+        if isinstance(high, Real) and high == math.inf:
+            region: Region = Above(low)
+        elif isinstance(low, Real) and low == -math.inf:
+            region = Below(high)
+        else:
+            region = Between(low, high)
+        self._store(base=as_univariate(base), region=region)
+
+    @property
+    def low(self) -> Limit:
+        """The lower bound."""
+        return self.region._ends()[0]
+
+    @property
+    def high(self) -> Limit:
+        """The upper bound."""
+        return self.region._ends()[1]
+
+    def _is_valid(self) -> Array:
+        return super()._is_valid() & (self.low < jnp.inf) & (self.high > -jnp.inf)

@@ -1,0 +1,155 @@
+"""Forecasts given as quantiles."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.numerics.arrays import ArrayLike, as_float, is_traced
+from jaxscore.numerics.elementary import safe_log
+from jaxscore.numerics.quadrature import clamp, join_knots, log_integral
+
+
+class Quantiles(Forecast):
+    """The distribution whose quantile function joins the given points with straight lines.
+
+    Nothing is assumed about the tails: the probability beyond the outermost levels sits on the
+    outermost values. Quantile and interval scores at the given levels use the values as they are.
+
+    Args:
+        levels: Increasing, and from 0 to 1, on the last axis.
+        values: One quantile a level, on the last axis. Quantiles that cross are sorted.
+
+    Example:
+        >>> print(f"{js.interval_score(js.Quantiles([0.1, 0.9], [2, 5]), 6, alpha=0.2):.1f}")
+        13.0
+    """
+
+    _own_axes: ClassVar[Mapping[str, int]] = {"levels": 1, "values": 1}
+    levels: Array
+    values: Array
+
+    def __init__(self, levels: ArrayLike, values: ArrayLike) -> None:
+        # Python numbers must not decide the precision.
+        plain = isinstance(levels, list | tuple) and not is_traced(levels)
+        levels, values = as_float(levels, "levels"), as_float(values, "values")
+        if not levels.ndim or not levels.size or levels.shape[-1:] != values.shape[-1:]:
+            raise ValueError(
+                f"`levels` has shape {levels.shape} and `values` has shape {values.shape}; give "
+                "one value a level, on the last axis."
+            )
+        if not is_traced(levels) and not _in_order(np.asarray(levels)).all():
+            raise ValueError(f"`levels` must increase and lie from 0 to 1, but they are {levels}.")
+        self._store(levels=levels.astype(values.dtype) if plain else levels, values=values)
+
+    def _is_valid(self) -> Array:
+        return _in_order(self.levels) & jnp.isfinite(self.values).all(-1)
+
+    @property
+    def _has_atoms(self) -> bool:
+        return True
+
+    @property
+    def _has_density(self) -> bool:
+        return False
+
+    def _knots(self) -> Array:
+        values = jnp.sort(jnp.where(jnp.isfinite(self.values), self.values, 0.0))
+        return jnp.broadcast_to(values, (*self.batch_shape, values.shape[-1]))
+
+    def _corners(self) -> tuple[Array, Array]:
+        """The levels and values that the quantile function joins, from level 0 to level 1."""
+        values = self._knots()
+        levels = join_knots([0.0], self.levels, [1.0]).astype(values.dtype)
+        values = join_knots(values[..., :1], values, values[..., -1:])
+        return jnp.broadcast_to(levels, values.shape), values
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.values.min(-1), self.values.max(-1)
+
+    def _passed(self, x: Array) -> Array:
+        """The share of each segment that lies at or below `x`."""
+        _, values = self._corners()
+        return _progress(x[..., None], values)
+
+    def _cdf(self, x: Array) -> Array:
+        below = jnp.sum(jnp.diff(self._corners()[0]) * self._passed(x), -1)
+        return jnp.where(x < self._support()[1], below, 1.0)
+
+    def _sf(self, x: Array) -> Array:
+        above = jnp.sum(jnp.diff(self._corners()[0]) * (1 - self._passed(x)), -1)
+        return jnp.where(x < self._support()[0], 1.0, above)
+
+    def _log_cdf(self, x: Array) -> Array:
+        return safe_log(self._cdf(x))
+
+    def _log_sf(self, x: Array) -> Array:
+        return safe_log(self._sf(x))
+
+    def _log_prob(self, x: Array) -> Array:
+        levels, values = self._corners()
+        x, start, stop, mass = x[..., None], values[..., :-1], values[..., 1:], jnp.diff(levels)
+        atom = jnp.sum(jnp.where((start == x) & (x == stop), mass, 0.0), -1)
+        slopes = mass / jnp.where(start < stop, stop - start, 1.0)
+        density = jnp.sum(jnp.where((start <= x) & (x < stop), slopes, 0.0), -1)
+        return safe_log(jnp.where(atom > 0, atom, density))
+
+    def _quantile(self, level: Array) -> Array:
+        levels, values = self._corners()
+        level = level[..., None]
+        here = (levels[..., :-1] <= level) & (level < levels[..., 1:])
+        along = values[..., :-1] + _progress(level, levels) * jnp.diff(values)
+        return jnp.where(here.any(-1), jnp.sum(jnp.where(here, along, 0.0), -1), values[..., -1])
+
+    def _mean(self) -> Array:
+        levels, values = self._corners()
+        return jnp.trapezoid(values, levels)
+
+    def _shortfall(self, x: Array) -> Array:
+        levels, values = self._corners()
+        passed = self._passed(x)
+        middles = values[..., :-1] + passed * jnp.diff(values) / 2
+        return jnp.sum(jnp.diff(levels) * passed * (x[..., None] - middles), -1)
+
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        """An integral over the levels, where point masses need no special care."""
+        points = join_knots(knots, [jnp.asarray(low), jnp.asarray(high)], self._knots()[..., :0])
+        reached = jnp.moveaxis(self.cdf(jnp.moveaxis(points, -1, 0)), 0, -1)
+        knots, low, high = (
+            join_knots(self.levels, reached[..., :-2]),
+            reached[..., -2],
+            reached[..., -1],
+        )
+        return log_integral(lambda u, _: log_g(self._quantile(u)), knots, low, high)
+
+    def _crps(self, y: Array) -> Array:
+        """Twice the quantile score, integrated over the levels on each side of F(y)."""
+        levels, values = self._corners()
+        passed, errors = self._passed(y), values - y[..., None]
+
+        def loss(share: Array | float, above: float) -> Array:
+            level = levels[..., :-1] + share * jnp.diff(levels)
+            return (above - level) * (errors[..., :-1] + share * jnp.diff(values))
+
+        def integral(start: Array | float, stop: Array | float, above: float) -> Array:
+            # Simpson's rule is exact for a quadratic.
+            total = loss(start, above) + 4 * loss((start + stop) / 2, above) + loss(stop, above)
+            return (stop - start) * total / 6
+
+        return 2 * jnp.sum(jnp.diff(levels) * (integral(0, passed, 0) + integral(passed, 1, 1)), -1)
+
+
+def _in_order(levels: Array | np.ndarray) -> Array:
+    rising = (levels[..., 1:] > levels[..., :-1]).all(-1)
+    return rising & (levels[..., 0] >= 0) & (levels[..., -1] <= 1)
+
+
+def _progress(x: Array, corners: Array) -> Array:
+    """How far `x` is through each segment between `corners`, from 0 to 1."""
+    start, width = corners[..., :-1], jnp.diff(corners)
+    share = clamp(x - start, 0.0, width) / jnp.where(width > 0, width, 1.0)
+    return jnp.where(x >= corners[..., 1:], 1.0, share)

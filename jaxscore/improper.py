@@ -1,0 +1,106 @@
+"""Scores that look sensible and are not proper: unfit to train or rank forecasts on.
+
+Each rewards a forecaster for issuing something other than their belief. They are here to
+reproduce published comparisons and to show what goes wrong.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.regions import Region
+from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.numerics.elementary import weighted
+from jaxscore.scores.density import as_density, as_univariate_density
+from jaxscore.scores.localize import weight_at
+from jaxscore.scores.rule import check_option, scoring_rule, scoring_rule_for
+
+__all__ = ["linear_score", "predictive_model_choice", "probability_score", "weighted_log_score"]
+
+
+@scoring_rule_for(as_density)
+def linear_score(forecast: Batched, y: Array) -> Array:
+    """The density at the observation. Improper: it rewards piling all the mass on the mode.
+
+    S = -p(y), as discussed by Gneiting and Raftery (2007).
+
+    Args:
+        forecast: A forecast with a density or probabilities.
+        y: The observations.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.improper.linear_score(js.Normal(0, 1), 0):.4f}")
+        -0.3989
+    """
+    return -jnp.exp(forecast.log_prob(y))
+
+
+@scoring_rule
+def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.0) -> Array:
+    """The probability near the observation. Improper: it rewards forecasts that are too sharp.
+
+    S = -P(|X - y| <= tolerance), from Wilson, Burrows and Lanzinger (1999).
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations.
+        tolerance: How far from `y` counts as near, in its units: one number, or one a case.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.improper.probability_score(js.Normal(0, 1), 0, tolerance=1):.4f}")
+        -0.6827
+    """
+    if isinstance(tolerance, int | float) and not tolerance >= 0:
+        raise ValueError(f"`tolerance` must be zero or more, but it is {tolerance}.")
+    tolerance = as_float(tolerance, "tolerance").astype(y.dtype)
+    check_option("tolerance", tolerance.shape, forecast, y)
+    log_mass = forecast._log_between(forecast._before(y - tolerance), y + tolerance)
+    return jnp.where(tolerance >= 0, -jnp.exp(log_mass), jnp.nan)
+
+
+@scoring_rule
+def predictive_model_choice(forecast: Forecast, y: Array) -> Array:
+    """Squared error plus variance. Improper: it rewards a point forecast at the mean.
+
+    S = (y - μ)² + σ², the criterion of Laud and Ibrahim (1995) and Gelfand and Ghosh (1998).
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.improper.predictive_model_choice(js.Normal(0, 2), 1):.1f}")
+        5.0
+    """
+    return (y - forecast.mean()) ** 2 + forecast.variance()
+
+
+@scoring_rule_for(as_univariate_density)
+def weighted_log_score(forecast: Forecast, y: Array, region: Region) -> Array:
+    """The log score of the cases in `region`. Improper: it rewards moving all the mass there.
+
+    S = -w(y) log p(y), from Amisano and Giacomini (2007). Use `censored_likelihood` instead.
+
+    Args:
+        forecast: A forecast with a density or probabilities.
+        y: The observations.
+        region: The outcomes of interest.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.improper.weighted_log_score(js.Normal(0, 1), 1, js.Above(0)):.4f}")
+        1.4189
+    """
+    return -weighted(weight_at(region, forecast, y), forecast.log_prob(y))

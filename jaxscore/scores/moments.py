@@ -1,0 +1,77 @@
+"""Scores of a forecast's first few moments."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.members import Members
+from jaxscore.distributions.multivariate_normal import MultivariateNormal
+from jaxscore.numerics import normal
+from jaxscore.scores.rule import scoring_rule, scoring_rule_for
+
+
+def _with_spread(forecast: ForecastLike) -> Any:
+    forecast = as_forecast(forecast)
+    variables = max(forecast.event_shape, default=1)
+    if isinstance(forecast, Members) and forecast.size <= variables:
+        raise ValueError(
+            f"The Dawid-Sebastiani score divides by the forecast's spread, which {forecast.size} "
+            f"member(s) cannot give for {variables} variable(s). Use `crps` or `energy_score`."
+        )
+    if forecast.event_shape and not isinstance(forecast, Members | MultivariateNormal):
+        raise TypeError(f"{forecast.name} has no invertible covariance. Use `log_score`.")
+    return forecast
+
+
+@scoring_rule_for(_with_spread)
+def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
+    """Score the mean and the variance, or the mean vector and the covariance matrix.
+
+    S = (y - μ)ᵀ Σ⁻¹ (y - μ) + log det Σ, from Dawid and Sebastiani (1999). Proper, but blind to
+    all else. An ensemble's variance divides by M, or by M - 1 with `fair=1`.
+
+    Args:
+        forecast: A forecast of a number or a vector.
+        y: The observations.
+
+    Returns:
+        One score a case, NaN where Σ is singular; lower is better.
+
+    Example:
+        >>> print(f"{js.dawid_sebastiani_score(js.Normal(0, 2), 1):.4f}")
+        1.6363
+    """
+    if forecast.event_shape:
+        matched = MultivariateNormal(forecast.mean(), jnp.linalg.cholesky(forecast.covariance()))
+        return 2 * (y.shape[-1] * normal.LOG_PEAK - matched.log_prob(y))
+    mean, variance = forecast.mean(), forecast.variance()
+    regular = (variance > 0) & (variance < jnp.inf)
+    error, divisor = y - jnp.where(regular, mean, 0.0), jnp.where(regular, variance, 1.0)
+    value = error**2 / divisor + jnp.log(divisor)
+    return jnp.where(regular, value, jnp.where(variance == jnp.inf, jnp.inf, jnp.nan))
+
+
+@scoring_rule
+def error_spread_score(forecast: Forecast, y: Array) -> Array:
+    """Score how well the spread and skewness foretell the error of the mean.
+
+    S = (σ² - e² - e σ γ)², where e = μ - y and γ is the skewness, from Christensen, Moroz and
+    Palmer (2015). With `fair=1` an ensemble's variance and third moment are unbiased.
+
+    Args:
+        forecast: A univariate forecast with three finite moments.
+        y: The observations.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.error_spread_score(js.Ensemble([-1, 0, 1], fair=1), 2):.1f}")
+        9.0
+    """
+    error, variance = forecast.mean() - y, forecast.variance()
+    lean = forecast._third_moment() / jnp.where(variance > 0, variance, 1.0)
+    return (variance - error * (error + lean)) ** 2

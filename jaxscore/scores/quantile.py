@@ -1,0 +1,134 @@
+"""Scores of quantiles and of central intervals."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.distributions.base import Forecast
+from jaxscore.numerics.arrays import ArrayLike, as_float, is_traced
+from jaxscore.scores.rule import check_option, scoring_rule
+
+
+def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
+    """Refuse plain numbers outside (0, 1); in an array they become NaN."""
+    if not is_traced(value) and not all(
+        0 < number < 1 for number in np.ravel(jax.tree.leaves(value))
+    ):
+        raise ValueError(f"`{name}` must lie strictly between 0 and 1, but it is {value}.")
+    value = as_float(value, name).astype(like.dtype)
+    return jnp.where((value > 0) & (value < 1), value, jnp.nan)
+
+
+def _pinball(error: Array, level: Array) -> Array:
+    """The loss of a quantile that lies `error` above the observation."""
+    return jnp.where(error > 0, 1 - level, -level) * error
+
+
+def _losses(forecast: Forecast, y: Array, levels: Array) -> Array:
+    """The pinball loss at each of `levels`, which are on the first axis, before the cases'."""
+    cases = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
+    levels = jnp.expand_dims(levels, range(1, len(cases) + 2 - levels.ndim))
+    return _pinball(forecast.quantile(levels) - y, levels)
+
+
+@scoring_rule
+def quantile_score(
+    forecast: Forecast,
+    y: Array,
+    *,
+    level: ArrayLike,
+    transform: Callable[[Array], Array] | None = None,
+) -> Array:
+    """Score one quantile with the pinball loss.
+
+    S = (1{y < q} - level) (g(q) - g(y)), from Gneiting and Raftery (2007). Proper. Without a
+    transform, twice its integral over the levels is the CRPS.
+
+    Args:
+        forecast: Any univariate forecast. A plain array is read as the quantile q itself.
+        y: The observations.
+        level: Between 0 and 1: one number, or one a case.
+        transform: An increasing, elementwise function g, such as `jnp.log`.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.quantile_score(js.Normal(0, 1), 0, level=0.975):.4f}")
+        0.0490
+    """
+    level = _as_probability(level, "level", y)
+    check_option("level", level.shape, forecast, y)
+    quantile = forecast.quantile(level)
+    return _pinball(
+        quantile - y if transform is None else transform(quantile) - transform(y), level
+    )
+
+
+@scoring_rule
+def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
+    """Score the central interval of probability 1 - alpha: its width, and any miss.
+
+    S = (u - l) + (2 / alpha) (max(l - y, 0) + max(y - u, 0)), from Winkler (1972). Proper.
+
+    Args:
+        forecast: Any univariate forecast. Give the ends l and u themselves as `Quantiles`.
+        y: The observations.
+        alpha: The probability outside the interval: one number, or one a case.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.interval_score(js.Normal(0, 1), 0, alpha=0.05):.4f}")
+        3.9199
+    """
+    alpha = _as_probability(alpha, "alpha", y)
+    check_option("alpha", alpha.shape, forecast, y)
+    return 2 / alpha * _losses(forecast, y, jnp.stack([alpha / 2, 1 - alpha / 2])).sum(0)
+
+
+@scoring_rule
+def weighted_interval_score(
+    forecast: Forecast,
+    y: Array,
+    *,
+    alpha: ArrayLike,
+    weights: ArrayLike | None = None,
+    median_weight: float = 0.5,
+) -> Array:
+    """Score the median and K central intervals together.
+
+    S = (w₀ |y - median| + Σ w[k] interval_score(alpha[k])) / (K + 1/2), from Bracher, Ray,
+    Gneiting and Reich (2021). Proper. With the default weights it is twice the mean quantile
+    score, and nears the CRPS as evenly spaced intervals are added.
+
+    Args:
+        forecast: Any univariate forecast.
+        y: The observations.
+        alpha: The probability outside each interval, as a list.
+        weights: One non-negative weight an interval; alpha / 2 by default.
+        median_weight: w₀.
+
+    Returns:
+        One score a case; lower is better.
+
+    Example:
+        >>> print(f"{js.weighted_interval_score(js.Normal(0, 1), 0, alpha=[0.2, 0.5]):.4f}")
+        0.2374
+    """
+    alpha = jnp.atleast_1d(_as_probability(alpha, "alpha", y))
+    weights = alpha / 2 if weights is None else jnp.atleast_1d(as_float(weights, "weights"))
+    if alpha.ndim != 1 or weights.shape != alpha.shape:
+        raise ValueError(
+            f"`alpha` has shape {alpha.shape} and `weights` has shape {weights.shape}; give two "
+            "flat lists with one entry an interval."
+        )
+    levels = jnp.concatenate([alpha / 2, 1 - alpha / 2, jnp.full(1, 0.5, y.dtype)])
+    factors = 2 * jnp.append(jnp.tile(weights / alpha, 2), median_weight).astype(y.dtype)
+    factors = jnp.where(factors >= 0, factors, jnp.nan)
+    losses = jnp.moveaxis(_losses(forecast, y, levels), 0, -1)
+    return jnp.sum(factors * losses, -1) / (alpha.size + 0.5)

@@ -1,0 +1,68 @@
+"""What the plots share: axes, colours and the checks of their input."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.cases import as_cases
+from jaxscore.numerics.arrays import ArrayLike
+
+# The first colours of the user's cycle, so that the plots follow their style sheet.
+MAIN, SECOND, WARNING, GUIDE = "C0", "C1", "C3", "0.45"
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
+    """`ax`, or the axes of a new figure."""
+    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def one_series(forecast: ForecastLike, y: ArrayLike) -> tuple[Forecast, np.ndarray]:
+    """The forecast and one observation a case, refusing anything but a single series."""
+    forecast, observed = as_cases(forecast, y)
+    shape = np.broadcast_shapes(forecast.batch_shape, observed.shape)
+    if len(shape) != 1 or not shape[0]:
+        raise ValueError(f"A plot shows one series of cases, but these have shape {shape}.")
+    return forecast, np.broadcast_to(observed, shape)
+
+
+def drawable(values: ArrayLike) -> np.ndarray:
+    """Refuse NaN, which would leave an empty plot that shows no fault."""
+    if np.isnan(values).any():
+        raise ValueError(
+            "There is nothing to plot: the forecast is invalid, `y` does not vary, or `y` is "
+            "missing. For missing values, pass `skip_missing=True`."
+        )
+    return np.asarray(values)
+
+
+def time_axis(ax: Axes, times: Any, y: Any, length: int) -> np.ndarray:
+    """Set `ax` up for `times`, which default to the index of a pandas `y`, and return them."""
+    if times is None:
+        times = y.index if hasattr(y, "iloc") and len(y) == length else np.arange(length)
+    times = np.asarray(times.to_timestamp() if hasattr(times, "to_timestamp") else times)
+    if times.shape != (length,):
+        raise ValueError(f"`times` has shape {times.shape}, but there are {length} cases.")
+    if times.dtype.kind == "M" or hasattr(times[0], "toordinal"):
+        locator = AutoDateLocator()
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    else:
+        ax.set_xlabel("Time")
+    ax.margins(x=0)
+    return times
+
+
+def legend_above(ax: Axes) -> None:
+    """Put the legend in one row, over a strip that the data leave free."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.14 * (high - low))
+    ax.legend(loc="upper center", ncols=6, frameon=False, fontsize="small", columnspacing=1.2)
+
+
+def band_label(alpha: float) -> str:
+    """The legend's name for a band of probability 1 - `alpha`."""
+    return f"{100 * (1 - alpha):.4g}% band"

@@ -123,8 +123,9 @@ def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Ar
     tangent = jax.value_and_grad(lambda p: convex(p[1] if binary else p))
     value, slope = jnp.vectorize(tangent, signature="(k)->(),(k)")(forecast.probs)
     error = outcome - forecast.probs
-    # G may be infinitely steep at a probability of zero, which costs nothing if it is right.
-    rise = error * jnp.where((error == 0) & ~jnp.isfinite(slope), 0.0, slope)
+    # Where G is infinitely steep at a certainty, being right is free and being wrong is not.
+    steep = ~jnp.isfinite(slope) & ((forecast.probs == 0) | (forecast.probs == 1))
+    rise = jnp.where(steep & (error != 0), -jnp.inf, error * jnp.where(steep, 0.0, slope))
     return jnp.where(valid, -value - jnp.sum(rise, -1), jnp.nan)
 
 

@@ -190,16 +190,18 @@ def _rescaled(
     check_like_outcomes("origin", origin.shape, ensemble, y)
     cases = jnp.broadcast_shapes((*ensemble.batch_shape, *ensemble.event_shape), y.shape)
     origin = jnp.broadcast_to(origin, jnp.broadcast_shapes(origin.shape, cases))
+    # At a distance of 1/2 from everything, not 1, the origin leaves the Gaussian kernel as it is.
+    offset = jnp.isinf(origin).any(range(-len(ensemble.event_shape), 0)).astype(y.dtype) / 2
 
     def from_origin(points: Array) -> Array:
         points = jnp.broadcast_to(points, jnp.broadcast_shapes(points.shape, cases))
         lone = type(ensemble)(jnp.expand_dims(points, _member_axis(ensemble)))
-        return score(lone, origin, **options)
+        return score(lone, origin, **options) - offset
 
     by_member, at_y = _weights(weight, ensemble, y)
     mass, shares = _tilted(ensemble, by_member)
     tilted = type(ensemble)(ensemble._filled(), weights=shares)
-    to_y, to_origin = score(tilted, y, **options), score(tilted, origin, **options)
+    to_y, to_origin = score(tilted, y, **options), score(tilted, origin, **options) - offset
     value = mass * at_y * to_y + (mass * to_origin - at_y * from_origin(y)) * (mass - at_y)
     if not ensemble.fair:
         return value

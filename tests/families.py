@@ -20,6 +20,25 @@ def mixture_of(family):
     return build
 
 
+class Weibull:
+    """A user's class, with no care taken off the support."""
+
+    def __init__(self, shape, loc, scale):
+        self.shape, self.loc, self.scale = shape, loc, scale
+
+    def log_prob(self, x):
+        z = (x - self.loc) / self.scale
+        return jnp.log(self.shape / self.scale) + (self.shape - 1) * jnp.log(z) - z**self.shape
+
+    def cdf(self, x):
+        return -jnp.expm1(-(jnp.maximum((x - self.loc) / self.scale, 0) ** self.shape))
+
+
+def negated_log_normal(loc, scale, stretch):
+    bijector = distrax.Chain([distrax.ScalarAffine(0.0, -stretch), jnp.exp])
+    return js.as_forecast(distrax.Transformed(distrax.Normal(loc, scale), bijector))
+
+
 def at_loc(*parameters):
     return [parameters[-2]]
 
@@ -45,7 +64,7 @@ def on_line(build, law, *shapes, invalid=(), others=(), **fields):
     return row(build, law, (*shapes, *place), invalid=tuple(wrong), others=others, **fields)
 
 
-def log_family(build, standard, others):
+def log_family(build, standard, others, **fields):
     return row(
         build,
         exponentiated(**placed(**standard)),
@@ -55,12 +74,31 @@ def log_family(build, standard, others):
         points=(1.3, 0.6, 4.0),
         edges=(1.0, 0.0, -2.0),
         breaks=lambda loc, scale: [0, mp.exp(loc), 1e3],
+        **fields,
     )
 
 
 def count(build, law, parameters, most, **fields):
-    fields = {"points": (3.0, 1.0, 2.6), "edges": (0.0, 12.0, 25.0, -1.5)} | fields
+    fields = {"points": (3.0, 1.0, 2.6), "edges": (0.0, 12.0, 25.0, -1.5), "smooth": False} | fields
     return row(build, law, parameters, is_count=True, atoms=lambda *_: range(most), **fields)
+
+
+def bounded(wrapper, change, base, standard, **fields):
+    return row(
+        lambda loc, scale, low, high: wrapper(base(loc, scale), low, high),
+        change(**placed(**standard)),
+        (0.25, 1.7, -1.0, 2.5),
+        name=f"{wrapper.__name__} {base.__name__}",
+        invalid=((0.25, -1.7, -1.0, 2.5), (0.25, 1.7, 3.0, 2.5)),
+        points=(1.1, -0.4),
+        edges=(-1.0, 2.5, -3.0, 4.0),
+        smooth=False,
+        **fields,
+    )
+
+
+def log_stretch(loc, scale, stretch):
+    return loc + mp.log(stretch), scale
 
 
 GAMMA = recast(lambda a, rate, loc: (a, loc, 1 / rate), **placed(**laws.GAMMA))
@@ -69,7 +107,7 @@ BETA = recast(lambda a, b, low, high: (a, b, low, high - low), **placed(**laws.B
 PARAMETRIC = [
     on_line(js.Normal, placed(**laws.NORMAL)),
     on_line(js.Logistic, placed(**laws.LOGISTIC)),
-    on_line(js.Laplace, placed(**laws.LAPLACE)),
+    on_line(js.Laplace, placed(**laws.LAPLACE), smooth=False),
     on_line(js.StudentT, placed(**laws.STUDENT_T), 4.5, invalid=[(-2.0,)]),
     on_line(
         js.GED,
@@ -80,7 +118,9 @@ PARAMETRIC = [
     ),
     on_line(js.SkewT, two_piece(**laws.STUDENT_T), 5.0, -0.35, invalid=[(5.0, 1.2)]),
     on_line(js.TwoPieceNormal, two_piece(**laws.NORMAL), -0.35, invalid=[(-1.0,)]),
-    on_line(js.TwoPieceExponential, two_piece(**laws.LAPLACE), 0.35, invalid=[(1.2,)]),
+    on_line(
+        js.TwoPieceExponential, two_piece(**laws.LAPLACE), 0.35, invalid=[(1.2,)], smooth=False
+    ),
     on_line(
         js.GEV,
         placed(**laws.GEV),
@@ -99,6 +139,7 @@ PARAMETRIC = [
         others=[(0.0,), (-1e-9,), (-0.4,), (-1.6,), (1.0,), (1.1,)],
         points=(1.1, 0.4),
         edges=(0.25, -3.0, 40.0),
+        smooth=False,
         breaks=at_pareto_end,
     ),
     row(
@@ -106,7 +147,8 @@ PARAMETRIC = [
         recast(lambda rate, loc: (1, rate, loc), **GAMMA),
         (0.7, -0.5),
         invalid=((0.0, 0.0), (-1.0, 0.0)),
-        points=(1.1, 40.0),
+        points=(1.1, 4.0, 40.0),
+        smooth=False,
         edges=(-0.5, -3.0),
     ),
     row(
@@ -124,6 +166,7 @@ PARAMETRIC = [
         (-1.0, 2.3),
         invalid=((1.0, 0.0), (0.0, mp.inf)),
         points=(1.1, -0.9),
+        smooth=False,
         edges=(-1.0, 2.3, -3.0, 4.0),
     ),
     row(
@@ -137,7 +180,9 @@ PARAMETRIC = [
     ),
     log_family(js.LogNormal, laws.NORMAL, others=((0.4, 1.5),)),
     log_family(js.LogLogistic, laws.LOGISTIC, others=((0.4, 0.7), (0.4, 1.0), (0.4, 1.1))),
-    log_family(js.LogLaplace, laws.LAPLACE, others=((0.4, 0.7), (0.4, 1.0), (0.4, 1.1))),
+    log_family(
+        js.LogLaplace, laws.LAPLACE, others=((0.4, 0.7), (0.4, 1.0), (0.4, 1.1)), smooth=False
+    ),
     count(js.Poisson, laws.POISSON, (3.7,), 70, invalid=((-1.0,),), others=((0.05,), (15.0,))),
     count(
         js.NegativeBinomial,
@@ -176,6 +221,38 @@ COMPOSITE = [
         invalid=((0.4, -1.0, 2.0, -0.05, 1.5),),
         points=(1.1, -1.02, 12.0),
         breaks=lambda logit, loc1, loc2, *_: [loc1 - 0.5, loc1, loc1 + 0.5, loc2],
+    ),
+    row(
+        mixture_of(js.Laplace),
+        mixed(**placed(**laws.LAPLACE)),
+        (0.4, -1.0, 2.0, 0.05, 1.5),
+        name="Mixture of Laplace",
+        smooth=False,
+        invalid=((0.4, -1.0, 2.0, -0.05, 1.5),),
+        points=(1.1, -1.02, 12.0),
+        breaks=lambda logit, loc1, loc2, *_: [loc1 - 0.5, loc1, loc1 + 0.5, loc2],
+        rtol=1e-7,
+    ),
+    bounded(js.Censored, laws.censored, js.Logistic, laws.LOGISTIC, atoms=at_ends),
+    bounded(js.Truncated, laws.truncated, js.Normal, laws.NORMAL),
+    on_line(
+        lambda *parameters: js.as_forecast(Weibull(*parameters)),
+        placed(**laws.WEIBULL),
+        1.5,
+        name="a user's class",
+        points=(1.1, 3.0),
+        edges=(0.25, -3.0),
+        rtol=1e-7,
+    ),
+    row(
+        negated_log_normal,
+        laws.negated(**exponentiated(**recast(log_stretch, **placed(**laws.NORMAL)))),
+        (0.2, 0.5, 1.5),
+        name="a decreasing Transformed",
+        invalid=((0.2, -0.5, 1.5),),
+        points=(-1.1, -9.0),
+        edges=(0.0, 2.0),
+        rtol=1e-7,
     ),
 ]
 

@@ -7,6 +7,11 @@ from dataclasses import dataclass
 
 import jax
 import mpmath as mp
+import numpy as np
+
+STEP = 1e-4
+# A fourth-order central difference, with the point itself first.
+OFFSETS, WEIGHTS = np.array([0, -2, -1, 1, 2]), np.array([0, 1, -8, 8, -1]) / (12 * STEP)
 
 
 @dataclass(frozen=True)
@@ -23,11 +28,18 @@ class Family:
     breaks: Callable = lambda *parameters: []  # Where quadrature must split.
     atoms: Callable = lambda *parameters: []  # For a count family, all that have any weight.
     is_count: bool = False
+    smooth: bool = True  # False if the density has a jump or a corner at any parameters.
     whole: tuple = ()  # The positions of parameters that must be whole numbers.
     rtol: float = 1e-10  # Of the CRPS: 1e-7 where it comes from quadrature.
 
     def __str__(self):
         return self.name
+
+    @property
+    def free(self):
+        """The positions in a case (y, *parameters) that can move continuously."""
+        fixed = [0] * self.is_count + [i + 1 for i in self.whole]
+        return [i for i in range(len(self.parameters) + 1) if i not in fixed]
 
     def crps(self, points, parameters):
         """The integral of (F(z) - 1{y <= z})² for each y, which for counts is a sum."""

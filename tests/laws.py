@@ -48,6 +48,10 @@ def exponentiated(cdf, pdf):
     )
 
 
+def negated(cdf, pdf):
+    return law(lambda x, *p: 1 - cdf(-x, *p), lambda x, *p: pdf(-x, *p))
+
+
 def mixed(cdf, pdf):
     """Two components, whose parameters alternate after the first one's logit."""
 
@@ -152,6 +156,11 @@ GPD = on(
     lambda z, shape: z >= 0 and shape * z > -1,
     lambda z, shape: 1 - _pareto_tail(z, shape),
     lambda z, shape: _pareto_tail(z, shape) ** (1 + shape),
+)
+WEIBULL = on(
+    lambda z, shape: z > 0,
+    lambda z, shape: -mp.expm1(-(z**shape)),
+    lambda z, shape: shape * z ** (shape - 1) * mp.exp(-(z**shape)),
 )
 POISSON = counted(lambda k, rate: rate**k * mp.exp(-rate) / mp.factorial(k))
 NEGATIVE_BINOMIAL = counted(lambda k, n, p: mp.binomial(k + n - 1, k) * p**n * (1 - p) ** k)

@@ -1,12 +1,22 @@
 """Location-scale families that are placed by the ends of their support."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxscore.distributions.location_scale import LocationScale
+from jaxscore.distributions.location_scale import BULK, LocationScale
 
 
-class OnHalfLine(LocationScale):
+class Bounded(LocationScale):
+    """A family with light tails, whose bulk is cheaper to bound by moments than by quantiles."""
+
+    def _bulk(self) -> tuple[Array, Array]:
+        fixed = lax.stop_gradient(self)
+        mean, reach = fixed._mean(), BULK * jnp.sqrt(fixed._variance())
+        low, high = fixed._support()
+        return jnp.maximum(mean - reach, low), jnp.minimum(mean + reach, high)
+
+
+class OnHalfLine(Bounded):
     """X = loc + Z / rate for a positive Z; an infinite rate is a point mass."""
 
     rate: Array
@@ -23,7 +33,7 @@ class OnHalfLine(LocationScale):
         return self.loc, jnp.inf
 
 
-class OnInterval(LocationScale):
+class OnInterval(Bounded):
     """X = low + (high - low) Z for Z in [0, 1]; equal ends are a point mass."""
 
     low: Array

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics.elementary import LOG_HALF, log_sub_exp
+from jaxscore.distributions.both_tails import BothTails
 
 
-class Ceiling(Forecast):
+class Ceiling(BothTails):
     """ceil(X) for X from `base`, which is distrax's `Quantized`."""
 
     base: Forecast
@@ -31,20 +31,10 @@ class Ceiling(Forecast):
         return jnp.ceil(low), jnp.ceil(high)
 
     def _log_prob(self, x: Array) -> Array:
-        x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape))
-        ends = jnp.stack([x - 1, x])
-        below, above = self._log_cdf(ends), self._log_sf(ends)
-        lower = below[1] < LOG_HALF
-        mass = log_sub_exp(
-            jnp.where(lower, below[1], above[0]), jnp.where(lower, below[0], above[1])
-        )
-        return jnp.where(x == jnp.floor(x), mass, -jnp.inf)
+        return jnp.where(x == jnp.floor(x), self.base._log_between(x - 1, x), -jnp.inf)
 
-    def _log_cdf(self, x: Array) -> Array:
-        return self.base._log_cdf(jnp.floor(x))
-
-    def _log_sf(self, x: Array) -> Array:
-        return self.base._log_sf(jnp.floor(x))
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        return self.base._log_tails(jnp.floor(x))
 
     def _quantile(self, level: Array) -> Array:
         return jnp.ceil(self.base._quantile(level))

@@ -5,11 +5,11 @@ import abc
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.both_tails import BothTails
 from jaxscore.numerics.tails import tail_quantile
 
 
-class Count(Forecast):
+class Count(BothTails):
     """A family on the whole numbers, whose CDF and CRPS take any real number.
 
     A family's hooks see only whole numbers `k` in its support.
@@ -41,6 +41,13 @@ class Count(Forecast):
     def _support(self) -> tuple[Array | float, Array | float]:
         return 0.0, jnp.inf
 
+    def _bulk(self) -> tuple[Array, Array]:
+        # The second term covers a tail that is geometric rather than normal.
+        mean, variance = lax.stop_gradient((self._mean(), self._variance()))
+        reach = 9 * jnp.sqrt(variance) + 30 * variance / jnp.where(mean > 0, mean, 1.0)
+        low, high = self._support()
+        return jnp.maximum(mean - reach, low), jnp.minimum(mean + reach, high)
+
     def _round_down(self, x: Array) -> tuple[Array, Array]:
         """Where the floor of `x` is in the support, and the nearest count that is."""
         k = lax.stop_gradient(jnp.clip(jnp.floor(x), *self._support()))
@@ -57,12 +64,6 @@ class Count(Forecast):
             jnp.where(x < low, -jnp.inf, jnp.where(x < high, below, 0.0)),
             jnp.where(x < low, 0.0, jnp.where(x < high, above, -jnp.inf)),
         )
-
-    def _log_cdf(self, x: Array) -> Array:
-        return self._log_tails(x)[0]
-
-    def _log_sf(self, x: Array) -> Array:
-        return self._log_tails(x)[1]
 
     def _quantile(self, level: Array) -> Array:
         fixed, level = lax.stop_gradient((self, level))

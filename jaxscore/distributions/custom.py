@@ -1,5 +1,6 @@
 """A user's own class, or any other object with a density and a CDF, as a forecast."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -36,6 +37,17 @@ class Custom(Wrapper):
     def _is_valid(self) -> Array:
         fixed = lax.stop_gradient(self)
         return ~jnp.isnan(fixed._apply(_log_density, fixed._centre) + fixed._centre)
+
+    def _knots(self) -> Array:
+        """The bulk, and the ends of the support if they are near it: the density may jump there."""
+        edge = math.sqrt(jnp.finfo(self.dtype).eps) / 100
+        levels = jnp.asarray([1e-3, 1 - 1e-3, edge, 1 - edge], self.dtype)
+        points = jnp.moveaxis(
+            self._quantile(levels.reshape(4, *[1] * len(self.batch_shape))), 0, -1
+        )
+        bulk, ends = lax.stop_gradient(points[..., :2]), points[..., 2:]
+        near = jnp.abs(ends - bulk) < jnp.diff(bulk)
+        return jnp.concatenate([bulk, jnp.where(near, ends, bulk)], -1)
 
     def _guarded(self, function: Callable[[Any, Array], Array], x: Array) -> tuple[Array, Array]:
         """Where `function` is finite, and its value there.

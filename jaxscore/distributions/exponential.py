@@ -23,6 +23,10 @@ class Exponential(OnHalfLine):
     def __init__(self, rate: ArrayLike, loc: ArrayLike = 0.0) -> None:
         self._store(rate=rate, loc=loc)
 
+    @property
+    def _has_smooth_density(self) -> bool:
+        return False
+
     def _standard_log_prob(self, z: Array) -> Array:
         return jnp.where(z < 0, -jnp.inf, -z)
 

@@ -14,6 +14,7 @@ from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.beta import Beta
 from jaxscore.distributions.ceiling import Ceiling
+from jaxscore.distributions.censored import Censored
 from jaxscore.distributions.custom import Custom
 from jaxscore.distributions.gamma import Gamma
 from jaxscore.distributions.gev import GEV
@@ -24,12 +25,6 @@ from jaxscore.distributions.normal import Normal
 from jaxscore.distributions.transformed import Transformed
 from jaxscore.distributions.uniform import Uniform
 from jaxscore.numerics.elementary import log_add_exp, safe_log
-
-
-def Censored(*a):
-    from jaxscore.distributions.censored import Censored
-
-    return Censored(*a)
 
 
 def from_distrax(distribution: distrax.Distribution) -> Batched:

@@ -39,11 +39,14 @@ class Gamma(OnHalfLine):
         value = gamma.log_kernel(self.concentration, z) - jnp.log(jnp.where(z > 0, z, 1.0))
         return jnp.where(z == 0, log_density_at_edge(self.concentration - 1, -z), value)
 
+    def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
+        return gamma.log_tails(self.concentration, z)
+
     def _standard_log_cdf(self, z: Array) -> Array:
-        return gamma.log_tails(self.concentration, z)[0]
+        return self._standard_log_tails(z)[0]
 
     def _standard_log_sf(self, z: Array) -> Array:
-        return gamma.log_tails(self.concentration, z)[1]
+        return self._standard_log_tails(z)[1]
 
     def _standard_quantile(self, level: Array) -> Array:
         return gamma.quantile(self.concentration, level, 1 - level)

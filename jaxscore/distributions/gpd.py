@@ -29,6 +29,10 @@ class GPD(ExtremeValue):
     def _reduce(self, z: Array) -> tuple[Array, Array]:
         return super()._reduce(jnp.where(z < 0, 0.0, z))
 
+    @property
+    def _has_smooth_density(self) -> bool:
+        return False
+
     def _standard_log_prob(self, z: Array) -> Array:
         inside, reduced = self._reduce(z)
         outside = self._log_prob_from_the_end(z)

@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxscore.distributions.count import Count, is_whole
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.counts import binomial_log_mass, relative_tail, summed_half_mean_distance
-from jaxscore.numerics.elementary import log1mexp
+from jaxscore.numerics.tails import both_tails
 
 
 class Hypergeometric(Count):
@@ -70,9 +70,7 @@ class Hypergeometric(Count):
         upper = k + 0.5 > self._mean()
         first = jnp.minimum(k + upper, self._support()[1])
         ratio = relative_tail(lambda k: self._step_ratio(k, upper), first, 2.0 * upper - 1)
-        tail = self._log_mass(first) + jnp.log(ratio)
-        rest = log1mexp(tail)
-        return jnp.where(upper, rest, tail), jnp.where(upper, tail, rest)
+        return both_tails(self._log_mass(first) + jnp.log(ratio), ~upper)
 
     def _shortfall_ratio(self, k: Array) -> Array:
         successes, _, draws = self._urn()

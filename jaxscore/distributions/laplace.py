@@ -26,6 +26,10 @@ class Laplace(Symmetric):
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)
 
+    @property
+    def _has_smooth_density(self) -> bool:
+        return False
+
     def _standard_log_prob(self, z: Array) -> Array:
         # Unlike abs, this has zero slope at the peak.
         return LOG_HALF - jnp.sign(z) * z

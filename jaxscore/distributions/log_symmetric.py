@@ -6,12 +6,12 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.location_scale import Symmetric
 from jaxscore.numerics.arrays import ArrayLike
 
 
-class LogSymmetric(Forecast):
+class LogSymmetric(BothTails):
     """X = exp(loc + scale Z). A family names Z and gives three expectations of W = exp(scale Z)."""
 
     #: E exp(s Z) is finite for s under this; the CRPS is finite for scales under twice this.
@@ -42,6 +42,10 @@ class LogSymmetric(Forecast):
     def _is_valid(self) -> Array:
         return self._logarithm._is_valid()
 
+    @property
+    def _has_smooth_density(self) -> bool:
+        return self._logarithm._has_smooth_density
+
     def _support(self) -> tuple[float, float]:
         return 0.0, jnp.inf
 
@@ -60,11 +64,9 @@ class LogSymmetric(Forecast):
         log_x = self._log_where_positive(x)
         return jnp.where(x > 0, self._logarithm._log_prob(log_x) - log_x, -jnp.inf)
 
-    def _log_cdf(self, x: Array) -> Array:
-        return jnp.where(x > 0, self._logarithm._log_cdf(self._log_where_positive(x)), -jnp.inf)
-
-    def _log_sf(self, x: Array) -> Array:
-        return jnp.where(x > 0, self._logarithm._log_sf(self._log_where_positive(x)), 0.0)
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        below, above = self._logarithm._log_tails(self._log_where_positive(x))
+        return jnp.where(x > 0, below, -jnp.inf), jnp.where(x > 0, above, 0.0)
 
     def _quantile(self, level: Array) -> Array:
         return jnp.exp(self._logarithm._quantile(level))

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.wrapper import Wrapper, output_shape, weakly_typed
 
 
-class Transformed(Wrapper):
+class Transformed(Wrapper, BothTails):
     """The image of a continuous `base` under an increasing or decreasing distrax bijector."""
 
     base: Forecast
@@ -25,6 +26,10 @@ class Transformed(Wrapper):
     def _is_valid(self) -> Array:
         centre, slope = self._at_anchor()
         return self.base._is_valid() & jnp.isfinite(centre) & (jnp.abs(slope) >= 0)
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return self.base._has_smooth_density
 
     def _forward(self, u: Array) -> Array:
         return self._apply(lambda bijector, u: bijector.forward(u), u)
@@ -65,19 +70,14 @@ class Transformed(Wrapper):
         log_slope = self._apply(lambda bijector, x: bijector.inverse_log_det_jacobian(x), x)
         return jnp.where(inside, self.base._log_prob(self._inverse(x)) + log_slope, -jnp.inf)
 
-    def _log_tail(self, x: Array, *, upper: bool) -> Array:
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
         (centre, slope), (inside, inner) = self._at_anchor(), self._within_image(x)
-        origin = self._inverse(inner)
-        value = jnp.where(
-            (slope >= 0) == upper, self.base._log_sf(origin), self.base._log_cdf(origin)
+        below, above = self.base._log_tails(self._inverse(inner))
+        below, above = jnp.where(slope >= 0, below, above), jnp.where(slope >= 0, above, below)
+        return (
+            jnp.where(inside, below, jnp.where(x < centre, -jnp.inf, 0.0)),
+            jnp.where(inside, above, jnp.where(x < centre, 0.0, -jnp.inf)),
         )
-        return jnp.where(inside, value, jnp.where((x < centre) == upper, 0.0, -jnp.inf))
-
-    def _log_cdf(self, x: Array) -> Array:
-        return self._log_tail(x, upper=False)
-
-    def _log_sf(self, x: Array) -> Array:
-        return self._log_tail(x, upper=True)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         return self._forward(self.base.broadcast_to(self.batch_shape)._sample_n(key, n))

@@ -23,6 +23,10 @@ class Uniform(OnInterval):
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         self._store(low=low, high=high)
 
+    @property
+    def _has_smooth_density(self) -> bool:
+        return False
+
     def _standard_log_prob(self, z: Array) -> Array:
         return jnp.where((z < 0) | (z > 1), -jnp.inf, jnp.zeros_like(z))
 

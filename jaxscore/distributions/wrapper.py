@@ -1,7 +1,7 @@
 """Forecasts that hold an object from outside the library."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +34,18 @@ class Wrapper(Forecast):
         shape = super()._split_shape(name)[0]
         cut = len(shape) - next((own for key, _, own in self._layout if key == name), 0)
         return shape[:cut], shape[cut:]
+
+    def __getitem__(self, index: Any) -> Self:
+        """Select cases, if the batch lies in arrays that can be indexed."""
+        first = super().__getitem__((0,) * len(self.batch_shape))
+        try:
+            jax.eval_shape(first.log_prob, 0.0)
+        except (ValueError, TypeError, IndexError) as error:
+            raise TypeError(
+                "This forecast cannot be indexed by case. Keep its parameters in array attributes "
+                "that start with the batch axes, not in lists or closures."
+            ) from error
+        return super().__getitem__(index)
 
     def _apply(self, function: Callable[[Any, Array], Array], x: Array) -> Array:
         """`function(wrapped, x)`, which is elementwise in x."""

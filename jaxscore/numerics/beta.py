@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxscore.numerics import gamma
 from jaxscore.numerics.continued_fractions import continued_fraction
-from jaxscore.numerics.elementary import log1mexp
 from jaxscore.numerics.forward import forward_differentiated
+from jaxscore.numerics.tails import both_tails
 
 
 @jax.jit
@@ -44,5 +44,4 @@ def log_tails(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
     near, far = jnp.where(near > 0, near, 0.0), jnp.where(near > 0, far, 1.0)
     a, b = jnp.where(lower, a, b), jnp.where(lower, b, a)
     tail = log_kernel(a, b, near, far) - _log_fraction(a, b, near, far)
-    rest = log1mexp(tail)
-    return jnp.where(lower, tail, rest), jnp.where(lower, rest, tail)
+    return both_tails(tail, lower)

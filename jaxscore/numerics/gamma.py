@@ -11,11 +11,10 @@ from jax import Array, lax
 from scipy import special
 
 from jaxscore.numerics.continued_fractions import continued_fraction
-from jaxscore.numerics.elementary import log1mexp
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.polynomials import horner
 from jaxscore.numerics.series import integrate_series
-from jaxscore.numerics.tails import tail_quantile
+from jaxscore.numerics.tails import both_tails, tail_quantile
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 # From here on the series is exact to the last bit.
@@ -97,8 +96,7 @@ def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
     lower = x <= a + 1 + jnp.minimum(a, 1.0)
     inside = _is_inside(x)
     tail = log_kernel(a, x) - _log_fraction(a, jnp.where(inside, x, 0.0), lower | ~inside)
-    rest = log1mexp(tail)
-    return jnp.where(lower, tail, rest), jnp.where(lower, rest, tail)
+    return both_tails(tail, lower)
 
 
 @jax.jit

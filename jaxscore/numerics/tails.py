@@ -19,6 +19,12 @@ def log_density_at_edge(power: Array, log_factor: Array | float) -> Array:
     return jnp.where(power == 0, log_factor, jnp.where(power > 0, -jnp.inf, jnp.inf))
 
 
+def both_tails(log_tail: Array, lower: Array) -> tuple[Array, Array]:
+    """The log CDF and log survival function, from the first where `lower` and else the second."""
+    rest = jnp.log1p(-jnp.exp(jnp.minimum(log_tail, -jnp.finfo(log_tail.dtype).eps)))
+    return jnp.where(lower, log_tail, rest), jnp.where(lower, rest, log_tail)
+
+
 def tail_quantile(
     log_tails: Callable[[Array], tuple[Array, Array]], below: Array, above: Array, like: Array
 ) -> Array:

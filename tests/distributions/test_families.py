@@ -16,15 +16,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import exactly, quick_jit
+from tests.harness import OFFSETS, STEP, WEIGHTS, exactly, quick_jit
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES, ids=str)
 
 LEVELS = np.array([1e-9, 0.01, 0.5, 0.8, 0.999])
-STEP = 1e-4
-# A fourth-order central difference, with the point itself first.
-OFFSETS, WEIGHTS = np.array([0, -2, -1, 1, 2]), np.array([0, 1, -8, 8, -1]) / (12 * STEP)
-ROWS = 4096  # One size for every family lets them share traced code.
+BLEND = np.array([1.0, 0.7, -0.4, 0.2])
 
 
 def outputs(family, case):
@@ -35,10 +32,10 @@ def outputs(family, case):
     return jnp.stack([js.crps(forecast, y), -js.log_score(forecast, y), *tails], -1)
 
 
-def slopes_and_outputs(family, case, chosen):
-    """The reverse-mode gradient of the chosen output, and all the outputs."""
+def gradient_and_outputs(family, case):
+    """The reverse-mode gradient of a blend of the outputs, and the outputs."""
     values, pull_back = jax.vjp(functools.partial(outputs, family), case)
-    return pull_back(chosen)[0], values
+    return pull_back(jnp.broadcast_to(BLEND.astype(case.dtype), values.shape))[0], values
 
 
 @functools.cache
@@ -72,39 +69,26 @@ def expected(family):
 
 @functools.cache
 def measured(family):
-    """Outputs and their derivatives, on the axes (case, output, direction, offset, ...)."""
+    """Outputs and their derivatives; the first axis is the case and the second the direction."""
     cases = table(family).cases
-    size = cases.shape[1]
-    direction = np.eye(size)[:, None, :]
-    moved = cases[:, None, None, None] + STEP * OFFSETS[:, None] * direction
-    shape = (len(cases), 4, size, len(OFFSETS))
-
-    def flat(array):
-        array = np.broadcast_to(array, (*shape, array.shape[-1])).reshape(-1, array.shape[-1])
-        return np.resize(array, (-(-len(array) // ROWS) * ROWS, array.shape[-1]))
+    direction = np.eye(cases.shape[1])[:, None]
+    moved = cases[:, None, None] + STEP * OFFSETS[:, None] * direction
 
     @quick_jit
-    def run(case, chosen, direction):
-        return jax.jvp(lambda case: slopes_and_outputs(family, case, chosen), (case,), (direction,))
+    def run(case, direction):
+        return jax.jvp(functools.partial(gradient_and_outputs, family), (case,), (direction,))
 
-    results = run(flat(moved), flat(np.eye(4)[:, None, None]), flat(direction))
-    gradient, values, hessian, forward = (
-        np.asarray(r)[: np.prod(shape)].reshape(*shape, -1) for r in jax.tree.leaves(results)
+    (gradient, values), (hessian, forward) = jax.device_get(
+        run(moved, np.broadcast_to(direction, moved.shape))
     )
     return SimpleNamespace(
-        values=values[:, 0, 0, 0],
-        gradient=gradient[:, :, 0, 0],
-        forward=forward[:, 0, :, 0].swapaxes(1, 2),
-        hessian=hessian[:, :, :, 0],
-        nearby_values=values[:, 0].transpose(0, 3, 1, 2),
-        nearby_gradients=gradient.swapaxes(3, 4),
+        values=values[:, 0, 0],
+        forward=forward[:, :, 0],
+        gradient=gradient[:, 0, 0],
+        hessian=hessian[:, :, 0],
+        nearby_values=np.where(np.isinf(values), 0, values).swapaxes(2, 3),
+        nearby_gradients=gradient.swapaxes(2, 3),
     )
-
-
-def free(family):
-    """The positions in a case that can move continuously."""
-    fixed = [0] * family.is_count + [i + 1 for i in family.whole]
-    return [i for i in range(len(family.parameters) + 1) if i not in fixed]
 
 
 def test_crps_is_the_integral(family):
@@ -119,28 +103,27 @@ def test_density_and_tails_on_and_off_the_support(family):
 
 
 def test_two_derivatives_match_finite_differences(family):
-    found, moving = measured(family), free(family)
-    smooth = table(family).smooth[:, None] & np.isfinite(found.values)
-    differences = found.nearby_values[smooth][:, moving] @ WEIGHTS
-    assert_allclose(
-        found.gradient[smooth][:, moving], differences, rtol=1e-7, atol=10 * family.rtol
+    found, smooth = measured(family), np.flatnonzero(table(family).smooth)
+    once, twice = np.ix_(smooth, family.free), np.ix_(smooth, family.free, family.free)
+    slopes, curvatures = (
+        found.nearby_values[once] @ WEIGHTS,
+        found.nearby_gradients[twice] @ WEIGHTS,
     )
-    block = np.ix_(range(smooth.sum()), moving, moving)
-    differences = found.nearby_gradients[smooth][block] @ WEIGHTS
-    assert_allclose(found.hessian[smooth][block], differences, rtol=1e-6, atol=100 * family.rtol)
+    assert_allclose(found.forward[once], slopes, rtol=1e-7, atol=10 * family.rtol)
+    assert_allclose(found.hessian[twice], curvatures, rtol=1e-6, atol=100 * family.rtol)
 
 
 def test_derivatives_are_finite_at_edges_and_agree_between_modes(family):
     found, valid = measured(family), table(family).valid
     assert np.isfinite(found.gradient[valid]).all()
     assert np.isfinite(found.hessian[valid]).all()
-    assert_allclose(found.forward[valid], found.gradient[valid], rtol=1e-9, atol=1e-11)
+    assert_allclose(found.forward[valid] @ BLEND, found.gradient[valid], rtol=1e-9, atol=1e-11)
 
 
 def test_crps_has_the_right_slope_in_y_everywhere(family):
     """It is 2F(y) - 1, or at a point mass anything that F jumps over."""
     valid = table(family).valid
-    share = (measured(family).gradient[valid, 0, 0] + 1) / 2
+    share = (measured(family).forward[valid, 0, 0] + 1) / 2
     cases, (_, density, cdf, _) = table(family).cases[valid], np.exp(expected(family).T)
     jump = np.where([y in family.atoms(*parameters) for y, *parameters in cases], density, 0)
     assert_allclose(share, np.clip(share, cdf - jump, cdf), atol=family.rtol)
@@ -154,10 +137,7 @@ def test_missing_targets_and_invalid_parameters_give_nan(family):
 
 def test_float32_under_vmap(family):
     cases = table(family).cases[table(family).valid].astype(np.float32)
-    run = quick_jit(
-        jax.vmap(lambda case: slopes_and_outputs(family, case, jnp.ones(4, case.dtype)))
-    )
-    gradient, values = run(cases)
+    gradient, values = quick_jit(jax.vmap(functools.partial(gradient_and_outputs, family)))(cases)
     assert values.dtype == gradient.dtype == jnp.float32
     assert_allclose(values, expected(family), rtol=1e-4, atol=2e-6)
     assert np.isfinite(gradient).all()

@@ -1,0 +1,205 @@
+"""Every univariate score on every family, against its definition and finite differences.
+
+By default each family meets one score and each score at least one family. Set
+JAXSCORE_ALL_PAIRS=1 for the full cross.
+"""
+
+import itertools
+import os
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, optimize
+
+import jaxscore as js
+from tests.families import FAMILIES
+from tests.harness import OFFSETS, STEP, WEIGHTS, quick_jit
+
+
+class Truth:
+    """A family's law at its main parameters, in floats."""
+
+    def __init__(self, family):
+        self.family = family
+        self.ys = family.points[:2]
+        self.cut = sum(self.ys) / 2
+        self.expectation = family.expectation
+
+    def cdf(self, x):
+        return float(self.family.cdf(mp.mpf(x), *self.family.parameters))
+
+    def pdf(self, x):
+        return float(self.family.pdf(mp.mpf(x), *self.family.parameters))
+
+    def below(self):
+        """P(X < cut)."""
+        return self.cdf(self.cut) - self.family.is_count * self.pdf(self.cut)
+
+    def quantile(self, level):
+        return optimize.bisect(lambda x: self.cdf(x) - level, -100, 100, xtol=1e-13)
+
+    def integral(self, integrand, y, low=-np.inf):
+        """Of integrand(F(z), y <= z) from `low` up."""
+        family = self.family
+        marks = [*family.breaks(*family.parameters), *family.atoms(*family.parameters)]
+        marks += [*family.edges, y, low, np.inf]
+        edges = sorted({float(mark) for mark in marks if mark >= low})
+        pieces = list(itertools.pairwise(edges))
+        if family.is_count:
+            finite = [(a, b) for a, b in pieces if np.isfinite(b - a)]
+            return sum((b - a) * integrand(self.cdf(a), y <= a) for a, b in finite)
+        quad = partial(integrate.quad, lambda z: integrand(self.cdf(z), y <= z), epsabs=1e-11)
+        return sum(quad(a, b, epsrel=1e-10)[0] for a, b in pieces)
+
+
+def pinball(t, y, level, transform=float):
+    quantile = t.quantile(level)
+    return ((y < quantile) - level) * (transform(quantile) - transform(y))
+
+
+def interval(t, y, alpha):
+    low, high = t.quantile(alpha / 2), t.quantile(1 - alpha / 2)
+    return high - low + 2 / alpha * (max(low - y, 0) + max(y - high, 0))
+
+
+def power_integral(t, power):
+    return float(t.expectation(lambda x: t.pdf(x) ** (power - 1)))
+
+
+def hyvarinen(t, y):
+    def log_pdf(x):
+        return mp.log(t.family.pdf(x, *t.family.parameters))
+
+    return float(2 * mp.diff(log_pdf, y, 2) + mp.diff(log_pdf, y) ** 2)
+
+
+def dawid_sebastiani(t, y):
+    mean, variance = t.family.moments()
+    return (y - mean) ** 2 / variance + np.log(variance)
+
+
+def error_spread(t, y):
+    mean, variance = t.family.moments()
+    third = float(t.expectation(lambda x: (x - mean) ** 3))
+    return (variance - (mean - y) ** 2 - (mean - y) * third / variance) ** 2
+
+
+def outcome_weighted(t, y):
+    below = t.below()
+    crps = t.integral(lambda p, step: ((p - below) / (1 - below) - step) ** 2, y, t.cut)
+    return (y >= t.cut) * crps + (1 - below - (y >= t.cut)) ** 2
+
+
+def centre_weighted(t, y):
+    """2 ∫ u (1 - u) pinball(u) du, with the order of integration swapped."""
+    return t.integral(lambda p, step: abs(p - step) ** 3 * (2 / 3 - abs(p - step) / 2), y)
+
+
+def plain(score, **options):
+    return lambda forecast, y, region: score(forecast, y, **options)
+
+
+# Each name has the score, as a function of (forecast, y, region), and its definition.
+SCORES = {
+    "threshold_weighted_crps": (
+        js.threshold_weighted_crps,
+        lambda t, y: t.integral(lambda p, step: (p - step) ** 2, y, t.cut),
+    ),
+    "outcome_weighted_crps": (partial(js.outcome_weighted_crps, brier=True), outcome_weighted),
+    "quantile_weighted_crps": (plain(js.quantile_weighted_crps, weight="centre"), centre_weighted),
+    "hyvarinen_score": (plain(js.hyvarinen_score), hyvarinen),
+    "quantile_score": (
+        plain(js.quantile_score, level=0.3, transform=jnp.arcsinh),
+        partial(pinball, level=0.3, transform=np.arcsinh),
+    ),
+    "dawid_sebastiani_score": (plain(js.dawid_sebastiani_score), dawid_sebastiani),
+    "quadratic_score": (
+        plain(js.quadratic_score),
+        lambda t, y: power_integral(t, 2) - 2 * t.pdf(y),
+    ),
+    "spherical_score": (
+        plain(js.spherical_score, alpha=3),
+        lambda t, y: -(t.pdf(y) ** 2) / power_integral(t, 3) ** (2 / 3),
+    ),
+    "error_spread_score": (plain(js.error_spread_score), error_spread),
+    "interval_score": (plain(js.interval_score, alpha=0.5), partial(interval, alpha=0.5)),
+    "weighted_interval_score": (
+        plain(js.weighted_interval_score, alpha=0.2),
+        lambda t, y: (pinball(t, y, 0.5) + 0.1 * interval(t, y, 0.2)) / 1.5,
+    ),
+    "censored_likelihood": (
+        js.censored_likelihood,
+        lambda t, y: -np.log(t.pdf(y) if y >= t.cut else t.below()),
+    ),
+    "conditional_likelihood": (
+        js.conditional_likelihood,
+        lambda t, y: (y >= t.cut) * np.log((1 - t.below()) / t.pdf(y)),
+    ),
+    "penalized_likelihood": (
+        js.penalized_likelihood,
+        lambda t, y: 1 - t.below() - (y >= t.cut) * (np.log(t.pdf(y)) + 1),
+    ),
+    "linear_score": (plain(js.improper.linear_score), lambda t, y: -t.pdf(y)),
+    "probability_score": (
+        plain(js.improper.probability_score, tolerance=0.45),
+        lambda t, y: t.cdf(y - 0.45) - t.cdf(y + 0.45),
+    ),
+    "predictive_model_choice": (
+        plain(js.improper.predictive_model_choice),
+        lambda t, y: float(t.expectation(lambda x: (x - y) ** 2)),
+    ),
+    "weighted_log_score": (
+        js.improper.weighted_log_score,
+        lambda t, y: -np.log(t.pdf(y)) * (y >= t.cut),
+    ),
+}
+
+
+def scores_for(family):
+    names = list(SCORES)
+    if not os.environ.get("JAXSCORE_ALL_PAIRS"):
+        names = [names[FAMILIES.index(family) % len(names)]]
+    return [name for name in names if family.smooth or name != "hyvarinen_score"]
+
+
+def test_every_score_and_family_takes_a_turn():
+    turns = [scores_for(family) for family in FAMILIES]
+    assert all(turns)
+    assert set(itertools.chain(*turns)) == set(SCORES)
+
+
+@pytest.mark.parametrize("family", [f for f in FAMILIES if not f.smooth], ids=str)
+def test_hyvarinen_score_refuses_a_density_with_jumps_or_corners(family):
+    with pytest.raises(TypeError, match="smooth density"):
+        jax.eval_shape(lambda *p: js.hyvarinen_score(family.build(*p), 1.0), *family.parameters)
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=str)
+def test_values_and_gradients(family):
+    truth, names = Truth(family), scores_for(family)
+    cases = np.array([(y, *family.parameters) for y in (*truth.ys, np.nan)])
+    size = cases.shape[1]
+    # The axes are (score, case, direction, offset); each score's copy has its own gradient.
+    moved = cases[:, None, None] + STEP * OFFSETS[:, None] * np.eye(size)[:, None]
+
+    def total(copies):
+        def score(name, case):
+            y, *parameters = jnp.moveaxis(case, -1, 0)
+            return SCORES[name][0](family.build(*parameters), y, js.Above(truth.cut))
+
+        values = jnp.stack([score(name, case) for name, case in zip(names, copies, strict=True)])
+        return jnp.nansum(values), values
+
+    results = quick_jit(jax.grad(total, has_aux=True))([moved] * len(names))
+    for name, gradient, values in zip(names, *jax.device_get(results), strict=True):
+        expected = [SCORES[name][1](truth, y) for y in truth.ys]
+        assert_allclose(values[:, 0, 0], [*expected, np.nan], rtol=1e-7, atol=1e-12, err_msg=name)
+        differences = values[:2, family.free] @ WEIGHTS
+        slopes = gradient[:2, 0, 0][:, family.free]
+        assert_allclose(slopes, differences, rtol=1e-5, atol=1e-6, err_msg=name)
+        assert not gradient[2, 0, 0].any(), f"{name} has a gradient from a missing target"

@@ -38,7 +38,7 @@ KERNELS = {
 
 
 def kernel_score(distance, members, y, weights=1.0, fair=0.0):
-    """E distance(X, y) - E distance(X, X') / 2, for members of shape (cases, members, variables)."""
+    """E distance(X, y) - E distance(X, X') / 2, with one axis of cases."""
     shares = weights * np.ones(members.shape[:2])
     shares /= shares.sum(1, keepdims=True)
     pairs = np.einsum(

@@ -12,7 +12,7 @@ from jax import Array
 from jaxscore.calibration.result import TestResult
 from jaxscore.compare.pairwise import diebold_mariano
 from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.scores.crps import crps
 from jaxscore.scores.rule import Score
 
@@ -90,9 +90,12 @@ def table(
     named = _by_name(scores)
     if not (forecasts and named):
         raise ValueError("`forecasts` and `scores` must each have at least one entry.")
+    observed = as_float(y, "y")
 
     def by_model(score: Score) -> Array:
-        rows = {model: jnp.asarray(score(forecast, y)) for model, forecast in forecasts.items()}
+        rows = {
+            model: jnp.asarray(score(forecast, observed)) for model, forecast in forecasts.items()
+        }
         shapes = {model: row.shape for model, row in rows.items()}
         if len(set(shapes.values())) > 1 or () in shapes.values():
             raise ValueError(f"Each model needs one score a case, but the shapes are {shapes}.")
@@ -103,7 +106,7 @@ def table(
         values = jnp.where(jnp.isnan(values).any(-2, keepdims=True), jnp.nan, values)
     mean = (jnp.nanmean if skip_missing else jnp.mean)(values, -1)
     tests = test(values[..., None, :], values[..., None, :, :], skip_missing=skip_missing)
-    return Table(tuple(forecasts), tuple(named), mean.mT, *tests)
+    return Table(tuple(forecasts), tuple(named), mean.mT, tests.statistic, tests.pvalue)
 
 
 def _by_name(scores: Mapping[str, Score] | Sequence[Score]) -> Mapping[str, Score]:

@@ -10,10 +10,9 @@ from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from jaxscore.numerics.fusion import in_blocks, isolated
+from jaxscore.numerics.fusion import in_blocks
 
 #: An elementwise function of the squared Euclidean distance that is zero at zero.
 Profile: TypeAlias = Callable[[Array], Array]
@@ -56,33 +55,30 @@ class _Ring:
         return flat.reshape(*flat.shape[:-1], self.size, self.cases).T
 
 
+@partial(jax.jit, static_argnums=0)
 def _value(profile: Profile, members: Array, shares: Array) -> Array:
     ring = _Ring(members, shares)
-    turns = np.arange(1, ring.size // 2 + 1)
-    # Half a circle meets every pair once, except that opposite members meet twice.
-    counts = np.where(2 * turns == ring.size, 0.5, 1.0).astype(shares.dtype)
+    turns = jnp.arange(1, ring.size // 2 + 1)
 
-    def add(total: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
-        turn, count = step
+    def add(total: Array, turn: Array) -> tuple[Array, None]:
+        # Half a circle meets every pair once, except that opposite members meet twice.
+        count = jnp.where(2 * turn == ring.size, 0.5, 1.0)
         return total + count * ring.shares_at(turn) * profile(ring.squared_distances(turn)), None
 
-    total, _ = lax.scan(add, jnp.zeros(ring.length, shares.dtype), (turns, counts))
+    total, _ = lax.scan(add, jnp.zeros(ring.length, shares.dtype), turns)
     return jnp.sum(shares * ring.by_case(total), -1)
 
 
+@partial(jax.jit, static_argnums=0)
 def _slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
     """The derivatives of `_value` in the members and in their shares."""
     ring = _Ring(members, shares)
 
     def add(totals: tuple[Array, Array], turn: Array) -> tuple[tuple[Array, Array], None]:
         share = ring.shares_at(turn)
-        # Left to itself, XLA would work the distances out again for every variable.
-        squared = isolated(ring.squared_distances, turn)
-        distance, pull = isolated(
-            lambda *pair: jax.jvp(profile, pair[:1], pair[1:]), squared, share
-        )
-        by_member = totals[0] + pull * ring.gaps(turn, 0, ring.variables)
-        return (by_member, totals[1] + share * distance), None
+        gaps = ring.gaps(turn, 0, ring.variables)
+        distance, pull = jax.jvp(profile, (jnp.sum(gaps**2, 0),), (share,))
+        return (totals[0] + pull * gaps, totals[1] + share * distance), None
 
     zeros = jnp.zeros((ring.variables, ring.length), shares.dtype)
     (by_member, by_share), _ = lax.scan(add, (zeros, zeros[0]), jnp.arange(1, ring.size))

@@ -124,20 +124,21 @@ def dynamic_quantile(
     return _dynamic_quantile(var, y, level, lags, skip_missing)
 
 
-def _paired(forecast: ForecastLike, y: ArrayLike, level: float) -> list[Array]:
+def _paired(forecast: ForecastLike, y: ArrayLike, level: float) -> tuple[Array, Array]:
     """The Value-at-Risk and the returns, in one shape and precision."""
     check_probability("level", level)
     var, y = as_point(forecast), as_float(y, "y")
     var = value_at_risk(forecast, level=level) if var is None else var
     check_cases(var.shape, y.shape)
-    return jnp.broadcast_arrays(*common_precision((var, y)))
+    var, y = jnp.broadcast_arrays(var, y)
+    return common_precision((var, y))
 
 
-def _series(forecast: ForecastLike, y: ArrayLike, level: float) -> list[Array]:
+def _series(forecast: ForecastLike, y: ArrayLike, level: float) -> tuple[Array, Array]:
     var, y = _paired(forecast, y, level)
     if not y.ndim or y.shape[-1] < 2:
         raise ValueError(f"A backtest needs two or more cases on the last axis, not {y.shape}.")
-    return [var, y]
+    return var, y
 
 
 def _breaches(var: Array, y: Array) -> Array:

@@ -1,7 +1,7 @@
 """Scores of the probabilities of an event, or of several categories."""
 
-import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +12,10 @@ from jaxscore.distributions.categorical import Bernoulli, Categorical, OneHotCat
 from jaxscore.distributions.points import as_point
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import weighted
-from jaxscore.numerics.quadrature import join_knots, log_integral
+from jaxscore.numerics.partial_beta import partial_beta
 from jaxscore.scores.rule import check_option, scoring_rule_for
 
-Categories = Categorical | OneHotCategorical
+Categories: TypeAlias = Categorical | OneHotCategorical
 
 
 def _as_categories(forecast: ForecastLike) -> Categories:
@@ -162,20 +162,6 @@ def beta_score(forecast: Categories, y: Array, *, alpha: ArrayLike, beta: ArrayL
     exponents = jnp.stack(pair, -1).astype(y.dtype)
     # The two integrals mirror each other, so the last axis holds one an outcome.
     log_odds = forecast.log_probs[..., ::-1] - forecast.log_probs
-    losses = _incomplete_beta(exponents + 1, exponents[..., ::-1], log_odds)
+    losses = partial_beta(exponents + 1, exponents[..., ::-1], log_odds)
     value = jnp.sum(weighted(outcome, losses), -1)
     return jnp.where(valid & jnp.all(exponents > -1, -1), value, jnp.nan)
-
-
-def _incomplete_beta(a: Array, b: Array, log_odds: Array) -> Array:
-    """∫ c^(a - 1) (1 - c)^(b - 1) dc from 0 up to the given odds, where `b` may be negative."""
-    a, b, log_odds = jnp.broadcast_arrays(a, b, log_odds)
-    diverges = jnp.isposinf(log_odds) & (b <= 0)
-    log_odds = jnp.where(diverges, 0.0, log_odds)
-
-    def log_integrand(u: Array, _: Array) -> Array:
-        return a * jax.nn.log_sigmoid(u) + b * jax.nn.log_sigmoid(-u)
-
-    knots = join_knots([jnp.zeros_like(a), jnp.ones_like(a)])
-    value = jnp.exp(log_integral(log_integrand, knots, -math.inf, log_odds))
-    return jnp.where(diverges, jnp.inf, value)

@@ -1,6 +1,7 @@
 """Scores of events and categories against their definitions and their laws."""
 
 import functools
+import itertools
 
 import distrax
 import jax
@@ -81,6 +82,15 @@ def test_the_beta_family_holds_the_brier_log_and_boosting_scores():
     hit = np.where(EVENT, P, 1 - P)
     value = js.beta_score(P, np.tile(EVENT, (3, 1)), alpha=exponent, beta=exponent)
     assert_allclose(value, [(1 - hit) ** 2 / 2, -np.log(hit), 2 * np.sqrt(1 / hit - 1)], rtol=1e-8)
+
+
+def test_beta_score_holds_its_digits_at_extreme_exponents_and_probabilities():
+    exponents = [-0.99, -0.3, 0.001, 4, 150]
+    cases = np.array(list(itertools.product(exponents, exponents, [1e-9, 0.3, 0.5, 1 - 1e-9])))
+    alpha, beta, p = cases.T
+    with mp.workdps(30):
+        expected = [float(mp.betainc(a + 1, b, 0, x)) for a, b, x in cases]
+    assert_allclose(js.beta_score(p, 0, alpha=alpha, beta=beta), expected, rtol=1e-9)
 
 
 def test_beta_score_and_its_slope_follow_the_weight():

@@ -73,16 +73,20 @@ class Report:
         cases = f"{self.size} cases" + (f" ({self.missing} missing)" if self.missing else "")
         lines = [f"{'No fault found' if self.calibrated else 'Not calibrated'} on {cases}."]
         for fault, explanation, pvalue in self.findings:
-            lines.append(f"- {fault.capitalize()} (p = {pvalue:.2g}). {explanation}")
+            lines.append(f"- {fault.capitalize()} (p-value {_rounded(pvalue)}). {explanation}")
         lines += ["", f"{'Test':<24}{'statistic':>10}{'p-value':>10}"]
         for name, test in self.tests.items():
-            lines.append(f"{name:<24}{test.statistic:>10.4g}{test.pvalue:>10.2g}")
+            lines.append(f"{name:<24}{test.statistic:>10.4g}{_rounded(test.pvalue):>10}")
         lines += ["", f"{'Central interval':<24}{'coverage':>10}{'width':>10}"]
         for share, covered in self.coverage.items():
             lines.append(f"{share:<24.0%}{covered:>10.1%}{self.sharpness[share]:>10.4g}")
         lines += ["", f"{'Quantile':<24}{'hit rate':>10}"]
         lines += [f"{level:<24.0%}{rate:>10.1%}" for level, rate in self.hit_rates.items()]
         return "\n".join(lines)
+
+
+def _rounded(pvalue: float) -> str:
+    return "< 1e-15" if pvalue < 1e-15 else f"{pvalue:.2g}"
 
 
 def _plain(value: Any) -> Any:

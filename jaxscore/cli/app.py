@@ -1,0 +1,238 @@
+"""The commands and their options. Each checks its input before it loads the module that works."""
+
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+import jaxscore as js
+from jaxscore.cli import choices
+from jaxscore.cli.choices import DISTS, LOSS_TAIL, MODELS, SCORES, choose, choose_many
+from jaxscore.cli.options import (
+    DIST_HELP,
+    MODEL_HELP,
+    REGION_HELP,
+    SCORE_HELP,
+    SERIES_OPTIONS,
+    TABLE_OPTIONS,
+    File,
+    Json,
+    Levels,
+    Report,
+    with_options,
+)
+from jaxscore.cli.output import check_destinations, say
+from jaxscore.cli.startup import start_jax
+
+if TYPE_CHECKING:
+    from jaxscore.io import Returns
+
+_LEVELS = ["0.01", "0.05"]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    # Typer's boxed help takes several times as long to load.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit with one message if the input is at fault."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(args, prog_name="jaxscore")
+    except (ValueError, OSError) as error:
+        say(f"Error: {error}")
+        sys.exit(1)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxscore {js.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Fit, compare and judge probabilistic forecasts with proper scoring rules."""
+
+
+def _read_series(file: Path, reading: dict[str, Any]) -> "Returns":
+    series = js.io.read_returns(file, **reading)
+    say(series.summary)
+    return series
+
+
+def _order(name: str, text: str) -> Any:
+    return Option(f"--{name}", min=0, max=100, help=text)
+
+
+@app.command()
+@with_options(SERIES_OPTIONS)
+def fit(
+    file: File,
+    model: Annotated[str, Option(help=MODEL_HELP)] = "garch",
+    dist: Annotated[str, Option(help=DIST_HELP)] = "normal",
+    score: Annotated[str, Option(help=SCORE_HELP)] = "log",
+    region: Annotated[str, Option(help=f"For weighted scores: {REGION_HELP}")] = LOSS_TAIL,
+    holdout: Annotated[int, Option(min=0, help="Judge the fit on this many last days.")] = 0,
+    level: Levels = None,
+    mean: Annotated[Literal["constant", "zero"] | None, Option(help="The mean return.")] = None,
+    p: Annotated[int | None, _order("p", "Lagged shocks; 1 by default.")] = None,
+    o: Annotated[int | None, _order("o", "Asymmetric terms; 1 for gjr and aparch.")] = None,
+    q: Annotated[int | None, _order("q", "Lagged variances; 1 by default.")] = None,
+    ar: Annotated[int | None, _order("ar", "Lagged returns in the mean.")] = None,
+    ma: Annotated[int | None, _order("ma", "Lagged shocks in the mean.")] = None,
+    save: Annotated[Path | None, Option(help="Write the fit, for `jaxscore forecast`.")] = None,
+    json: Json = False,
+    report: Report = None,
+    **reading: Any,
+) -> None:
+    """Fit a volatility model to a file of prices or returns, and give the next day's risk."""
+    model, dist = choose("--model", model, MODELS), choose("--dist", dist, DISTS)
+    score, place = choose("--score", score, SCORES), choices.parse_region(region)
+    levels = choices.parse_tail_levels(level or _LEVELS)
+    check_destinations(save, report, inputs=(file,))
+    series = _read_series(file, reading)
+    start_jax()
+    from jaxscore.cli.fitting import run
+
+    built = choices.make_model(model, dist, mean=mean, p=p, o=o, q=q, ar=ar, ma=ma)
+    fitted, result = run(series, built, score, place, holdout, levels)
+    if save:
+        fitted.save(save)
+        say(f"Wrote {save}.")
+    result.publish(f"Fit of {file.name}", json, report)
+
+
+@app.command()
+@with_options(SERIES_OPTIONS)
+def forecast(
+    saved: Annotated[Path, Argument(help="A fit written by `jaxscore fit --save`.")],
+    file: File,
+    quantiles: Annotated[
+        list[str] | None,
+        Option(help="The levels.", show_default="0.01,0.05,0.25,0.5,0.75,0.95,0.99", metavar="P"),
+    ] = None,
+    horizon: Annotated[int, Option(min=1, max=1000, help="Days after the file's last.")] = 1,
+    cumulative: Annotated[
+        bool, Option("--cumulative", help="Forecast the sum of the days after the file's last.")
+    ] = False,
+    history: Annotated[bool, Option(help="Also forecast each of the file's own days.")] = True,
+    seed: Annotated[int, Option(min=0, max=2**32, help="Seeds days after the first.")] = 0,
+    output: Annotated[Path | None, Option(help="Write here, not to standard output.")] = None,
+    **reading: Any,
+) -> None:
+    """Write the quantiles that a saved fit forecasts, as CSV."""
+    levels = choices.parse_levels("--quantiles", quantiles or ["0.01,0.05,0.25,0.5,0.75,0.95,0.99"])
+    check_destinations(output, inputs=(saved, file))
+    series = _read_series(file, reading)
+    start_jax()
+    from jaxscore.cli.forecasting import run, write_csv
+
+    write_csv(run(js.load(saved), series, levels, horizon, cumulative, history, seed), output)
+
+
+@app.command()
+@with_options(SERIES_OPTIONS)
+def compare(
+    file: File,
+    model: Annotated[list[str] | None, Option(help=MODEL_HELP, show_default="garch,gjr")] = None,
+    dist: Annotated[list[str] | None, Option(help=DIST_HELP, show_default="t")] = None,
+    score: Annotated[list[str] | None, Option(help=SCORE_HELP, show_default="log,crps")] = None,
+    region: Annotated[
+        list[str] | None,
+        Option(
+            help=f"Where to compare; weighted scores train on the first. {REGION_HELP}",
+            show_default=f"{LOSS_TAIL} and above:q0.9",
+        ),
+    ] = None,
+    window: Annotated[int, Option(min=2, help="How many days each fit sees.")] = 500,
+    refit_every: Annotated[int, Option(min=1, help="Days between fits.")] = 20,
+    expanding: Annotated[bool, Option("--expanding", help="Keep all earlier days.")] = False,
+    level: Levels = None,
+    json: Json = False,
+    report: Report = None,
+    **reading: Any,
+) -> None:
+    """Backtest every combination of models, innovations and training scores.
+
+    Repeat an option, or separate its values by commas: --model garch,gjr --dist normal,t.
+    """
+    models = choose_many("--model", model or ["garch", "gjr"], MODELS)
+    dists = choose_many("--dist", dist or ["t"], DISTS)
+    scores = choose_many("--score", score or ["log", "crps"], SCORES)
+    places = [choices.parse_region(text) for text in region or [LOSS_TAIL, "above:q0.9"]]
+    levels = choices.parse_tail_levels(level or _LEVELS)
+    check_destinations(report, inputs=(file,))
+    series = _read_series(file, reading)
+    start_jax()
+    from jaxscore.cli.comparing import run
+
+    built = {f"{m}-{d}": choices.make_model(m, d) for m in models for d in dists}
+    result = run(series, built, scores, places, levels, window, refit_every, expanding)
+    result.publish(f"Comparison on {file.name}", json, report)
+
+
+@app.command()
+@with_options(TABLE_OPTIONS)
+def evaluate(
+    file: File,
+    observed: Annotated[str | None, Option(help="The column of observations.")] = None,
+    family: Annotated[
+        str | None, Option(help="The family that parameter columns describe, such as normal or t.")
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        Option(help="A parameter's column or value; repeatable.", metavar="NAME=COLUMN"),
+    ] = None,
+    quantiles: Annotated[
+        list[str] | None,
+        Option(help="Quantile columns: 'q*' if named by level, or 0.05=low.", metavar="COLUMNS"),
+    ] = None,
+    members: Annotated[
+        list[str] | None,
+        Option(help="Ensemble columns: names, or a pattern such as 'm*'.", metavar="COLUMNS"),
+    ] = None,
+    region: Annotated[str | None, Option(help=f"Also score here: {REGION_HELP}")] = None,
+    lags: Annotated[int, Option(min=0, help="Lags to check; 0 if rows are no time series.")] = 20,
+    json: Json = False,
+    report: Report = None,
+    **reading: Any,
+) -> None:
+    """Score and diagnose forecasts made elsewhere: parameters, quantiles or ensemble members."""
+    from jaxscore.cli.forecast_columns import read_forecasts
+
+    place = choices.parse_region(region) if region else None
+    check_destinations(report, inputs=(file,))
+    table = js.io.read_table(file, **reading)
+    cases = read_forecasts(table, observed, family, param, quantiles, members)
+    say(cases.summary)
+    start_jax()
+    from jaxscore.cli.evaluating import run
+
+    run(cases, place, lags).publish(f"Evaluation of {file.name}", json, report)
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, Option(help="Where to save the figure.")] = Path("jaxscore-demo.png"),
+) -> None:
+    """Train five forecasters of the S&P 500 on different scores, and compare them."""
+    check_destinations(output)
+    start_jax()
+    from jaxscore.cli.demonstration import run
+
+    run(output)

@@ -1,0 +1,109 @@
+"""`jaxscore demo`: what the training score does to forecasts of daily returns."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+import jaxscore as js
+from jaxscore.cli import figures
+from jaxscore.cli.output import replacing, say
+from jaxscore.cli.result import Section
+
+_HOLDOUT = 1000
+_LAGS = 20
+_LOSS_TAIL = -1.0
+_SURROGATE_WEIGHT = 10.0
+_SIMULATED = {"mu": 0.05, "omega": 0.02, "alpha": 0.09, "beta": 0.9, "df": 6.0}
+
+
+def load_returns() -> tuple[str, np.ndarray, np.ndarray | None]:
+    """The name, percent log returns and dates of the S&P 500, or else of a simulated series."""
+    try:
+        from arch.data import sp500
+    except ImportError:
+        say(
+            "The S&P 500 comes with the arch package (jaxscore's `demo` extra), which is not "
+            "installed. Using a simulated t-GARCH series instead."
+        )
+        truth = js.Fit.from_coefficients(js.GARCH(dist="t"), _SIMULATED)
+        return "Simulated t-GARCH", np.asarray(truth.simulate(jax.random.key(0), 5030)), None
+    prices = sp500.load()["Adj Close"]
+    return "S&P 500", 100 * np.diff(np.log(prices.to_numpy())), prices.index.to_numpy()[1:]
+
+
+def _tail_score(forecast: js.Forecast, y: jax.Array) -> jax.Array:
+    return js.censored_likelihood(forecast, y, js.Below(_LOSS_TAIL))
+
+
+def _calibrated_log_score(forecast: js.Forecast, y: jax.Array) -> jax.Array:
+    penalty = js.surrogates.anderson_darling(forecast, y)
+    return js.log_score(forecast, y) + _SURROGATE_WEIGHT * penalty
+
+
+def _garch(y: np.ndarray, score: Callable) -> js.Forecast:
+    fit = js.fit(js.GARCH(o=1, dist="skewt"), y[:-_HOLDOUT], score=score)
+    if not fit.converged:
+        say("Warning: the fit did not converge.")
+    return fit.forecast(y)[-_HOLDOUT:]
+
+
+def _mdn(y: np.ndarray, score: Callable) -> js.Forecast:
+    lagged, target = sliding_window_view(y[:-1], _LAGS), y[_LAGS:]
+    # The sizes of past returns say more about tomorrow's spread than their signs do.
+    x = np.concatenate([lagged, np.abs(lagged)], 1)
+    fit = js.fit(
+        js.MDN(components=2, hidden=(8,)),
+        target[:-_HOLDOUT],
+        x[:-_HOLDOUT],
+        score=score,
+        validation=0.2,
+        steps=600,
+    )
+    return fit.forecast(x[-_HOLDOUT:])
+
+
+_FORECASTERS: dict[str, tuple[Callable, Callable]] = {
+    "GARCH, log score": (_garch, js.log_score),
+    "GARCH, CRPS": (_garch, js.crps),
+    "GARCH, tail score": (_garch, _tail_score),
+    "GARCH, log + A²": (_garch, _calibrated_log_score),
+    "MDN, CRPS": (_mdn, js.crps),
+}
+
+
+def _measure(forecast: js.Forecast, y: np.ndarray) -> dict[str, str]:
+    scores = {"CRPS": js.crps, "log": js.log_score, "tail": _tail_score}
+    test = js.calibration.anderson_darling(forecast, y)
+    pit = np.asarray(js.calibration.pit(forecast, y))
+    return {
+        **{name: f"{np.asarray(score(forecast, y)).mean():.4f}" for name, score in scores.items()},
+        "A²": f"{test.statistic:.2f}",
+        "p": f"{test.pvalue:.3f}",
+        **{f"{level:.0%} hits": f"{np.mean(pit < level):.1%}" for level in (0.01, 0.05)},
+    }
+
+
+def run(output: Path) -> None:
+    """Train each forecaster, print how it does on the held-out days, and save the figure."""
+    name, y, dates = load_returns()
+    say(f"{name}: training on {len(y) - _HOLDOUT} daily returns, holding out {_HOLDOUT}.")
+    held, forecasts, rows = y[-_HOLDOUT:], {}, {}
+    for count, (label, (train, score)) in enumerate(_FORECASTERS.items(), start=1):
+        say(f"[{count}/{len(_FORECASTERS)}] {label}")
+        forecasts[label] = train(y, score)
+        rows[label] = _measure(forecasts[label], held)
+
+    title = f"{name}, the last {_HOLDOUT} days, out of sample"
+    notes = [
+        "Each row names a model and its training score. GARCH is a skew-t GJR-GARCH(1,1).",
+        f"Lower scores are better; tail is the censored likelihood below {_LOSS_TAIL:g}%.",
+        "A² is the exact Anderson-Darling test. Hits are breaches of the Value-at-Risk.",
+    ]
+    Section(title, rows, notes).print()
+    figure = figures.overview(title, forecasts, held, None if dates is None else dates[-_HOLDOUT:])
+    with replacing(output) as draft:
+        figure.savefig(draft, format=output.suffix[1:] or "png", dpi=150)
+    say(f"Wrote {output}.")

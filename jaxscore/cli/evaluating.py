@@ -1,0 +1,89 @@
+"""`jaxscore evaluate`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxscore as js
+from jaxscore.cli.choices import SCORES, NamedRegion, make_score
+from jaxscore.cli.forecast_columns import Cases
+from jaxscore.cli.judging import FEWEST_CASES, calibration_section, interval_section, percent
+from jaxscore.cli.result import Result, Section
+
+
+def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: int) -> Result:
+    """Give the scores that suit the kind of forecast, and its calibration."""
+    forecast, y = cases.forecast(), cases.y
+    region = place(y) if place else None
+    scores = _mean_scores(cases, forecast, region)
+    data = {"n": len(y), "kind": cases.kind, "region": region and region.name, "scores": scores}
+    notes = [f"The weighted scores are for outcomes {region.name}."] if region else []
+    rows = {name: {"mean": mean} for name, mean in scores.items()}
+    sections = [Section(f"Scores on {len(y)} cases (lower is better)", rows, notes)]
+
+    if cases.kind == "quantiles":
+        notes.append("The CRPS joins the quantiles by straight lines, and gives them no tails.")
+        data["quantiles"] = levels = _by_level(forecast, y)
+        sections.append(Section("Quantiles", {percent(k): row for k, row in levels.items()}))
+        forecast, y = js.Uniform(0, 1), _pit_between_levels(forecast, y)
+    if len(y) < FEWEST_CASES:
+        sections.append(Section("Calibration", {}, [f"It needs at least {FEWEST_CASES} cases."]))
+        return Result(cases.summary, data | {"calibration": None}, sections, lambda _: {})
+
+    # Forecasts with point masses have a randomised PIT; a fixed seed keeps runs alike.
+    key = jax.random.key(0)
+    report = js.calibration.report(forecast, y, lags=lags, key=key)
+    data["calibration"] = calibration = report.to_dict()
+    sections.append(calibration_section(report))
+    if cases.kind == "quantiles":
+        del calibration["sharpness"]  # These would be widths of the PIT, not of the forecast.
+    else:
+        sections.append(interval_section(report))
+    return Result(
+        cases.summary, data, sections, lambda draw: draw.diagnostics(forecast, y, key, lags)
+    )
+
+
+def _mean_scores(cases: Cases, forecast: Any, region: NamedRegion | None) -> dict[str, float]:
+    y, has_density = cases.y, cases.kind == "parameters"
+    values = {"crps": js.crps(forecast, y)}
+    if (invalid := np.isnan(values["crps"])).any():
+        raise ValueError(
+            f"Row {cases.rows[invalid.argmax()]} has parameters that its family does not allow, "
+            "such as a negative scale. Correct the row, or check --family and --param."
+        )
+    if has_density:
+        values["log_score"] = js.log_score(forecast, y)
+    if cases.kind == "members" and forecast.size > 1:
+        fair = js.Ensemble(forecast.members, fair=1.0, skip_missing=forecast.skip_missing)
+        values["fair_crps"] = js.crps(fair, y)
+    if region:
+        for name in ("twcrps", "censored") if has_density else ("twcrps",):
+            values[SCORES[name]] = make_score(name, region)(forecast, y)
+    return {name: np.asarray(each).mean() for name, each in values.items()}
+
+
+def _by_level(forecast: js.Quantiles, y: np.ndarray) -> dict[float, dict[str, float]]:
+    columns = zip(forecast.levels.tolist(), np.asarray(forecast.values).T, strict=True)
+    return {
+        level: {
+            "hit_rate": np.mean(y <= values),
+            "quantile_score": np.asarray(
+                js.quantile_score(values, y, level=np.array(level))
+            ).mean(),
+        }
+        for level, values in columns
+    }
+
+
+def _pit_between_levels(forecast: js.Quantiles, y: np.ndarray) -> np.ndarray:
+    """Draw each PIT between the levels around `y`.
+
+    Interpolating would test the straight lines, which are not the forecaster's, and find fault
+    with true quantiles.
+    """
+    levels, values = np.r_[0, forecast.levels, 1], np.asarray(forecast.values)
+    low, high = (values < y[:, None]).sum(1), (values <= y[:, None]).sum(1) + 1
+    return np.random.default_rng(0).uniform(levels[low], levels[high])

@@ -1,0 +1,82 @@
+"""The plots of the reports and the demo, laid out on figures that need no screen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from jax import Array
+from matplotlib.figure import Figure, FigureBase
+
+import jaxscore as js
+
+Forecasts = Mapping[str, js.Forecast]
+
+_WIDTH = 10.0
+_MOST_COLUMNS = 5
+
+
+def _figure(height: float) -> Figure:
+    return Figure((_WIDTH, height), layout="constrained")
+
+
+def _draw_histograms(figure: FigureBase, forecasts: Forecasts, y: np.ndarray) -> None:
+    columns = min(len(forecasts), _MOST_COLUMNS)
+    rows = -(-len(forecasts) // columns)
+    axes = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    tallest = 0.0
+    for ax, (name, forecast) in zip(axes, forecasts.items(), strict=False):
+        js.plot.pit_histogram(forecast, y, ax=ax)
+        tallest = max(tallest, ax.dataLim.y1)
+        # One caption explains the band better than a legend on each small panel.
+        ax.legend().remove()
+        ax.set(ylim=(0, 1.05 * tallest), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
+        ax.set_title(name, fontsize="medium")
+        ax.set_ylabel(ax.get_ylabel(), visible=ax in axes[::columns])
+    for ax in axes[len(forecasts) :]:
+        ax.remove()
+
+
+def pit_histograms(forecasts: Forecasts, y: np.ndarray) -> dict[str, Figure]:
+    """One histogram a model."""
+    figure = _figure(2.6 * -(-len(forecasts) // _MOST_COLUMNS))
+    _draw_histograms(figure, forecasts, y)
+    return {"PIT histograms, with 95% bands for a calibrated forecast": figure}
+
+
+def var_paths(
+    forecasts: Forecasts, y: np.ndarray, level: float, dates: np.ndarray | None
+) -> dict[str, Figure]:
+    """A figure of the Value-at-Risk and its breaches for each caption in `forecasts`."""
+    figures = {caption: _figure(3.2) for caption in forecasts}
+    for caption, forecast in forecasts.items():
+        ax = figures[caption].subplots()
+        js.plot.value_at_risk(forecast, y, level=level, times=dates, ax=ax)
+    return figures
+
+
+def diagnostics(
+    forecast: js.Forecast, y: np.ndarray, key: Array | None = None, lags: int = 20
+) -> dict[str, Figure]:
+    """The PIT histogram and reliability curve, and correlograms if there are lags to show."""
+    figures = {"Calibration": _figure(3.6)}
+    left, right = figures["Calibration"].subplots(1, 2, width_ratios=(3, 2))
+    js.plot.pit_histogram(forecast, y, key=key, ax=left)
+    js.plot.reliability(forecast, y, key=key, ax=right)
+    if lags := min(lags, len(y) // 10):
+        figure = figures["Dependence in the PIT"] = _figure(4.6)
+        axes = figure.subplots(2, 2, sharex=True, sharey=True)
+        js.plot.correlogram(forecast, y, lags=lags, key=key, ax=axes)
+    return figures
+
+
+def overview(title: str, forecasts: Forecasts, y: np.ndarray, dates: np.ndarray | None) -> Figure:
+    """Every model's PIT histogram, above the first one's Value-at-Risk."""
+    figure = _figure(6.2)
+    figure.suptitle(title, fontweight="bold")
+    top, bottom = figure.subfigures(2, height_ratios=(1, 1.3))
+    top.suptitle("PIT histograms: flat when calibrated (dashes: 95% band)", fontsize="medium")
+    _draw_histograms(top, forecasts, y)
+    name, forecast = next(iter(forecasts.items()))
+    ax = js.plot.value_at_risk(forecast, y, times=dates, ax=bottom.subplots())
+    ax.set_title(f"1% Value-at-Risk of {name}", fontsize="medium")
+    ax.set_ylabel("Return (%)")
+    return figure

@@ -1,0 +1,63 @@
+"""The measurements that several commands show."""
+
+from typing import Any
+
+import numpy as np
+
+import jaxscore as js
+from jaxscore.cli.result import Section
+
+#: The fewest cases that `js.calibration.report` and the Value-at-Risk tests both accept.
+FEWEST_CASES = 11
+
+_SHOWN_TESTS = {
+    "anderson_darling": "Anderson-Darling A²",
+    "anderson_darling_lower": "A², lower tail",
+    "anderson_darling_upper": "A², upper tail",
+    "kolmogorov_smirnov": "Kolmogorov-Smirnov",
+    "berkowitz": "Berkowitz",
+    "ljung_box_power_1": "Ljung-Box, PIT",
+    "ljung_box_power_2": "Ljung-Box, squared PIT",
+}
+
+
+def percent(share: float) -> str:
+    """A probability as a label, such as 2.5%."""
+    return f"{100 * share:g}%"
+
+
+def verdict(report: "js.calibration.Report") -> str:
+    """A calibration report in a few words."""
+    return ", ".join(report.faults) or "no fault found"
+
+
+def calibration_section(report: "js.calibration.Report", scope: str = "") -> Section:
+    """The verdict, with its main tests."""
+    tests = {
+        label: report.tests[name]._asdict()
+        for name, label in _SHOWN_TESTS.items()
+        if name in report.tests
+    }
+    findings = [
+        f"{fault.capitalize()} (p = {pvalue:.2g}). {explanation}"
+        for fault, explanation, pvalue in report.findings
+    ]
+    return Section(f"Calibration{scope}: {verdict(report)}", tests, findings)
+
+
+def interval_section(report: "js.calibration.Report", scope: str = "") -> Section:
+    """The coverage and width of the central intervals."""
+    intervals = {
+        percent(share): {"coverage": covered, "mean width": report.sharpness[share]}
+        for share, covered in report.coverage.items()
+    }
+    return Section(f"Central intervals{scope}", intervals)
+
+
+def var_tests(forecast: js.Forecast, y: np.ndarray, level: float) -> dict[str, Any]:
+    """The breaches of the Value-at-Risk, and the p-values of three tests of them."""
+    var = js.risk.value_at_risk(forecast, level=level)
+    hits = np.asarray(js.risk.breaches(var, y, level=level))
+    tests = (js.risk.kupiec, js.risk.christoffersen, js.risk.dynamic_quantile)
+    pvalues = {f"{test.__name__}_pvalue": test(var, y, level=level).pvalue.item() for test in tests}
+    return {"breaches": np.count_nonzero(hits), "hit_rate": hits.mean(), **pvalues}

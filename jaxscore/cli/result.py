@@ -1,0 +1,127 @@
+"""What a command found, and its three forms: tables on a terminal, JSON and a web page."""
+
+import base64
+import dataclasses
+import io
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import rich.box
+from rich.console import Console
+from rich.table import Table
+
+import jaxscore as js
+from jaxscore.cli.output import replacing, say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HEADINGS = {
+    "pvalue": "p",
+    "value_at_risk": "Value-at-Risk",
+    "kupiec_pvalue": "Kupiec p",
+    "christoffersen_pvalue": "Christoffersen p",
+    "dynamic_quantile_pvalue": "dynamic quantile p",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    """A table of rows by name, each of which maps headings to values, with sentences below."""
+
+    title: str
+    rows: Mapping[str, Mapping[str, Any]]
+    notes: Sequence[str] = ()
+
+    def cells(self) -> list[list[str]]:
+        """The table as text, with its header first."""
+        keys = list(dict.fromkeys(key for row in self.rows.values() for key in row))
+        header = [_HEADINGS.get(key, key.replace("_", " ")) for key in keys]
+        body = [[name, *(_show(row.get(key)) for key in keys)] for name, row in self.rows.items()]
+        return [["", *header], *body]
+
+    def print(self) -> None:
+        """Print to standard output."""
+        console = Console(markup=False, emoji=False, highlight=False)
+        header, *body = self.cells()
+        table = Table(*header, box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column in table.columns[1:]:
+            column.justify = "right"
+        for row in body:
+            table.add_row(*row)
+        console.print(f"\n{self.title}", style="bold", soft_wrap=True)
+        if body:
+            # A narrow window may wrap a line, but must not cut digits off.
+            console.width = 1000
+            console.print(table)
+        for note in self.notes:
+            console.print(note, soft_wrap=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """The findings of a command.
+
+    Attributes:
+        reading: How the file was read.
+        data: Everything, for JSON.
+        sections: The same, for people.
+        plots: Given the `figures` module, draws the plots by their captions.
+    """
+
+    reading: str
+    data: dict[str, Any]
+    sections: list[Section]
+    plots: Callable[[ModuleType], Mapping[str, "Figure"]]
+
+    def publish(self, title: str, as_json: bool, report: Path | None) -> None:
+        """Write the report, if one is wanted, and then print the results."""
+        if report:
+            with replacing(report) as draft:
+                draft.write_text(self._page(title), encoding="utf-8", errors="replace")
+            say(f"Wrote {report}.")
+        if as_json:
+            print(json.dumps(_plain(self.data), indent=2, allow_nan=False))
+            return
+        for section in self.sections:
+            section.print()
+
+    def _page(self, title: str) -> str:
+        from jaxscore.cli import figures  # Only a report pays for importing matplotlib.
+
+        images = {}
+        for caption, figure in self.plots(figures).items():
+            figure.savefig(png := io.BytesIO(), format="png", dpi=130)
+            images[caption] = base64.b64encode(png.getvalue()).decode()
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("jaxscore.cli", "."), autoescape=True, trim_blocks=True
+        )
+        return templates.get_template("report.html").render(
+            title=title, result=self, images=images, version=js.__version__
+        )
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON values, with None for a number that is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(value: Any) -> str:
+    if hasattr(value, "item"):
+        value = value.item()
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.1e}" if 0 < abs(value) < 1e-99 else f"{value:#.5g}".rstrip(".")

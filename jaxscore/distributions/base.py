@@ -90,6 +90,11 @@ class Forecast(Batched):
         """`_log_cdf` and `_log_sf`, for families in which the two share their work."""
         return self._log_cdf(x), self._log_sf(x)
 
+    def _log_side(self, x: Array, upper: Array) -> Array:
+        """`_log_sf` where `upper` and `_log_cdf` elsewhere, though perhaps not exact near zero."""
+        below, above = self._log_tails(x)
+        return jnp.where(upper, above, below)
+
     def _cdf(self, x: Array) -> Array:
         return jnp.exp(self._log_cdf(x))
 
@@ -167,8 +172,7 @@ class Forecast(Batched):
         log_tail = jnp.log(jnp.where(upper, 1 - level, level))
 
         def excess(x: Array) -> Array:
-            log_cdf, log_sf = self._log_tails(x)
-            return jnp.where(upper, log_tail - log_sf, log_cdf - log_tail)
+            return jnp.where(upper, -1, 1) * (self._log_side(x, upper) - log_tail)
 
         return increasing_root(excess, like=level + jnp.zeros(self.batch_shape, level.dtype))
 

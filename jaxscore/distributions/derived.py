@@ -8,13 +8,14 @@ from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.integrals import Limit
 from jaxscore.distributions.regions import Above, Below, Between, Region
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.quadrature import join_knots
 
 
-class Derived(Forecast):
+class Derived(BothTails):
     """A `base` forecast, changed by what happens outside `region`."""
 
     base: Forecast
@@ -33,12 +34,6 @@ class Derived(Forecast):
 
     def _knots(self) -> Array:
         return join_knots(self.base._knots(), self.region._knots())
-
-    def _log_cdf(self, x: Array) -> Array:
-        return self._log_tails(x)[0]
-
-    def _log_sf(self, x: Array) -> Array:
-        return self._log_tails(x)[1]
 
 
 class Limited(Derived):

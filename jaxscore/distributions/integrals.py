@@ -49,8 +49,7 @@ def tail_integral(
     all_knots = join_knots([split], forecast._knots(), knots)
 
     def log_f(x: Array, above: Array) -> Array:
-        log_cdf, log_sf = forecast._log_tails(x)
-        value = log_loss(jnp.where(above, log_sf, log_cdf), above)
+        value = log_loss(forecast._log_side(x, above), above)
         return value if log_weight is None else value + log_weight(x)
 
     def log_term(k: Array) -> Array:

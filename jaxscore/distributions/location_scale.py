@@ -142,6 +142,10 @@ class Symmetric(LocationScale):
         inner = jnp.log1p(-jnp.exp(outer))
         return jnp.where(z < 0, outer, inner), jnp.where(z < 0, inner, outer)
 
+    def _log_side(self, x: Array, upper: Array) -> Array:
+        value = self._standard_log_cdf(jnp.where(upper, -1, 1) * self._standardize(x))
+        return self._unless_point_mass(value, jnp.where(upper == (x < self.loc), 0.0, -jnp.inf))
+
     def _left_tail_integrals(self, z: Array) -> TailIntegrals:
         """For z <= 0. A family that gives these sets `_has_tail_integrals`."""
         raise NotImplementedError

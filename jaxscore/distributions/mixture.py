@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
@@ -18,7 +19,7 @@ from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
 _MOST_KNOTS = 32
 
 
-class Mixture(Forecast):
+class Mixture(BothTails):
     """A weighted mixture of forecasts.
 
     Args:
@@ -107,11 +108,8 @@ class Mixture(Forecast):
         below, above = map(self._log_average, self.components._log_tails(x[..., None]))
         return log_from_smaller(below, above), log_from_smaller(above, below)
 
-    def _log_cdf(self, x: Array) -> Array:
-        return self._log_tails(x)[0]
-
-    def _log_sf(self, x: Array) -> Array:
-        return self._log_tails(x)[1]
+    def _log_side(self, x: Array, upper: Array) -> Array:
+        return self._log_average(self.components._log_side(x[..., None], upper[..., None]))
 
     def _mean(self) -> Array:
         return jnp.sum(weighted(self.weights, self.components._mean()), -1)

@@ -1,7 +1,7 @@
 """Adaptive integrals and sums of positive functions, in log space, one mesh a case.
 
-A search without derivatives keeps splitting each case's worst panel. A second pass adds up the
-panels found, and only that pass is differentiated. Both are loops around one call of the
+A search keeps splitting each case's worst panel, and gives the value. Derivatives come from a
+second pass over the panels that it found. Both are loops around one call of the
 function, so the graphs stay small. The function receives points with extra leading axes.
 """
 
@@ -17,6 +17,7 @@ from jax import Array, lax
 from scipy import special
 
 from jaxscore.numerics.elementary import log_sum_exp, safe_log
+from jaxscore.numerics.fusion import isolated
 
 _MOST_SPLITS = 48
 # A panel's error is judged by this many of its highest polynomial coefficients.
@@ -166,7 +167,16 @@ def _log_total(
         return total + lax.cond(used, share, lambda _: jnp.zeros_like(total), panel), None
 
     total, _ = lax.scan(add, jnp.zeros_like(shift), (jnp.arange(len(panels.start)) < count, panels))
-    return jnp.where(estimate == jnp.inf, jnp.inf, shift + safe_log(jnp.maximum(total, 0.0)))
+    return jnp.where(jnp.isfinite(estimate), shift + jnp.log(_known_to_be_one(total)), estimate)
+
+
+@jax.custom_jvp
+def _known_to_be_one(x: Array) -> Array:
+    """One, with the derivatives of `x`, whose value then need not be computed."""
+    return jnp.ones_like(x)
+
+
+_known_to_be_one.defjvp(lambda x, dx: (_known_to_be_one(*x), *dx))
 
 
 def clamp(x: Array | float, low: Array | float, high: Array | float) -> Array:
@@ -202,6 +212,25 @@ def _arrange(knots: Array, low: Array | float, high: Array | float) -> tuple[Arr
     return edges, lax.stop_gradient(jnp.ptp(knots, 0))
 
 
+def _unit_map(tail: Array, start: Array, stop: Array, live: Array) -> tuple[Array, Array, Array]:
+    """For a piece of unit length: the nodes' shifts from its ends, their stretches, the dead ones.
+
+    The nodes crowd towards the knots, which tames a singularity there. In a tail they then
+    spread doubly exponentially.
+    """
+    size, _, reach = _settings(start)
+    width, growth = stop - start, math.log1p(math.log(reach))
+    u = start + width * _before(_integral_rule(size)[0], width)
+    # Far out, where f has died away, its derivatives could overflow.
+    dead = tail & (_before(np.arange(size), width) >= live)
+    near = jnp.maximum(jnp.minimum(u, 1 - u), jnp.finfo(u.dtype).tiny ** 0.4)
+    step = jnp.where(u < 0.5, near, -near) * near * (3 - 2 * near)
+    exponent = jnp.expm1(growth * u**2)
+    distance = jnp.where(dead, 0.0, jnp.expm1(exponent))
+    slope = jnp.where(tail, (distance + 1) * (exponent + 1) * 2 * growth, 6 * (1 - u))
+    return jnp.where(tail, distance, step), width * u * slope, dead
+
+
 def log_integral(
     log_f: Callable[[Array, Array], Array],
     knots: Array,
@@ -222,35 +251,21 @@ def log_integral(
     order = jnp.argsort(lax.stop_gradient(edges), 0)
     edges, first_above = jnp.take_along_axis(edges, order, 0), jnp.argmax(order == 1, 0)
     span = jnp.where(span > 0, span, 1.0)
-    size, _, reach = _settings(edges)
-    nodes, rule = _integral_rule(size)
-    growth = math.log1p(math.log(reach))
+    _, rule = _integral_rule(_settings(edges).nodes)
 
     def sample(panel: _Panel) -> _Samples:
         piece = panel.piece.astype(int).reshape(-1, *span.shape)
         a, b = (jnp.take_along_axis(edges, piece + k, 0).reshape(panel.piece.shape) for k in (0, 1))
         leftwards, tail = jnp.isinf(a), jnp.isinf(a) | jnp.isinf(b)
         a, b = jnp.where(leftwards, b, a), jnp.where(jnp.isinf(b), a, b)
-        width = panel.stop - panel.start
-        u = panel.start + width * _before(nodes, width)
-        # Far out, where f has died away, its derivatives could overflow.
-        dead = tail & (_before(np.arange(size), width) >= panel.live)
-        u = jnp.where(dead, 0.5, u)
-
-        # Both maps crowd the nodes towards the knots, which tames a singularity there.
-        near = jnp.minimum(u, 1 - u)
-        step = (b - a) * (near**2 * (3 - 2 * near))
-        exponent = jnp.expm1(growth * u**2)
-        distance = jnp.where(dead, 0.0, span * jnp.expm1(exponent))
-        beyond = a + jnp.where(leftwards, -distance, distance)
-        x = jnp.where(tail, beyond, jnp.where(u < 0.5, a + step, b - step))
-        slope = (distance + span) * (exponent + 1) * 2 * growth * u
-        stretch = width * jnp.where(tail, slope, (b - a) * (6 * u * (1 - u)))
-
+        shift, stretch, dead = isolated(_unit_map, tail, *panel[1:])
+        # Measuring from the nearer end keeps the digits beside a knot.
+        length = jnp.where(tail, span, b - a)
+        x = jnp.where(shift < 0, b, a) + jnp.where(leftwards, -length, length) * shift
         log_value = log_f(x, panel.piece >= first_above)
         ignored = dead | (log_value == jnp.inf) | (tail & jnp.isnan(log_value))
         log_value = jnp.where(ignored, -jnp.inf, log_value)
-        return _Samples(log_value, stretch, _before(rule, width), tail & (panel.stop == 1))
+        return _Samples(log_value, length * stretch, _before(rule, a), tail & (panel.stop == 1))
 
     def cut(panel: _Panel) -> Array:
         # Uneven cuts close in on a knot sooner.

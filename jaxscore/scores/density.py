@@ -11,10 +11,9 @@ from jax import Array
 from jaxscore.distributions.adapter import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.categorical import Categorical, OneHotCategorical
+from jaxscore.distributions.categorical import OneHotCategorical
 from jaxscore.distributions.members import Members
 from jaxscore.distributions.multivariate_normal import MultivariateNormal
-from jaxscore.numerics.elementary import log_sum_exp
 from jaxscore.scores.rule import scoring_rule_for
 
 
@@ -38,11 +37,6 @@ def as_univariate_density(forecast: ForecastLike) -> Forecast:
 @functools.singledispatch
 def _log_power_integral(forecast: Batched, power: float) -> Array:
     return as_univariate(forecast)._log_power_integral(power)
-
-
-@_log_power_integral.register
-def _(forecast: Categorical, power: float) -> Array:
-    return log_sum_exp(power * forecast.log_probs)
 
 
 @_log_power_integral.register

@@ -1,5 +1,6 @@
 """One row a family: how to build it, its law written independently, and where to try it."""
 
+import distrax
 import jax.numpy as jnp
 import mpmath as mp
 

@@ -2,12 +2,16 @@
 
 import functools
 import itertools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
 import mpmath as mp
 import numpy as np
+
+# Adds every pair of score and family, and gradients in float32, at several times the cost.
+EXHAUSTIVE = bool(os.environ.get("JAXSCORE_EXHAUSTIVE"))
 
 STEP = 1e-4
 # A fourth-order central difference, with the point itself first.

@@ -1,11 +1,10 @@
 """Every univariate score on every family, against its definition and finite differences.
 
 By default each family meets one score and each score at least one family. Set
-JAXSCORE_ALL_PAIRS=1 for the full cross.
+JAXSCORE_EXHAUSTIVE=1 for the full cross.
 """
 
 import itertools
-import os
 from functools import partial
 
 import jax
@@ -18,7 +17,7 @@ from scipy import integrate, optimize
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import OFFSETS, STEP, WEIGHTS, quick_jit
+from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, quick_jit
 
 
 class Truth:
@@ -162,7 +161,7 @@ SCORES = {
 
 def scores_for(family):
     names = list(SCORES)
-    if not os.environ.get("JAXSCORE_ALL_PAIRS"):
+    if not EXHAUSTIVE:
         names = [names[FAMILIES.index(family) % len(names)]]
     return [name for name in names if family.smooth or name != "hyvarinen_score"]
 

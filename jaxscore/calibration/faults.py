@@ -25,11 +25,6 @@ class Finding(NamedTuple):
     pvalue: float
 
 
-def _standardise(x: np.ndarray) -> np.ndarray:
-    centred = x - x.mean()
-    return centred / max(centred.std(), np.finfo(float).tiny)
-
-
 def _gaussianise(x: np.ndarray) -> np.ndarray:
     """Normal scores of the ranks: the same dependence, with no fault left in the shape."""
     _, position, ties = np.unique(x, return_inverse=True, return_counts=True)
@@ -69,7 +64,8 @@ def _influences(u: np.ndarray) -> np.ndarray:
 
 def shape_checks(scores: np.ndarray, dependent: bool) -> Iterator[Finding]:
     """What the location, spread, skew and tails of the scores suggest, with the evidence."""
-    u, mean, spread = _standardise(scores), scores.mean(), max(scores.std(), 1e-12)
+    mean, spread = scores.mean(), max(scores.std(), 1e-12)
+    u = (scores - mean) / spread
     skew, excess_centre = np.mean(u**3), _MEAN_ABSOLUTE - np.abs(u).mean()
     # Heavy tails make the first three noisier, and must not be mistaken for them.
     variances = np.maximum([1, 2, 6, 1 - 3 / np.pi], _influences(u).var(1) * [1, 1, 1, 0]) / u.size

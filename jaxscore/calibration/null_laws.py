@@ -62,7 +62,7 @@ _CRAMER_VON_MISES_SHIFT = (-0.01528, 0.0061, -0.05275, -0.29746, 0.94386)
 _MIDDLE_ERROR = (-0.00022633, 6.54034, -14.6538, 14.458, -8.259, 1.91864)
 _UPPER_ERROR = Polynomial([-130.2137, 745.2337, -1705.091, 1950.646, -1116.360, 255.7844])(
     Polynomial([1, -1])
-).coef.tolist()
+).coef.real.tolist()
 # Their fit does not vanish with the p-value, so below this its relative size is held instead.
 _SMALLEST_FITTED = 0.002
 

@@ -15,7 +15,7 @@ from jaxscore.distributions.mixture import Mixture
 from jaxscore.distributions.normal import Normal
 from jaxscore.numerics import normal
 from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.elementary import log_sum_exp
+from jaxscore.numerics.elementary import just_below, log_sum_exp
 
 _EM_STEPS = 200
 
@@ -77,7 +77,7 @@ class Recalibrated(Forecast):
         value = jnp.where(inside, log_base - normal.log_pdf(w) + self.scores._log_prob(w), -jnp.inf)
         if not self._has_atoms:
             return value
-        jump = self.scores._log_between(self._score(self._before(x)), score)
+        jump = self.scores._log_between(self._score(just_below(x)), score)
         return jnp.where(self._is_atom(x) & (log_base > -jnp.inf), jump, value)
 
 
@@ -173,5 +173,7 @@ def recalibrate(
             "An ensemble or point forecast has no probability between or beyond its members to "
             "move. Smooth it with `js.kernel_density` before recalibrating."
         )
-    options = {"components": components, "key": key, "skip_missing": skip_missing}
-    return Recalibrated(forecast, _past_scores(past_forecast, past_y, **options))
+    law = _past_scores(
+        past_forecast, past_y, components=components, key=key, skip_missing=skip_missing
+    )
+    return Recalibrated(forecast, law)

@@ -85,7 +85,7 @@ class Report:
         return "\n".join(lines)
 
 
-def _rounded(pvalue: float) -> str:
+def _rounded(pvalue: float | Array) -> str:
     return "< 1e-15" if pvalue < 1e-15 else f"{pvalue:.2g}"
 
 
@@ -105,7 +105,7 @@ def _logits(forecast: Forecast, y: Array, *, key: Array | None) -> Array:
 
 
 @jit_arrays
-def _measure(logits: Array, lags: int) -> tuple[dict[str, Any], Array, Array, Array]:
+def _measure(logits: ArrayLike, lags: int) -> tuple[dict[str, Any], Array, Array, Array]:
     """The tests, hit rates, coverage and normal scores, compiled once for every family."""
 
     def run(diagnostic: Any, **options: Any) -> Any:
@@ -131,7 +131,7 @@ def _measure(logits: Array, lags: int) -> tuple[dict[str, Any], Array, Array, Ar
         collections.OrderedDict(tests),
         run(hit_rate, level=_LEVELS),
         run(coverage, alpha=[1 - share for share in _INTERVALS]),
-        within_finite_range(score_sample(Logistic(0, 1), logits, None, True).values),
+        within_finite_range(score_sample(*as_cases(Logistic(0, 1), logits), None, True).values),
     )
 
 
@@ -219,7 +219,9 @@ def report(
     findings = _diagnose(scores[times].astype(float), times, uniform_pvalue, lags, alpha)
     if impossible := np.isinf(logits).sum():
         explanation = f"The forecasts left no room for {impossible} of the outcomes."
-        findings.insert(0, Finding("impossible outcomes", explanation, 0.0))
+        # They make A² infinite, which then says nothing of the shape.
+        others = [finding for finding in findings if finding.fault != "wrong shape"]
+        findings = [Finding("impossible outcomes", explanation, 0.0), *others]
     observed = forecast if times.size == logits.size else forecast.broadcast_to(shape)[times]
     widths = sharpness(observed, alpha=[1 - share for share in _INTERVALS])
     return Report(

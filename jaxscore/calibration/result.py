@@ -16,5 +16,6 @@ class TestResult(NamedTuple):
     statistic: Array
     pvalue: Array
 
-    # Keeps pytest from collecting the class in any test module that imports it.
-    __test__ = False  # type: ignore[misc]
+
+# Keeps pytest from collecting the class in any test module that imports it.
+TestResult.__test__ = False  # type: ignore[attr-defined]

@@ -70,7 +70,8 @@ def score_difference(
     if not np.isfinite(y).any():
         raise ValueError("There is nothing to plot: `y` has no finite value.")
     if thresholds is None:
-        thresholds = np.linspace(*np.quantile(y[np.isfinite(y)], [0.01, 0.99]), 41)
+        low, high = np.quantile(y[np.isfinite(y)], [0.01, 0.99])
+        thresholds = np.linspace(low, high, 41)
     x = np.ravel(np.asarray(as_float(thresholds, "thresholds")))
     a, b = (
         np.stack([score(f, y, region(r)) for r in x.tolist()]) for f in (forecast_a, forecast_b)
@@ -89,8 +90,9 @@ def score_difference(
     ax = axes_or_new(ax)
     ax.axhline(0, color=GUIDE, linewidth=1)
     ax.plot(x, mean, color=MAIN, label=f"Below zero: {names[0]} is better")
-    shade = {"color": MAIN, "alpha": 0.2, "linewidth": 0}
-    ax.fill_between(x, mean - reach, mean + reach, label=band_label(alpha), **shade)
+    ax.fill_between(
+        x, mean - reach, mean + reach, facecolor=MAIN, alpha=0.2, label=band_label(alpha)
+    )
     ax.set(xlabel="Threshold", ylabel=f"Mean score: {names[0]} − {names[1]}")
     ax.margins(x=0)
     legend_above(ax)
@@ -148,8 +150,8 @@ def pareto(
         ax.plot(*baseline, "s", color="C2", label="Unconditional")
         heights.append(baseline[1])
     if critical_value is not None:
-        line = {"color": WARNING, "linestyle": "dashed", "linewidth": 1}
-        ax.axhline(critical_value, label=f"Critical value {critical_value:.3g}", **line)
+        label = f"Critical value {critical_value:.3g}"
+        ax.axhline(critical_value, color=WARNING, linestyle="dashed", linewidth=1, label=label)
     if labels is not None:
         for label, point in zip(labels, points, strict=True):
             ax.annotate(label, point, (6, 4), textcoords="offset points", fontsize="small")

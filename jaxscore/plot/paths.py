@@ -65,9 +65,10 @@ def fan_chart(
     ax = axes_or_new(ax, _WIDE)
     x = time_axis(ax, times, y, observed.size)
     for i, each in enumerate(outside):
-        shade = {"color": MAIN, "alpha": 0.4 * (i + 1) / outside.size, "linewidth": 0}
-        label = f"{100 * (1 - each):.4g}%"
-        ax.fill_between(x, quantiles[i], quantiles[-1 - i], label=label, **shade)
+        shade, label = 0.4 * (i + 1) / outside.size, f"{100 * (1 - each):.4g}%"
+        ax.fill_between(
+            x, quantiles[i], quantiles[-1 - i], facecolor=MAIN, alpha=shade, label=label
+        )
     ax.plot(x, quantiles[outside.size], color=MAIN, label="Median")
     if y is not None:
         ax.plot(x, observed, "o", color="0.15", markersize=_dot_size(x.size), label="Observed")

@@ -35,7 +35,7 @@ def from_distrax(distribution: distrax.Distribution) -> Batched:
             if (ours := convert(distribution)) is not None:
                 return ours
         for kind, conversion in _CONVERSIONS.items():
-            if isinstance(distribution, kind) and distribution.event_shape == ():
+            if distribution.event_shape == () and isinstance(distribution, kind):
                 return conversion(distribution)
     if distribution.event_shape != ():
         raise TypeError(
@@ -104,7 +104,7 @@ class _Either:
 def _mixture_of_two(distribution: distrax.MixtureOfTwo) -> Forecast:
     logits = safe_log(jnp.stack([distribution.prob_a, distribution.prob_b]) * 1.0)
     parts = [as_univariate(p) for p in (distribution._component_a, distribution._component_b)]
-    if jax.tree.structure(parts[0]) != jax.tree.structure(parts[1]):
+    if len({jax.tree.structure(part) for part in parts}) > 1:
         role = "A mixture of different families"
         return Custom(_Either(logits, [_continuous(part, role) for part in parts]))
     axis = len(parts[0].batch_shape)

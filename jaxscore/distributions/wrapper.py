@@ -28,7 +28,7 @@ class Wrapper(Forecast):
         )
         # An array of the batch shape keeps that shape even if no attribute has it.
         cases = jnp.zeros(batch_shape, bool)
-        vars(self).update(arrays, _cases=cases, _skeleton=skeleton, _layout=layout)
+        self.__dict__.update(arrays, _cases=cases, _skeleton=skeleton, _layout=layout)
 
     def _split_shape(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
         shape = super()._split_shape(name)[0]

@@ -32,6 +32,6 @@ def continued_fraction(terms: Callable[[Array], tuple[Array, Array]], start: Arr
         return n + 1, total + change, change * reciprocal, reciprocal, error
 
     one = jnp.ones(start.shape, start.dtype)
-    first = jnp.ones((), start.dtype), start, -one, 0 * one, one / _BEST_GAIN
+    first: tuple[Array, ...] = jnp.ones((), start.dtype), start, -one, 0 * one, one / _BEST_GAIN
     _, total, *_, error = lax.while_loop(unfinished, step, first)
     return jnp.where(error > eps, jnp.nan, total)

@@ -62,7 +62,8 @@ def relative_tail(ratio: Callable[[Array], Array], k: Array, direction: Array) -
         term *= ratio(k)
         return k + direction, term, total + term
 
-    return lax.while_loop(unfinished, step, (k, jnp.ones_like(k), jnp.ones_like(k)))[2]
+    first: tuple[Array, ...] = k, jnp.ones_like(k), jnp.ones_like(k)
+    return lax.while_loop(unfinished, step, first)[2]
 
 
 def summed_half_mean_distance(ratio: Callable[[Array], Array], first: Array, steps: Array) -> Array:

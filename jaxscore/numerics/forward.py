@@ -32,7 +32,7 @@ def forward_differentiated(function: Callable[..., T]) -> Callable[..., T]:
 
             return jax.vmap(along, out_axes=(None, 0))(jnp.array(moving))
 
-        def change(slopes: Array) -> Array:
+        def change(slopes: Array) -> Array | int:
             return sum(slope * tangents[i] for slope, i in zip(slopes, moving, strict=True))
 
         value, slopes = forward_differentiated(value_and_slopes)(*primals)

@@ -183,10 +183,14 @@ class Forecast(Batched):
     def _partial_moments(self, centre: Array, order: int) -> tuple[Array, Array]:
         return partial_moments(self, centre, order, -math.inf, math.inf)
 
+    def _pivot(self) -> Array:
+        """A central point from which to measure the mean."""
+        return lax.stop_gradient(self)._quantile(jnp.asarray(0.5, self.dtype))
+
     def _mean(self) -> Array:
-        median = lax.stop_gradient(lax.stop_gradient(self)._quantile(jnp.asarray(0.5, self.dtype)))
-        below, above = self._partial_moments(median, 1)
-        return median + above - below
+        pivot = self._pivot()
+        below, above = self._partial_moments(pivot, 1)
+        return pivot + above - below
 
     def _central_moments(self, order: int) -> tuple[Array, Array]:
         """`partial_moments` about the mean; infinite if there is no mean."""

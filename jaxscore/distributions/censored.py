@@ -60,6 +60,10 @@ class Censored(Limited):
     def _quantile(self, level: Array) -> Array:
         return self._clamp(self.base._quantile(level))
 
+    def _pivot(self) -> Array:
+        # On a bound it must move with the bound: an integral that is zero has no derivative.
+        return self._clamp(self.base._pivot())
+
     def _partial_moments(self, centre: Array, order: int) -> tuple[Array, Array]:
         return partial_moments(self.base, centre, order, self.low, self.high)
 

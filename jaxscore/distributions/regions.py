@@ -75,6 +75,8 @@ class Region(Parameterised, abc.ABC):
         low, high = jnp.where(backwards, stop, start), jnp.where(backwards, start, stop)
         knots = join_knots([start], self._knots())
         size = jnp.exp(log_integral(lambda x, _: self._log_weight(x), knots, low, high))
+        # An integral that is zero has no derivative of its own.
+        size = jnp.where(start == stop, (stop - start) * self._weight(start), size)
         return jnp.where(backwards, -size, size)
 
 

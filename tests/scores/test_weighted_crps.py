@@ -1,0 +1,164 @@
+"""The weighted forms of the CRPS against their definitions."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import jaxscore as js
+from tests import definitions
+
+Y = np.array([-2.0, 0.3, 1.5])
+HARD = [
+    (js.Below(0.8), [(-np.inf, 0.8)]),
+    (js.Outside(-1, 0.3), [(-np.inf, -1), (0.3, np.inf)]),
+]
+
+
+@jax.jit
+def both(forecast, y, region):
+    return (
+        js.threshold_weighted_crps(forecast, y, region),
+        js.outcome_weighted_crps(forecast, y, region, brier=True),
+    )
+
+
+def by_definition(cdf, y, intervals, *breaks):
+    threshold = sum(definitions.crps(cdf, y, *breaks, low=a, high=b) for a, b in intervals)
+    w = any(a <= y <= b for a, b in intervals)
+    given = definitions.conditional_cdf(cdf, intervals)
+    outcome = definitions.crps(given, y, *breaks, *np.ravel(intervals)) if w else 0
+    return threshold, outcome + (sum(cdf(b) - cdf(a) for a, b in intervals) - w) ** 2
+
+
+@pytest.mark.parametrize(("region", "intervals"), HARD, ids=lambda r: getattr(r, "name", ""))
+def test_normal_on_hard_regions(region, intervals):
+    expected = [by_definition(lambda z: special.ndtr((z - 0.3) / 1.7), y, intervals) for y in Y]
+    assert_allclose(np.transpose(both(js.Normal(0.3, 1.7), Y, region)), expected, rtol=1e-10)
+
+
+def test_skew_t_across_the_cauchy_pole_and_up_to_the_normal():
+    df, y = np.repeat([0.8, 1, 1 + 1e-6, 5, 1e9], 3), np.tile(Y, 5)
+    region, intervals = HARD[0]
+    expected = [
+        by_definition(definitions.skew_t_cdf(d, -0.3, 0.3, 1.7), point, intervals, 0.3)
+        for d, point in zip(df, y, strict=True)
+    ]
+    found = both(js.SkewT(df, -0.3, 0.3, 1.7), y, region)
+    assert_allclose(np.transpose(found), expected, rtol=1e-9)
+
+
+def test_skew_t_gradient_in_every_parameter_and_the_threshold():
+    def exact(df, skew, loc, scale, threshold):
+        cdf = definitions.skew_t_cdf(df, skew, loc, scale)
+        return definitions.crps(cdf, 0.3, loc, high=threshold)
+
+    def loss(p):
+        return jnp.nanmean(
+            js.threshold_weighted_crps(js.SkewT(*p[:4]), [0.3, np.nan], js.Below(p[4]))
+        )
+
+    point = np.array([5, -0.3, 0.3, 1.7, 0.8])
+    assert_allclose(jax.jit(jax.grad(loss))(point), definitions.slopes(exact, point), atol=1e-7)
+
+
+def edge(z):
+    return special.expit((z - 0.5) / 0.3)
+
+
+def test_smooth_region():
+    def mass_up_to(z):
+        return (
+            definitions.integral(lambda x: edge(x) * np.exp(-x * x / 2), -9, z) / (2 * np.pi) ** 0.5
+        )
+
+    y, mass = 1.5, mass_up_to(9)
+    threshold = definitions.crps(special.ndtr, y, weight=edge)
+    outcome = edge(y) * definitions.crps(lambda z: mass_up_to(z) / mass, y, low=-9, high=9)
+    brier = edge(y) * (1 - mass) ** 2 + (1 - edge(y)) * mass**2
+    found = both(js.Normal(0, 1), y, js.Above(0.5, smooth=0.3))
+    assert_allclose(found, [threshold, outcome + brier], rtol=1e-7)
+
+
+def test_a_users_weight_with_a_jump_on_counts():
+    region = js.Weight(lambda x: (x > 1.25) * 0.5)
+    expected = definitions.crps(stats.poisson(3).cdf, 2.5, *range(25), low=1.25, high=25) / 2
+    assert_allclose(js.threshold_weighted_crps(js.Poisson(3), 2.5, region), expected, rtol=1e-7)
+
+
+def softplus(z):
+    return 0.3 * np.logaddexp(0, (z - 0.5) / 0.3)
+
+
+@pytest.mark.parametrize(
+    ("region", "weight", "chain"),
+    [
+        (js.Outside(0, 1), lambda z: abs(z - 0.5) >= 0.5, lambda z: z - np.clip(z, 0, 1)),
+        (js.Above(0.5, smooth=0.3), edge, softplus),
+        (js.Weight(lambda z: jax.nn.sigmoid((z - 0.5) / 0.3)), edge, softplus),
+    ],
+    ids=["hard", "smooth", "function"],
+)
+def test_fair_ensembles_with_a_missing_member(region, weight, chain):
+    members = np.array([-1.2, 0, 0.4, 1.1, 3])
+
+    def kernel_form(x, y, shares):
+        return shares @ abs(x - y) - shares @ abs(x - x[:, None]) @ shares / 2 / (
+            1 - shares @ shares
+        )
+
+    w = weight(members) * 1.0
+    threshold = [kernel_form(chain(members), chain(y), np.full(5, 0.2)) for y in Y]
+    outcome = weight(Y) * [kernel_form(members, y, w / w.sum()) for y in Y]
+    brier = weight(Y) * (1 - w.mean()) ** 2 + (1 - weight(Y)) * w.mean() ** 2
+    forecast = js.Ensemble([*members, np.nan], fair=1, skip_missing=True)
+    assert_allclose(both(forecast, Y, region), [threshold, outcome + brier], rtol=1e-8)
+
+
+def test_a_region_without_probability_matters_only_when_it_is_hit():
+    def score(members):
+        return js.outcome_weighted_crps(js.Ensemble(members), [0, 9], js.Above(5))
+
+    value, slopes = jax.jit(lambda x: (score(x), jax.grad(lambda x: score(x)[0])(x)))(Y)
+    assert_allclose([*value, *slopes], [0, np.nan, 0, 0, 0])
+
+
+def test_infinite_and_invalid_input():
+    forecast, y = js.Normal(0, [1, 1, -1, 1]), [np.inf, -np.inf, 1, 1]
+    found = js.threshold_weighted_crps(forecast, y, js.Below([0, 0, 0, np.nan]))
+    assert_allclose(found, [(2**0.5 - 1) / (2 * np.pi**0.5), np.inf, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("weight", "function"),
+    [
+        ("centre", lambda u: u * (1 - u)),
+        ("tails", lambda u: (2 * u - 1) ** 2),
+        ("left", lambda u: (1 - u) ** 2),
+        (js.Below(0.35), lambda u: u <= 0.35),
+        (jnp.sqrt, np.sqrt),
+    ],
+    ids=["centre", "tails", "left", "region", "function"],
+)
+def test_quantile_weighted_crps_is_the_integral_of_the_quantile_score(weight, function):
+    def expected(quantile, *breaks):
+        def loss(u):
+            return 2 * function(u) * ((quantile(u) > 0.3) - u) * (quantile(u) - 0.3)
+
+        return definitions.integral(loss, 0, 0.35, *breaks, 1)
+
+    found = js.quantile_weighted_crps(js.Ensemble([1, -1, 0, 3]), 0.3, weight=weight)
+    steps = expected(lambda u: [-1, 0, 1, 3][int(4 * u)], 0.25, 0.5, 0.75)
+    assert_allclose(found, steps, rtol=1e-7)
+    if weight not in ("centre", "tails", jnp.sqrt):
+        found = js.quantile_weighted_crps(js.Logistic(0, 1), 0.3, weight=weight)
+        assert_allclose(found, expected(special.logit, special.expit(0.3)), rtol=1e-7)
+
+
+def test_bad_level_weights_are_named():
+    with pytest.raises(ValueError, match="`weight` must be"):
+        js.quantile_weighted_crps(js.Normal(0, 1), 0, weight="middle")
+    with pytest.raises(ValueError, match="no fair form"):
+        js.quantile_weighted_crps(js.Ensemble([0, 1], fair=1), 0, weight="left")

@@ -100,7 +100,7 @@ def fit(
     report: Report = None,
     **reading: Any,
 ) -> None:
-    """Fit a volatility model to a file of prices or returns, and give the next day's risk."""
+    """Fit a volatility model, and give the next day's risk."""
     model, dist = choose("--model", model, MODELS), choose("--dist", dist, DISTS)
     score, place = choose("--score", score, SCORES), choices.parse_region(region)
     levels = choices.parse_tail_levels(level or _LEVELS)
@@ -135,7 +135,7 @@ def forecast(
     output: Annotated[Path | None, Option(help="Write here, not to standard output.")] = None,
     **reading: Any,
 ) -> None:
-    """Write the quantiles that a saved fit forecasts, as CSV."""
+    """Write a saved fit's forecast quantiles as CSV."""
     levels = choices.parse_levels("--quantiles", quantiles or ["0.01,0.05,0.25,0.5,0.75,0.95,0.99"])
     check_destinations(output, inputs=(saved, file))
     series = _read_series(file, reading)
@@ -167,9 +167,10 @@ def compare(
     report: Report = None,
     **reading: Any,
 ) -> None:
-    """Backtest every combination of models, innovations and training scores.
+    """Backtest several models and training scores.
 
-    Repeat an option, or separate its values by commas: --model garch,gjr --dist normal,t.
+    Every combination is tried. Repeat an option, or separate its values by commas, as in
+    --model garch,gjr --dist normal,t.
     """
     models = choose_many("--model", model or ["garch", "gjr"], MODELS)
     dists = choose_many("--dist", dist or ["t"], DISTS)
@@ -212,7 +213,10 @@ def evaluate(
     report: Report = None,
     **reading: Any,
 ) -> None:
-    """Score and diagnose forecasts made elsewhere: parameters, quantiles or ensemble members."""
+    """Score and diagnose forecasts made elsewhere.
+
+    The file has a column of observations, and columns of parameters, quantiles or members.
+    """
     from jaxscore.cli.forecast_columns import read_forecasts
 
     place = choices.parse_region(region) if region else None
@@ -230,7 +234,9 @@ def evaluate(
 def demo(
     output: Annotated[Path, Option(help="Where to save the figure.")] = Path("jaxscore-demo.png"),
 ) -> None:
-    """Train five forecasters of the S&P 500 on different scores, and compare them."""
+    """Compare training scores on the S&P 500."""
+    if output.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--output must end in .png, .svg or .pdf, but it is {output}.")
     check_destinations(output)
     start_jax()
     from jaxscore.cli.demonstration import run

@@ -1,6 +1,8 @@
 """`jaxscore demo`: what the training score does to forecasts of daily returns."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -61,6 +63,7 @@ def _mdn(y: np.ndarray, score: Callable) -> js.Forecast:
         score=score,
         validation=0.2,
         steps=600,
+        progress=False,
     )
     return fit.forecast(x[-_HOLDOUT:])
 
@@ -81,29 +84,36 @@ def _measure(forecast: js.Forecast, y: np.ndarray) -> dict[str, str]:
     return {
         **{name: f"{np.asarray(score(forecast, y)).mean():.4f}" for name, score in scores.items()},
         "A²": f"{test.statistic:.2f}",
-        "p": f"{test.pvalue:.3f}",
-        **{f"{level:.0%} hits": f"{np.mean(pit < level):.1%}" for level in (0.01, 0.05)},
+        "p": f"{test.pvalue:.3f}" if test.pvalue.item() >= 0.001 else "<0.001",
+        **{f"{level:.0%} VaR": f"{np.mean(pit < level):.1%}" for level in (0.01, 0.05)},
     }
 
 
 def run(output: Path) -> None:
     """Train each forecaster, print how it does on the held-out days, and save the figure."""
     name, y, dates = load_returns()
-    say(f"{name}: training on {len(y) - _HOLDOUT} daily returns, holding out {_HOLDOUT}.")
+    say(f"{name}: training on {len(y) - _HOLDOUT} daily returns, holding out {_HOLDOUT}…")
     held, forecasts, rows = y[-_HOLDOUT:], {}, {}
-    for count, (label, (train, score)) in enumerate(_FORECASTERS.items(), start=1):
-        say(f"[{count}/{len(_FORECASTERS)}] {label}")
-        forecasts[label] = train(y, score)
-        rows[label] = _measure(forecasts[label], held)
+
+    def study(label: str) -> tuple[js.Forecast, dict[str, str]]:
+        train, score = _FORECASTERS[label]
+        forecast = train(y, score)
+        return forecast, _measure(forecast, held)
+
+    # Most of the time goes to compiling, which threads can overlap.
+    with ThreadPoolExecutor(min(len(_FORECASTERS), os.cpu_count() or 1)) as pool:
+        for label, outcome in zip(_FORECASTERS, pool.map(study, _FORECASTERS), strict=True):
+            forecasts[label], rows[label] = outcome
+            say(f"[{len(rows)}/{len(_FORECASTERS)}] Trained {label}")
 
     title = f"{name}, the last {_HOLDOUT} days, out of sample"
     notes = [
         "Each row names a model and its training score. GARCH is a skew-t GJR-GARCH(1,1).",
         f"Lower scores are better; tail is the censored likelihood below {_LOSS_TAIL:g}%.",
-        "A² is the exact Anderson-Darling test. Hits are breaches of the Value-at-Risk.",
+        "A² is the exact Anderson-Darling test. Under VaR is the share of days that breach it.",
     ]
     Section(title, rows, notes).print()
     figure = figures.overview(title, forecasts, held, None if dates is None else dates[-_HOLDOUT:])
     with replacing(output) as draft:
-        figure.savefig(draft, format=output.suffix[1:] or "png", dpi=150)
+        figure.savefig(draft, format=output.suffix[1:], dpi=150)
     say(f"Wrote {output}.")

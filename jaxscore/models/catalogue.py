@@ -1,6 +1,8 @@
 """The classes that a saved fit may name. Their names and fields are part of the file format."""
 
+from jaxscore.models.emos import EMOS, Inflation
 from jaxscore.models.mdn import MDN
+from jaxscore.models.unconditional import Unconditional
 from jaxscore.models.volatility.aparch import APARCHProcess
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.garch import GARCHProcess, RiskMetricsProcess
@@ -12,6 +14,9 @@ BUILT_IN: dict[str, type] = {
     cls.__name__: cls
     for cls in (
         MDN,
+        EMOS,
+        Inflation,
+        Unconditional,
         VolatilityModel,
         ARMA,
         GARCHProcess,

@@ -47,7 +47,7 @@ class Quantiles(Forecast):
         self._store(levels=levels.astype(values.dtype) if plain else levels, values=values)
 
     def _is_valid(self) -> Array:
-        return _in_order(self.levels) & jnp.isfinite(self.values).all(-1)
+        return jnp.isfinite(self.values).all(-1) & _in_order(self.levels)
 
     @property
     def _has_atoms(self) -> bool:
@@ -143,7 +143,7 @@ class Quantiles(Forecast):
         return 2 * jnp.sum(jnp.diff(levels) * (integral(0, passed, 0) + integral(passed, 1, 1)), -1)
 
 
-def _in_order(levels: Array | np.ndarray) -> Array:
+def _in_order(levels: Array | np.ndarray) -> Array | np.ndarray:
     rising = (levels[..., 1:] > levels[..., :-1]).all(-1)
     return rising & (levels[..., 0] >= 0) & (levels[..., -1] <= 1)
 

@@ -117,11 +117,16 @@ class _Interval(Region):
             return join_knots(ends)
         return join_knots([e + k * self.smooth for e in ends for k in (-_EDGE_REACH, _EDGE_REACH)])
 
+    @property
+    def _width(self) -> Array:
+        assert self.smooth is not None
+        return self.smooth
+
     def _in_widths(self, start: Limit, stop: Limit) -> Array:
         """(stop - start) / smooth, with no derivative where that is infinite."""
         gap = jnp.asarray(stop - start)
         finite = jnp.isfinite(gap)
-        return jnp.where(finite, jnp.where(finite, gap, 0.0) / self.smooth, gap)
+        return jnp.where(finite, jnp.where(finite, gap, 0.0) / self._width, gap)
 
     def _log_smooth_inside(self, x: Array) -> Array:
         """The rise at `low` less the rise at `high`, as a product that cannot cancel."""
@@ -181,7 +186,7 @@ class _Interval(Region):
                 for sign, end in ((1, low), (-1, high))
                 if not is_open(end)
             )
-            return jnp.where(x < low, low, jnp.where(x < high, x, high)) + self.smooth * rounding
+            return jnp.where(x < low, low, jnp.where(x < high, x, high)) + self._width * rounding
 
         return antiderivative(stop) - antiderivative(start)
 

@@ -141,7 +141,8 @@ def _search(
             return jnp.where(slots == worst, pair[0], jnp.where(slots == count, pair[1], every))
 
         found = halves._replace(live=live), value, error
-        return count + 1, *jax.tree.map(store, (panels, values, errors), found)
+        panels, values, errors = jax.tree.map(store, (panels, values, errors), found)
+        return count + 1, panels, values, errors
 
     state = jnp.asarray(first), panels, values, errors
     count, panels, values, _ = lax.while_loop(unfinished, split, state)
@@ -176,7 +177,7 @@ def _known_to_be_one(x: Array) -> Array:
     return jnp.ones_like(x)
 
 
-_known_to_be_one.defjvp(lambda x, dx: (_known_to_be_one(*x), *dx))
+_known_to_be_one.defjvps(lambda dx, _, x: dx)
 
 
 def clamp(x: Array | float, low: Array | float, high: Array | float) -> Array:

@@ -17,7 +17,7 @@ def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
     if not is_traced(value) and not all(
         0 < number < 1 for number in np.ravel(jax.tree.leaves(value))
     ):
-        raise ValueError(f"`{name}` must lie strictly between 0 and 1, but it is {value}.")
+        raise ValueError(f"`{name}` must lie strictly between 0 and 1, but it is {value!r}.")
     value = as_float(value, name).astype(like.dtype)
     return jnp.where((value > 0) & (value < 1), value, jnp.nan)
 

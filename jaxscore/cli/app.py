@@ -56,7 +56,9 @@ def main(args: Sequence[str] | None = None) -> None:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"jaxscore {js.__version__}")
+        from importlib.metadata import version
+
+        print("jaxscore", version("jaxscore"))
         raise typer.Exit
 
 

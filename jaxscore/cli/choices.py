@@ -124,7 +124,9 @@ def make_model(name: str, dist: str, **settings: Any) -> Any:
             raise ValueError(f"--model riskmetrics has no --{orders[0]}.")
         return js.RiskMetrics(dist=dist, **given)
     model = {"garch": js.GARCH, "gjr": js.GARCH, "egarch": js.EGARCH, "aparch": js.APARCH}[name]
-    return model(dist=dist, **({"o": 1} if name == "gjr" else {}) | given)
+    if name == "gjr":
+        given.setdefault("o", 1)
+    return model(dist=dist, **given)
 
 
 def make_score(name: str, region: NamedRegion) -> Callable:

@@ -36,7 +36,7 @@ def load_returns() -> tuple[str, np.ndarray, np.ndarray | None]:
     return "S&P 500", 100 * np.diff(np.log(prices.to_numpy())), prices.index.to_numpy()[1:]
 
 
-def _tail_score(forecast: js.Forecast, y: jax.Array) -> jax.Array:
+def _tail_score(forecast: js.Forecast, y: jax.Array | np.ndarray) -> jax.Array:
     return js.censored_likelihood(forecast, y, js.Below(_LOSS_TAIL))
 
 

@@ -18,7 +18,12 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
     forecast, y = cases.forecast(), cases.y
     region = place(y) if place else None
     scores = _mean_scores(cases, forecast, region)
-    data = {"n": len(y), "kind": cases.kind, "region": region and region.name, "scores": scores}
+    data: dict[str, Any] = {
+        "n": len(y),
+        "kind": cases.kind,
+        "region": region and region.name,
+        "scores": scores,
+    }
     notes = [f"The weighted scores are for outcomes {region.name}."] if region else []
     rows = {name: {"mean": mean} for name, mean in scores.items()}
     sections = [Section(f"Scores on {len(y)} cases (lower is better)", rows, notes)]

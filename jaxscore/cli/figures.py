@@ -72,7 +72,7 @@ def overview(title: str, forecasts: Forecasts, y: np.ndarray, dates: np.ndarray 
     """Every model's PIT histogram, above the first one's Value-at-Risk."""
     figure = _figure(6.2)
     figure.suptitle(title, fontweight="bold")
-    top, bottom = figure.subfigures(2, height_ratios=(1, 1.3))
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1, 1.3)).ravel()
     top.suptitle("PIT histograms: flat when calibrated (dashes: 95% band)", fontsize="medium")
     _draw_histograms(top, forecasts, y)
     name, forecast = next(iter(forecasts.items()))

@@ -6,6 +6,7 @@ import io
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,6 @@ import rich.box
 from rich.console import Console
 from rich.table import Table
 
-import jaxscore as js
 from jaxscore.cli.output import replacing, say
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class Result:
             loader=jinja2.PackageLoader("jaxscore.cli", "."), autoescape=True, trim_blocks=True
         )
         return templates.get_template("report.html").render(
-            title=title, result=self, images=images, version=js.__version__
+            title=title, result=self, images=images, version=version("jaxscore")
         )
 
 

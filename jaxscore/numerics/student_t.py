@@ -17,6 +17,8 @@ from jaxscore.numerics.elementary import expm1_ratio, log1p_ratio
 from jaxscore.numerics.polynomials import interpolant
 from jaxscore.numerics.roots import increasing_root
 
+_LARGEST_LOOPED = 100_000
+
 
 def _log_gamma_ratio(x: np.ndarray) -> np.ndarray:
     """log(Γ(x + 1/2) / (Γ(x) √x)), without the cancellation of two log-gammas."""
@@ -105,27 +107,31 @@ def _expand(x: Array, eta: Array, *, unroll: bool) -> Array:
     return jnp.where(central, near * series, (1 / far + eta * far) * unit * lower / upper)
 
 
-def _expand_slope(x: Array, eta: Array, *, unroll: bool) -> Array:
-    return jax.jvp(partial(_expand, x, unroll=unroll), (eta,), (jnp.ones_like(eta),))[1]
+@jax.custom_jvp
+@jax.jit
+def _mass_ratio(x: Array, eta: Array) -> Array:
+    # Written out, the steps run faster once arrays outgrow the cache, but compile slowly.
+    return _expand(x, eta, unroll=max(x.size, eta.size) > _LARGEST_LOOPED)
 
 
-# Values and gradients are unrolled for speed; higher derivatives loop, to compile quickly.
-_slope_in_eta = jax.custom_jvp(jax.jit(partial(_expand_slope, unroll=True)))
-_slope_in_eta.defjvp(partial(jax.jvp, partial(_expand_slope, unroll=False)))
-_mass_ratio = jax.custom_jvp(jax.jit(partial(_expand, unroll=True)))
+@jax.jit
+def _mass_ratio_and_slope(x: Array, eta: Array) -> tuple[Array, Array]:
+    return jax.jvp(partial(_expand, x, unroll=False), (eta,), (jnp.ones_like(eta),))
 
 
 @partial(_mass_ratio.defjvp, symbolic_zeros=True)
 def _mass_ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
     (x, eta), (dx, deta) = primals, tangents
-    ratio = _mass_ratio(x, eta)
-    change = jnp.zeros_like(ratio)
+    if isinstance(deta, SymbolicZero):
+        ratio = _mass_ratio(x, eta)
+        change = jnp.zeros_like(ratio)
+    else:
+        ratio, slope = _mass_ratio_and_slope(x, eta)
+        change = deta * slope
     if not isinstance(dx, SymbolicZero):
         big = jnp.maximum(lax.stop_gradient(x), 1.0)  # Divides out, so that x² cannot overflow.
         falloff = (1 + eta) * (x / big) / (1 / big + eta * x * (x / big))
         change += dx * (ratio * falloff + jnp.where(_is_central(x, eta), 1.0, -1.0))
-    if not isinstance(deta, SymbolicZero):
-        change += deta * _slope_in_eta(x, eta)
     return ratio, change
 
 

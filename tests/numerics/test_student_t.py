@@ -27,6 +27,11 @@ def test_log_cdf_far_out(t, df):
     assert_allclose(student_t.log_cdf(t, df), expected, rtol=1e-12)
 
 
+def test_large_arrays_take_the_unrolled_path_to_the_same_values():
+    t = np.linspace(-9, 9, 100_001)
+    assert_allclose(student_t.cdf(t, 6.5), stats.t.cdf(t, 6.5), rtol=1e-11)
+
+
 def test_two_derivatives_in_both_arguments():
     points = [(0.0, 5.0), (-0.7, 1.05), (-2.2, 30.0), (-9.0, 4.0), (1.5, 500.0)]
 

@@ -9,7 +9,20 @@ import jax
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-import jaxscore as js
+# Named here so that no thread has to load them.
+from jaxscore import (
+    GARCH,
+    MDN,
+    Below,
+    Fit,
+    Forecast,
+    calibration,
+    censored_likelihood,
+    crps,
+    fit,
+    log_score,
+    surrogates,
+)
 from jaxscore.cli import figures
 from jaxscore.cli.output import replacing, say
 from jaxscore.cli.result import Section
@@ -30,34 +43,34 @@ def load_returns() -> tuple[str, np.ndarray, np.ndarray | None]:
             "The S&P 500 comes with the arch package (jaxscore's `demo` extra), which is not "
             "installed. Using a simulated t-GARCH series instead."
         )
-        truth = js.Fit.from_coefficients(js.GARCH(dist="t"), _SIMULATED)
+        truth = Fit.from_coefficients(GARCH(dist="t"), _SIMULATED)
         return "Simulated t-GARCH", np.asarray(truth.simulate(jax.random.key(0), 5030)), None
     prices = sp500.load()["Adj Close"]
     return "S&P 500", 100 * np.diff(np.log(prices.to_numpy())), prices.index.to_numpy()[1:]
 
 
-def _tail_score(forecast: js.Forecast, y: jax.Array | np.ndarray) -> jax.Array:
-    return js.censored_likelihood(forecast, y, js.Below(_LOSS_TAIL))
+def _tail_score(forecast: Forecast, y: jax.Array | np.ndarray) -> jax.Array:
+    return censored_likelihood(forecast, y, Below(_LOSS_TAIL))
 
 
-def _calibrated_log_score(forecast: js.Forecast, y: jax.Array) -> jax.Array:
-    penalty = js.surrogates.anderson_darling(forecast, y)
-    return js.log_score(forecast, y) + _SURROGATE_WEIGHT * penalty
+def _calibrated_log_score(forecast: Forecast, y: jax.Array) -> jax.Array:
+    penalty = surrogates.anderson_darling(forecast, y)
+    return log_score(forecast, y) + _SURROGATE_WEIGHT * penalty
 
 
-def _garch(y: np.ndarray, score: Callable) -> js.Forecast:
-    fit = js.fit(js.GARCH(o=1, dist="skewt"), y[:-_HOLDOUT], score=score)
-    if not fit.converged:
+def _garch(y: np.ndarray, score: Callable) -> Forecast:
+    fitted = fit(GARCH(o=1, dist="skewt"), y[:-_HOLDOUT], score=score)
+    if not fitted.converged:
         say("Warning: the fit did not converge.")
-    return fit.forecast(y)[-_HOLDOUT:]
+    return fitted.forecast(y)[-_HOLDOUT:]
 
 
-def _mdn(y: np.ndarray, score: Callable) -> js.Forecast:
+def _mdn(y: np.ndarray, score: Callable) -> Forecast:
     lagged, target = sliding_window_view(y[:-1], _LAGS), y[_LAGS:]
     # The sizes of past returns say more about tomorrow's spread than their signs do.
     x = np.concatenate([lagged, np.abs(lagged)], 1)
-    fit = js.fit(
-        js.MDN(components=2, hidden=(8,)),
+    fitted = fit(
+        MDN(components=2, hidden=(8,)),
         target[:-_HOLDOUT],
         x[:-_HOLDOUT],
         score=score,
@@ -65,22 +78,22 @@ def _mdn(y: np.ndarray, score: Callable) -> js.Forecast:
         steps=600,
         progress=False,
     )
-    return fit.forecast(x[-_HOLDOUT:])
+    return fitted.forecast(x[-_HOLDOUT:])
 
 
 _FORECASTERS: dict[str, tuple[Callable, Callable]] = {
-    "GARCH, log score": (_garch, js.log_score),
-    "GARCH, CRPS": (_garch, js.crps),
+    "GARCH, log score": (_garch, log_score),
+    "GARCH, CRPS": (_garch, crps),
     "GARCH, tail score": (_garch, _tail_score),
     "GARCH, log + A²": (_garch, _calibrated_log_score),
-    "MDN, CRPS": (_mdn, js.crps),
+    "MDN, CRPS": (_mdn, crps),
 }
 
 
-def _measure(forecast: js.Forecast, y: np.ndarray) -> dict[str, str]:
-    scores = {"CRPS": js.crps, "log": js.log_score, "tail": _tail_score}
-    test = js.calibration.anderson_darling(forecast, y)
-    pit = np.asarray(js.calibration.pit(forecast, y))
+def _measure(forecast: Forecast, y: np.ndarray) -> dict[str, str]:
+    scores = {"CRPS": crps, "log": log_score, "tail": _tail_score}
+    test = calibration.anderson_darling(forecast, y)
+    pit = np.asarray(calibration.pit(forecast, y))
     return {
         **{name: f"{np.asarray(score(forecast, y)).mean():.4f}" for name, score in scores.items()},
         "A²": f"{test.statistic:.2f}",
@@ -95,7 +108,7 @@ def run(output: Path) -> None:
     say(f"{name}: training on {len(y) - _HOLDOUT} daily returns, holding out {_HOLDOUT}…")
     held, forecasts, rows = y[-_HOLDOUT:], {}, {}
 
-    def study(label: str) -> tuple[js.Forecast, dict[str, str]]:
+    def study(label: str) -> tuple[Forecast, dict[str, str]]:
         train, score = _FORECASTERS[label]
         forecast = train(y, score)
         return forecast, _measure(forecast, held)

@@ -44,7 +44,7 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
     sections.append(calibration_section(report))
     if cases.kind == "quantiles":
         del calibration["sharpness"]  # These would be widths of the PIT, not of the forecast.
-    else:
+    elif cases.kind == "parameters":  # A few members cannot mark a 99% interval.
         sections.append(interval_section(report))
     return Result(
         cases.summary, data, sections, lambda draw: draw.diagnostics(forecast, y, key, lags)

@@ -15,11 +15,12 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from jaxscore.calibration.dependence import autocorrelations
-from jaxscore.calibration.sample import Sample, check_count, check_probability, statistic
+from jaxscore.calibration.sample import Sample, statistic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.calibration.uniformity import Tail, check_tail
 from jaxscore.distributions.base import Forecast
 from jaxscore.numerics.legendre import legendre_sums
+from jaxscore.numerics.options import check_count, check_probability
 
 __all__ = ["anderson_darling", "autocorrelation", "coverage", "cramer_von_mises"]
 

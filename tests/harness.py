@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import jax
 import mpmath as mp
 import numpy as np
 
@@ -100,19 +99,3 @@ def exact_gradient(function, *arguments):
 
     with mp.workdps(18):
         return [slope(i) for i in range(len(arguments))]
-
-
-@functools.cache
-def _quick_options():
-    """XLA's older code generator compiles four times as fast, where it is still on offer."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(abs, compiler_options=options)(1)
-    except jax.errors.JaxRuntimeError:
-        return None
-    return options
-
-
-def quick_jit(function):
-    """`jax.jit` for a large program that is run once."""
-    return jax.jit(function, compiler_options=_quick_options())

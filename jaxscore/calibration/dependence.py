@@ -10,12 +10,14 @@ from scipy import special
 
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, check_count, check_probability, diagnostic
+from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
 from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.fusion import may_be_sharded
+from jaxscore.numerics.options import check_count, check_probability
 
 POWERS = (1, 2, 3, 4)
 
@@ -43,6 +45,11 @@ def lagged_sums(x: Array, lags: int) -> Array:
     def at(lag: Array) -> Array:
         return jnp.sum(x * lax.dynamic_slice_in_dim(padded, lag, length, -1), -1)
 
+    if may_be_sharded():
+        # Devices swap only their edges for a fixed shift, but everything for a variable one.
+        return jnp.stack(
+            [jnp.sum(x * padded[..., k : k + length], -1) for k in range(1, lags + 1)], -1
+        )
     return jnp.moveaxis(lax.map(at, jnp.arange(1, lags + 1)), 0, -1)
 
 

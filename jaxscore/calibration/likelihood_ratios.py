@@ -8,11 +8,11 @@ from scipy import special
 
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, check_probability, diagnostic
+from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.base import Forecast
 from jaxscore.numerics import normal
-from jaxscore.numerics.options import check_choice
+from jaxscore.numerics.options import check_choice, check_probability
 from jaxscore.numerics.roots import first_nonnegative
 
 

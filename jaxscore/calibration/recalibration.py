@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore.calibration.normal_scores import normal_score, within_finite_range
-from jaxscore.calibration.sample import Sample, check_count, statistic
+from jaxscore.calibration.sample import Sample, statistic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
@@ -16,6 +16,7 @@ from jaxscore.distributions.normal import Normal
 from jaxscore.numerics import normal
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.elementary import just_below, log_sum_exp
+from jaxscore.numerics.options import check_count
 
 _EM_STEPS = 200
 

@@ -18,13 +18,14 @@ from jaxscore.calibration.intervals import coverage, hit_rate, sharpness
 from jaxscore.calibration.likelihood_ratios import berkowitz, berkowitz_tail
 from jaxscore.calibration.normal_scores import within_finite_range
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import check_count, check_probability, statistic
+from jaxscore.calibration.sample import statistic
 from jaxscore.calibration.transform import logit_sample, score_sample
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
 from jaxscore.distributions.logistic import Logistic
 from jaxscore.numerics.arrays import ArrayLike, jit_arrays
+from jaxscore.numerics.options import check_count, check_probability
 
 _FEWEST_CASES = 10
 _LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)

@@ -47,18 +47,6 @@ def as_sample(values: Array, y: Array, skip_missing: bool) -> Sample:
     return Sample(values, present, jnp.where(spoilt, jnp.nan, size))
 
 
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    """Refuse an option that should be a whole number of at least `least`."""
-    if isinstance(value, Array) or not hasattr(value, "__index__") or value < least:
-        raise ValueError(f"`{name}` must be a whole number from {least} up, but it is {value}.")
-
-
-def check_probability(name: str, value: float) -> None:
-    """Refuse an option that should lie strictly between 0 and 1."""
-    if not 0 < value < 1:
-        raise ValueError(f"`{name}` must lie strictly between 0 and 1, but it is {value}.")
-
-
 class Statistic(Protocol[P, T_co]):
     """A statistic of forecasts and observations as users call it."""
 

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.calibration.sample import as_sample, check_count, check_probability
+from jaxscore.calibration.sample import as_sample
 from jaxscore.compare.pairwise import studentize
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.centring import centre
-from jaxscore.numerics.options import check_choice
+from jaxscore.numerics.options import check_choice, check_count, check_probability
 
 
 class ConfidenceSet(NamedTuple):

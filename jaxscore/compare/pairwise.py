@@ -8,11 +8,11 @@ from jax import Array, lax
 from jax.scipy.stats import rankdata
 
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, as_sample, check_count
+from jaxscore.calibration.sample import Sample, as_sample
 from jaxscore.numerics import normal, student_t
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.centring import centre
-from jaxscore.numerics.options import check_choice
+from jaxscore.numerics.options import check_choice, check_count
 
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 

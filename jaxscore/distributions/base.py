@@ -117,7 +117,6 @@ class Forecast(Batched):
 
     @property
     def _has_smooth_density(self) -> bool:
-        """False if the density is known to have a jump or a corner."""
         return not self._has_atoms
 
     def _is_atom(self, x: Array) -> Array:
@@ -221,8 +220,6 @@ class Forecast(Batched):
         return log_expectation(self, log_g, low, high, knots)
 
     def _log_power_integral(self, power: float) -> Array:
-        """log ∫ p^power, with a sum in place of the integral at point masses."""
-
         def log_g(x: Array) -> Array:
             return (power - 1) * self._log_prob(x)
 

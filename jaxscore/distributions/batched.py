@@ -7,6 +7,7 @@ import distrax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxscore.numerics.arrays import as_float
 
@@ -113,6 +114,15 @@ class Parameterised:
 
 class Batched(Parameterised, distrax.Distribution):
     """A distribution of any event shape, with one set of parameters a case."""
+
+    def _log_power_integral(self, power: float) -> Array:
+        """log ∫ p^power, with a sum in place of the integral at point masses."""
+        raise TypeError(f"This score needs the integral of a density, which {self.name} lacks.")
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        """False if the density is known to have a jump or a corner."""
+        return False
 
     @property
     def _has_density(self) -> bool:

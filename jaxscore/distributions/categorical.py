@@ -127,6 +127,9 @@ class OneHotCategorical(Batched):
         """The log probability of a one-hot vector."""
         return self.categorical.log_prob(self.category(value))
 
+    def _log_power_integral(self, power: float) -> Array:
+        return self.categorical._log_power_integral(power)
+
     def _sample_n(self, key: Array, n: int) -> Array:
         return jax.nn.one_hot(self.categorical._sample_n(key, n), *self.event_shape)
 

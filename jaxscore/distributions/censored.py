@@ -5,8 +5,7 @@ from jax import Array
 
 from jaxscore.distributions.derived import Limited
 from jaxscore.distributions.integrals import Limit, LogFunction, partial_moments
-from jaxscore.numerics.elementary import log_add_exp, log_sum_exp
-from jaxscore.numerics.quadrature import clamp
+from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp
 
 
 class Censored(Limited):

@@ -13,12 +13,13 @@ from jaxscore.distributions.integrals import Limit, LogFunction, is_open
 from jaxscore.distributions.regions import Region
 from jaxscore.distributions.squared_gaps import ONE, ZERO, Level, unless_shaky
 from jaxscore.numerics.elementary import (
+    clamp,
     log1mexp,
     log_add_exp,
     log_from_smaller,
     weighted,
 )
-from jaxscore.numerics.quadrature import clamp, join_knots
+from jaxscore.numerics.quadrature import join_knots
 
 
 def conditioned(forecast: Forecast, region: Region) -> Forecast:

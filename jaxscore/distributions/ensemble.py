@@ -35,10 +35,6 @@ class Ensemble(Members, Forecast):
     def _has_atoms(self) -> bool:
         return True
 
-    @property
-    def _has_density(self) -> bool:
-        return False
-
     def _with(self, members: Array, weights: Array | None) -> Self:
         return type(self)(members, weights=weights, fair=self.fair, skip_missing=self.skip_missing)
 

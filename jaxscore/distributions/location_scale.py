@@ -9,7 +9,7 @@ from jax import Array
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.integrals import Limit, LogFunction, is_open
 from jaxscore.distributions.squared_gaps import Level, TailIntegrals, squared_gaps
-from jaxscore.numerics.quadrature import clamp
+from jaxscore.numerics.elementary import clamp
 
 #: The bulk of a family with a centre lies within this many scales of it.
 BULK = 6.0

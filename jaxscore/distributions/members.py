@@ -51,6 +51,10 @@ class Members(Batched):
         return self.members.shape[-self._own_axes["members"]]
 
     @property
+    def _has_density(self) -> bool:
+        return False
+
+    @property
     def _equally_weighted(self) -> bool:
         return self.weights is None and not self.skip_missing
 

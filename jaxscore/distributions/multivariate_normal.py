@@ -1,5 +1,6 @@
 """The multivariate normal distribution, read from distrax."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -61,6 +62,13 @@ class MultivariateNormal(Batched):
     def covariance(self) -> Array:
         """The covariance matrix, on the last two axes."""
         return jnp.where(self._is_valid()[..., None, None], _gram(self.scale_tri), jnp.nan)
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return True
+
+    def _log_power_integral(self, power: float) -> Array:
+        return (power - 1) * self.log_prob(self.loc) - self.event_shape[0] / 2 * math.log(power)
 
     def _standardized(self, origin: Array, unit: Array) -> Self:
         return type(self)((self.loc - origin) / unit, self.scale_tri / unit[..., None])

@@ -10,8 +10,8 @@ from jax import Array
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.arrays import ArrayLike, as_float, is_traced
-from jaxscore.numerics.elementary import safe_log
-from jaxscore.numerics.quadrature import clamp, join_knots, log_integral
+from jaxscore.numerics.elementary import clamp, safe_log
+from jaxscore.numerics.quadrature import join_knots, log_integral
 
 
 class Quantiles(Forecast):

@@ -13,20 +13,32 @@ LOG_HALF = math.log(0.5)
 _SERIES_RADIUS = 0.05
 
 
+def _by_size(x: Array) -> tuple[Array, Array, Array]:
+    """Where a series applies, a safe `x` for it, and a safe `x` for the closed form.
+
+    XLA may round `x` differently at each use, so the stand-ins are right at the switch.
+    """
+    small, edge = jnp.abs(x) < _SERIES_RADIUS, jnp.where(x < 0, -_SERIES_RADIUS, _SERIES_RADIUS)
+    return small, jnp.where(small, x, edge), jnp.where(small, edge, x)
+
+
 def log1p_ratio(x: Array) -> Array:
     """log(1 + x) / x, smooth through zero."""
-    small = jnp.abs(x) < _SERIES_RADIUS
-    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    small, near, far = _by_size(x)
     series = horner([(-1) ** k / (k + 1) for k in range(13)], near)
     return jnp.where(small, series, jnp.log1p(far) / far)
 
 
 def expm1_ratio(x: Array) -> Array:
     """(exp(x) - 1) / x, smooth through zero."""
-    small = jnp.abs(x) < _SERIES_RADIUS
-    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    small, near, far = _by_size(x)
     series = horner([1 / math.factorial(k + 1) for k in range(9)], near)
     return jnp.where(small, series, (jnp.exp(far) - 1) / far)
+
+
+def clamp(x: Array | float, low: Array | float, high: Array | float) -> Array:
+    """Like `jnp.clip`, but an `x` that equals a limit keeps the whole of its own derivative."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
 def safe_log(x: Array) -> Array:
@@ -43,9 +55,10 @@ def safe_sqrt(x: Array) -> Array:
 
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x <= 0, which is -inf with zero slope at zero."""
+    # XLA may round x differently at each use, so both stand-ins are right at the switch.
     near_zero = x > LOG_HALF
-    near = safe_log(-jnp.expm1(jnp.where(near_zero, jnp.minimum(x, 0.0), -1.0)))
-    return jnp.where(near_zero, near, jnp.log1p(-jnp.exp(jnp.where(near_zero, -1.0, x))))
+    near = safe_log(-jnp.expm1(jnp.where(near_zero, jnp.minimum(x, 0.0), LOG_HALF)))
+    return jnp.where(near_zero, near, jnp.log1p(-jnp.exp(jnp.where(near_zero, LOG_HALF, x))))
 
 
 def log_sum_exp(terms: Array, axis: int = -1) -> Array:
@@ -69,7 +82,7 @@ def log_sub_exp(a: Array, b: Array) -> Array:
 def log_from_smaller(log_probability: Array, log_complement: Array) -> Array:
     """`log_probability`, taken from its complement where that is smaller and so more exact."""
     likely = log_complement < LOG_HALF
-    from_complement = jnp.log1p(-jnp.exp(jnp.where(likely, log_complement, -1.0)))
+    from_complement = jnp.log1p(-jnp.exp(jnp.where(likely, log_complement, LOG_HALF)))
     return jnp.where(likely, from_complement, log_probability)
 
 

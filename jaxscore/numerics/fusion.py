@@ -19,6 +19,11 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
+def may_be_sharded() -> bool:
+    """Whether arrays may span devices, so that slicing or reshaping cases would move them."""
+    return jax.device_count() > 1
+
+
 def isolated(function: Callable[..., T], *arrays: Array) -> T:
     """Call `function` where XLA cannot fuse it with its neighbours.
 
@@ -39,7 +44,7 @@ def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:
     sharded one would move it between devices.
     """
     total = arrays[0].shape[0]
-    if total <= rows or jax.device_count("cpu") > 1 or jax.process_count() > 1:
+    if total <= rows or may_be_sharded():
         return function(*arrays)
 
     def blockwise(*arrays: Array) -> T:

@@ -6,13 +6,15 @@ little faster on a CPU, and would lose half the digits of the distance between c
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.numerics.fusion import in_blocks
+from jaxscore.numerics.fusion import in_blocks, may_be_sharded
+
+T = TypeVar("T")
 
 #: An elementwise function of the squared Euclidean distance that is zero at zero.
 Profile: TypeAlias = Callable[[Array], Array]
@@ -85,13 +87,18 @@ def _slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Arr
     return 2 * shares[..., None] * ring.by_case(by_member), ring.by_case(by_share)
 
 
-def _rows(members: Array) -> int:
-    return max(1, _BLOCK // (members.shape[1] * members.shape[2]))
+def _over_cases(kernel: Callable[[Array, Array], T], members: Array, shares: Array) -> T:
+    if may_be_sharded():
+        # A ring interleaves its cases, which would gather them; so each gets its own.
+        rings = jax.vmap(kernel)(members[:, None], shares[:, None])
+        return jax.tree.map(lambda result: result[:, 0], rings)
+    rows = max(1, _BLOCK // (members.shape[1] * members.shape[2]))
+    return in_blocks(kernel, members, shares, rows=rows)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _by_case(profile: Profile, members: Array, shares: Array) -> Array:
-    return in_blocks(partial(_value, profile), members, shares, rows=_rows(members))
+    return _over_cases(partial(_value, profile), members, shares)
 
 
 @_by_case.defjvp
@@ -99,7 +106,7 @@ def _by_case_jvp(
     profile: Profile, primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     (members, shares), (dmembers, dshares) = primals, tangents
-    by_member, by_share = in_blocks(partial(_slopes, profile), members, shares, rows=_rows(members))
+    by_member, by_share = _over_cases(partial(_slopes, profile), members, shares)
     change = jnp.sum(by_member * dmembers, (1, 2)) + jnp.sum(by_share * dshares, 1)
     # The sum is homogeneous of degree two in the shares.
     return jnp.sum(by_share * shares, 1) / 2, change

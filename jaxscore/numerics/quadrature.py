@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from jaxscore.numerics.elementary import log_sum_exp, safe_log
+from jaxscore.numerics.elementary import clamp, log_sum_exp, safe_log
 from jaxscore.numerics.fusion import isolated
 
 _MOST_SPLITS = 48
@@ -178,11 +178,6 @@ def _known_to_be_one(x: Array) -> Array:
 
 
 _known_to_be_one.defjvps(lambda dx, _, x: dx)
-
-
-def clamp(x: Array | float, low: Array | float, high: Array | float) -> Array:
-    """Like `jnp.clip`, but an `x` that equals a limit keeps the whole of its own derivative."""
-    return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
 def join_knots(*groups: Array | Sequence[Array | float]) -> Array:

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter
 from scipy import special
 
-from jaxscore.calibration.sample import check_probability
 from jaxscore.compare import diebold_mariano
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.regions import Below, Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.numerics.options import check_probability
 from jaxscore.pareto.dominance import midpoint, non_dominated
 from jaxscore.plot.canvas import (
     GUIDE,

@@ -6,12 +6,13 @@ from jax.scipy.special import rel_entr
 from jax.scipy.stats import chi2
 
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, as_sample, check_count, check_probability
+from jaxscore.calibration.sample import Sample, as_sample
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.cases import check_cases
 from jaxscore.distributions.points import as_point
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.centring import centre
+from jaxscore.numerics.options import check_count, check_probability
 from jaxscore.risk.measures import value_at_risk
 
 

@@ -7,12 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.calibration.sample import check_probability
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.cases import check_cases
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
-from jaxscore.numerics.options import check_choice
+from jaxscore.numerics.options import check_choice, check_probability
 
 
 def value_at_risk(forecast: ForecastLike, *, level: ArrayLike) -> Array:

@@ -1,6 +1,5 @@
 """Scores of the predictive density."""
 
-import functools
 import math
 from numbers import Real
 
@@ -11,16 +10,13 @@ from jax import Array
 from jaxscore.distributions.adapter import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.categorical import OneHotCategorical
-from jaxscore.distributions.members import Members
-from jaxscore.distributions.multivariate_normal import MultivariateNormal
 from jaxscore.scores.rule import scoring_rule_for
 
 
 def as_density(forecast: ForecastLike) -> Batched:
     """Like `as_forecast`, for scores that need a density or probabilities."""
     forecast = as_forecast(forecast)
-    if isinstance(forecast, Members) or not forecast._has_density:
+    if not forecast._has_density:
         raise TypeError(
             f"This score needs a density, which {forecast.name} lacks here: a sample, a set of "
             "quantiles or a point forecast gives none to outcomes beyond its own values. Smooth "
@@ -32,22 +28,6 @@ def as_density(forecast: ForecastLike) -> Batched:
 def as_univariate_density(forecast: ForecastLike) -> Forecast:
     """Like `as_density`, for scores that need outcomes on the real line."""
     return as_univariate(as_density(forecast))
-
-
-@functools.singledispatch
-def _log_power_integral(forecast: Batched, power: float) -> Array:
-    return as_univariate(forecast)._log_power_integral(power)
-
-
-@_log_power_integral.register
-def _(forecast: OneHotCategorical, power: float) -> Array:
-    return _log_power_integral(forecast.categorical, power)
-
-
-@_log_power_integral.register
-def _(forecast: MultivariateNormal, power: float) -> Array:
-    log_peak = forecast.log_prob(forecast.loc)
-    return (power - 1) * log_peak - forecast.event_shape[0] / 2 * math.log(power)
 
 
 @scoring_rule_for(as_density)
@@ -88,7 +68,7 @@ def quadratic_score(forecast: Batched, y: Array) -> Array:
         >>> print(f"{js.quadratic_score(js.Normal(0, 1), 1):.4f}")
         -0.2018
     """
-    return jnp.exp(_log_power_integral(forecast, 2.0)) - 2 * jnp.exp(forecast.log_prob(y))
+    return jnp.exp(forecast._log_power_integral(2.0)) - 2 * jnp.exp(forecast.log_prob(y))
 
 
 @scoring_rule_for(as_density)
@@ -113,7 +93,7 @@ def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array
     if not isinstance(alpha, Real) or not 1 < alpha < math.inf:
         raise ValueError(f"`alpha` must be a plain number above 1, but it is {alpha}.")
     power = float(alpha)
-    log_norm = _log_power_integral(forecast, power) / power
+    log_norm = forecast._log_power_integral(power) / power
     return -jnp.exp((power - 1) * (forecast.log_prob(y) - log_norm))
 
 
@@ -136,8 +116,7 @@ def hyvarinen_score(forecast: Batched, y: Array) -> Array:
         >>> print(f"{js.hyvarinen_score(js.Normal(0, 1), 1):.4f}")
         -1.0000
     """
-    rough = isinstance(forecast, Forecast) and not forecast._has_smooth_density
-    if rough or isinstance(forecast, OneHotCategorical):
+    if not forecast._has_smooth_density:
         raise TypeError(
             f"The Hyvärinen score needs a smooth density, and {forecast.name} has point masses, "
             "jumps or corners. Use `log_score`."

@@ -10,8 +10,8 @@ from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import log_square, tail_integral
 from jaxscore.distributions.regions import Region, Weight
-from jaxscore.numerics.elementary import safe_log
-from jaxscore.numerics.quadrature import clamp, join_knots, log_integral
+from jaxscore.numerics.elementary import clamp, safe_log
+from jaxscore.numerics.quadrature import join_knots, log_integral
 from jaxscore.scores.crps import crps
 from jaxscore.scores.localize import complete, localize, weight_at
 from jaxscore.scores.rule import check_option, scoring_rule

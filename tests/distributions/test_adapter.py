@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxscore as js
-from tests.harness import quick_jit
 
 X = np.array([-2.0, 0.0, 0.4, 1.0, 3.0])
 
@@ -119,7 +118,7 @@ def test_gradient_reaches_the_logits_of_a_distrax_mixture():
 
 
 def logs_of(theirs):
-    @quick_jit
+    @jax.jit
     def run(x):
         forecast = js.as_forecast(theirs)
         ends = forecast.quantile([0.0, 1.0])
@@ -154,7 +153,7 @@ def test_quantized_is_a_count():
     k = np.arange(-2.0, 4.0)
     mass = np.diff(stats.norm.cdf([-np.inf, *k[:-1], np.inf], 0.5, 2))
     crps = np.abs(X[:, None] - k) @ mass - mass @ np.abs(k[:, None] - k) @ mass / 2
-    found = quick_jit(lambda x: (js.crps(theirs, x), js.log_score(theirs, x)))(X)
+    found = jax.jit(lambda x: (js.crps(theirs, x), js.log_score(theirs, x)))(X)
     assert_allclose(found[0], crps, rtol=1e-10)
     assert_allclose(np.exp(-found[1]), (X[:, None] == k) @ mass, rtol=1e-12)
 
@@ -163,7 +162,7 @@ def test_quantized_is_a_count():
     "kind", [Logistic, TupleLogistic, SlottedLogistic, RedefinedNormal, ClosedLogistic]
 )
 def test_gradient_reaches_the_arrays_of_any_kind_of_class(kind):
-    run = quick_jit(jax.value_and_grad(lambda loc: js.log_score(kind(loc), X).sum()))
+    run = jax.jit(jax.value_and_grad(lambda loc: js.log_score(kind(loc), X).sum()))
     value, slope = run(0.3)
     assert_allclose(value, -stats.logistic.logpdf(X, 0.3).sum(), rtol=1e-13)
     assert_allclose(slope, -np.tanh((X - 0.3) / 2).sum(), rtol=1e-12)
@@ -211,7 +210,7 @@ def test_indexing_keeps_arrays_that_the_cases_share():
         def prob(self, x):
             return Logistic(self.locs).prob(x[..., None]) @ self.weights
 
-    found = quick_jit(lambda x: js.as_forecast(Blend())[3:].cdf(x))(0.5)
+    found = jax.jit(lambda x: js.as_forecast(Blend())[3:].cdf(x))(0.5)
     assert_allclose(found, stats.logistic.cdf(0.5, np.c_[X, -X][3:]) @ [0.25, 0.75])
     with pytest.raises(TypeError, match="cannot be indexed"):
         jax.eval_shape(lambda x: js.as_forecast(ClosedLogistic(x))[::-1], X)

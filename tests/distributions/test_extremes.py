@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import jaxscore as js
 from jaxscore.numerics import beta, gamma
-from tests.harness import exactly, quick_jit
+from tests.harness import exactly
 
 PRECISIONS = pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-11), (np.float32, 2e-4)])
 LEVELS = np.array([1e-25, 1e-6, 0.02, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-5])[:, None]
@@ -50,7 +50,7 @@ def test_reverse_over_reverse_where_a_whole_shape_ends_the_fraction():
     def exact_log_sf(a):
         return mp.log(mp.gammainc(a, 6, mp.inf, True))
 
-    found = quick_jit(jax.value_and_grad(jax.grad(log_sf)))(2.0)
+    found = jax.jit(jax.value_and_grad(jax.grad(log_sf)))(2.0)
     with mp.workdps(40):
         exact = [mp.diff(exact_log_sf, 2, order, h=1e-8) for order in (1, 2)]
     assert_allclose(found, np.float64(exact), rtol=1e-11)
@@ -88,7 +88,7 @@ LARGE = [
 def test_large_parameters_in_both_precisions(family, law, cases):
     definition = summed_crps if isinstance(law, stats.rv_discrete) else integrated_crps
     expected = [definition(law(*parameters), y) for y, *parameters in cases]
-    run = quick_jit(lambda y, *parameters: js.crps(family(*parameters), y))
+    run = jax.jit(lambda y, *parameters: js.crps(family(*parameters), y))
     assert_allclose(run(*np.float64(cases).T), expected, rtol=1e-10)
     assert_allclose(run(*np.float32(cases).T), expected, rtol=2e-4)
 
@@ -113,14 +113,14 @@ def test_a_point_mass_scores_its_absolute_error(family, parameters, point):
         crps = js.crps(family(*parameters), y)
         return crps.sum(), crps
 
-    slopes, crps = quick_jit(jax.grad(loss, has_aux=True))(parameters)
+    slopes, crps = jax.jit(jax.grad(loss, has_aux=True))(parameters)
     assert_allclose(crps, np.abs(y - point), atol=1e-15)
     assert np.isfinite(slopes).all()
 
 
 @pytest.mark.parametrize("family", [js.GEV, js.GPD, js.LogLogistic, js.LogLaplace])
 def test_heavy_tails_lose_their_variance_then_their_mean_then_their_crps(family):
-    @quick_jit
+    @jax.jit
     def run(weight):
         forecast = family(weight, 0, 1) if family in (js.GEV, js.GPD) else family(0, weight)
         return forecast.variance(), forecast.mean(), js.crps(forecast, 1.0)
@@ -134,7 +134,7 @@ def test_a_missing_target_far_from_a_gumbel_has_no_gradient(float32):
     def loss(loc):
         return jnp.nanmean(js.log_score(js.GEV(0, loc, 1), np.array([301, np.nan])))
 
-    assert_allclose(quick_jit(jax.grad(loss))(300.0), np.exp(-1) - 1, rtol=1e-5)
+    assert_allclose(jax.jit(jax.grad(loss))(300.0), np.exp(-1) - 1, rtol=1e-5)
 
 
 def test_a_count_quantile_stops_at_a_level_that_the_cdf_meets():

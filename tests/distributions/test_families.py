@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, exactly, quick_jit
+from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, exactly
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES, ids=str)
 
@@ -74,7 +74,7 @@ def measured(family):
     direction = np.eye(cases.shape[1])[:, None]
     moved = cases[:, None, None] + STEP * OFFSETS[:, None] * direction
 
-    @quick_jit
+    @jax.jit
     def run(case, direction):
         return jax.jvp(functools.partial(gradient_and_outputs, family), (case,), (direction,))
 
@@ -137,7 +137,7 @@ def test_missing_targets_and_invalid_parameters_give_nan(family):
 
 def test_float32_under_vmap(family):
     cases = table(family).cases[table(family).valid].astype(np.float32)
-    values = quick_jit(jax.vmap(functools.partial(outputs, family)))(cases)
+    values = jax.jit(jax.vmap(functools.partial(outputs, family)))(cases)
     assert values.dtype == jnp.float32
     assert_allclose(values, expected(family), rtol=1e-4, atol=2e-6)
 
@@ -145,14 +145,14 @@ def test_float32_under_vmap(family):
 @pytest.mark.skipif(not EXHAUSTIVE, reason="needs JAXSCORE_EXHAUSTIVE=1")
 def test_float32_gradients_are_finite(family):
     cases = table(family).cases[table(family).valid].astype(np.float32)
-    gradient, _ = quick_jit(jax.vmap(functools.partial(gradient_and_outputs, family)))(cases)
+    gradient, _ = jax.jit(jax.vmap(functools.partial(gradient_and_outputs, family)))(cases)
     assert gradient.dtype == jnp.float32
     assert np.isfinite(gradient).all()
 
 
 @functools.cache
 def summaries(family):
-    @quick_jit
+    @jax.jit
     def run(*parameters):
         forecast = family.build(*parameters)
         draws = forecast.sample(seed=0, sample_shape=4000)

@@ -17,7 +17,7 @@ from scipy import integrate, optimize
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, quick_jit
+from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS
 
 
 class Truth:
@@ -194,7 +194,7 @@ def test_values_and_gradients(family):
         values = jnp.stack([score(name, case) for name, case in zip(names, copies, strict=True)])
         return jnp.nansum(values), values
 
-    results = quick_jit(jax.grad(total, has_aux=True))([moved] * len(names))
+    results = jax.jit(jax.grad(total, has_aux=True))([moved] * len(names))
     for name, gradient, values in zip(names, *jax.device_get(results), strict=True):
         expected = [SCORES[name][1](truth, y) for y in truth.ys]
         assert_allclose(values[:, 0, 0], [*expected, np.nan], rtol=1e-7, atol=1e-12, err_msg=name)

@@ -39,8 +39,8 @@ def _describe(y: ArrayLike, x: ArrayLike | None) -> tuple[Array, Array, Array, A
     y, (mean, spread) = common_precision((as_float(y, "y"), _mean_and_spread(x)))
     if y.ndim != 1 or mean.shape != y.shape:
         raise ValueError(
-            f"`y` must hold one number a case, and `x` one row of members a case, but their "
-            f"shapes are {y.shape} and {np.shape(x)}."
+            f"`y` must hold one number a case, and `x` one row of members a case, but `y` has "
+            f"shape {y.shape} and the rows of `x` have {mean.shape}."
         )
     observed = ~jnp.isnan(y)
     real = observed & (spread > _NEGLIGIBLE * jnp.mean(spread, where=observed))

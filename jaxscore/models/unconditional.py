@@ -56,8 +56,9 @@ class Unconditional(Model):
 
     Args:
         dist: "normal", "logistic", "t", "skewt" or "ged"; "empirical", the training sample as
-            an `Ensemble`; or any family, such as `js.Gamma`. Arguments of the family that have
-            a default are held there, so `functools.partial(js.GPD, loc=0)` fixes the threshold.
+            an `Ensemble`, which needs a score such as `crps`; or any family, such as `js.Gamma`.
+            Arguments of the family that have a default are held there, so
+            `functools.partial(js.GPD, loc=0)` fixes the threshold.
 
     Example:
         >>> baseline = js.fit(js.Unconditional(), [1, 2, 6])

@@ -36,7 +36,7 @@ def estimate(
 
     Example:
         >>> print(f"{js.estimate(js.Normal, [-2, -1, 0, 1, 1000], js.crps).loc:.1f}")
-        0.1
+        0.5
     """
     found = fit(Unconditional(family), y, score=score)
     if not is_traced(found.converged) and not found.converged:

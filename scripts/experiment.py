@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+#: The 2013 returns between the prices of 2009 to 2016, as in Holzmann and Klar (2017).
+HOLZMANN_KLAR_DAYS = slice("2009-01-05", "2016-12-31")
+
 
 @dataclass(frozen=True)
 class Experiment:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from experiment import show, sp500_returns, start
+from experiment import HOLZMANN_KLAR_DAYS, show, sp500_returns, start
 from scipy.signal import lfilter
 
 import jaxscore as js
@@ -38,7 +38,7 @@ def check(y: np.ndarray, dist: str, every: int) -> dict[str, float]:
 
 def main(arguments: list[str] | None = None) -> pd.DataFrame:
     experiment = start(__doc__, arguments)
-    y, every = sp500_returns()["2009":"2016"].to_numpy(), 50 if experiment.quick else 1
+    y, every = sp500_returns()[HOLZMANN_KLAR_DAYS].to_numpy(), 50 if experiment.quick else 1
     table = pd.DataFrame({dist: check(y, dist, every) for dist in ("normal", "t", "skewt")})
     show("Daily refits; a positive shortfall is a log-likelihood below arch's", table, digits=5)
     return table

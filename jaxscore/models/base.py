@@ -36,6 +36,10 @@ class Model(abc.ABC):
         """The default optimiser for a run of `steps`; None asks for BFGS."""
         return None
 
+    def penalty(self, params: PyTree) -> Array | float:
+        """A charge on the parameters, such as a negative log prior, for optax optimisers."""
+        return 0.0
+
     def coefficients(self, params: PyTree, stats: PyTree) -> Coefficients:
         """The parameters under their usual names, in the data's units."""
         raise TypeError(f"{type(self).__name__} has no named coefficients; use `params`.")

@@ -106,12 +106,13 @@ def correlogram(
     panels = np.asarray(ax, object).ravel()
     if panels.size != len(_PANELS):
         raise ValueError(f"`ax` must hold four axes, one a power, but it holds {panels.size}.")
+    limits = 0.3 - lags / 50, lags + 0.7  # The frame must not hide a thin first bar.
     for panel, title, values in zip(panels, _PANELS, autocorrelations, strict=True):
         panel.axhspan(-bound, bound, color=GUIDE, alpha=0.2, linewidth=0)
         panel.axhline(0, color=GUIDE, linewidth=1)
         colours = np.where(np.abs(values) > bound, WARNING, MAIN).tolist()
         panel.bar(np.arange(1, lags + 1), values, 0.6, color=colours)
-        panel.set(title=title, xlabel="Lag", ylabel="Autocorrelation", xlim=(0.3, lags + 0.7))
+        panel.set(title=title, xlabel="Lag", ylabel="Autocorrelation", xlim=limits)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return panels
 

@@ -98,9 +98,8 @@ class Descent:
         """
         loss, own_unit = self.loss(trainable, task, sample)
         unit = lax.stop_gradient(own_unit) if unit is None else unit
-        penalty = getattr(self.objective.model, "penalty", lambda params: 0.0)
         price = unit / task.training.size.astype(unit.dtype)
-        return loss + price * penalty(task.params_at(trainable)), (loss, unit)
+        return loss + price * self.objective.model.penalty(task.params_at(trainable)), (loss, unit)
 
     def keep_if_best(self, task: Task, state: _State) -> _State:
         """Remember the present parameters if none did better on the validation data."""

@@ -30,7 +30,7 @@ def _run_round(
 ) -> PyTree:
     arrays, skeleton = split_arrays(shared)
 
-    def run(numbers: Array | np.ndarray, arrays: list[Any]) -> PyTree:
+    def run(numbers: Any, arrays: list[Any]) -> PyTree:
         def one(number: Array) -> PyTree:
             return job(number, *join_arrays(arrays, skeleton))
 

@@ -47,7 +47,7 @@ class Fit:
         params: Its unconstrained parameters.
         stats: Its fixed facts about the training data.
         loss: The mean training score.
-        converged: Whether the gradient vanished, or training stopped early on validation data.
+        converged: Whether the gradient vanished, or the validation score passed its best.
         steps: The optimiser's steps; for BFGS, its evaluations of the score.
         validation_loss: The mean validation score, if there were validation data.
     """

@@ -49,7 +49,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if dataclasses.is_dataclass(value) and type(value) in BUILT_IN.values():
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         return {"built_in": type(value).__name__, "fields": _encode(fields, arrays)}
-    return {"own": type(value).__name__}
+    return {"own": getattr(value, "__name__", type(value).__name__)}
 
 
 def _decode(node: Any, arrays: Any, argument: str) -> Any:

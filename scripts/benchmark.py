@@ -1,0 +1,165 @@
+"""Time each workload beside its fastest peer, after checking that their results agree."""
+
+import argparse
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from every_score import SCORES, with_gradient
+from workloads import Workload, fits, kernels
+
+import jaxscore as js
+
+_SECONDS_A_TIMING = 1.5
+
+
+def once(function: Callable[..., Any], arrays: Any) -> tuple[float, Any]:
+    """The seconds that one call takes, and its result."""
+    begun = time.perf_counter()
+    result = jax.block_until_ready(function(*arrays))
+    return time.perf_counter() - begun, result
+
+
+def measure(function: Callable[..., Any], arrays: Any) -> tuple[float, float, Any]:
+    """The time of the first call, the median time of later ones, and the result."""
+    first, result = once(function, arrays)
+    times = [once(function, arrays)[0]]
+    while sum(times) < _SECONDS_A_TIMING:
+        times.append(once(function, arrays)[0])
+    return first, statistics.median(times), result
+
+
+def disagreement(ours: Any, theirs: Any) -> float:
+    """The largest difference, relative to the largest value."""
+    pairs = zip(jax.tree.leaves(ours), jax.tree.leaves(theirs), strict=True)
+    return max(float(np.max(np.abs(a - b)) / np.max(np.abs(b))) for a, b in pairs)
+
+
+def time_ours(workload: Workload, dtype: type) -> tuple[float, float, Any]:
+    """Kernels get arrays that are on the device already, as in a training loop."""
+    with jax.enable_x64(dtype is np.float64):
+        arrays = [array.astype(dtype) for array in workload.arrays]
+        if not workload.is_kernel:
+            return measure(workload.ours, arrays)
+        return measure(jax.jit(workload.ours), jax.device_put(arrays))
+
+
+def fastest_peer(workload: Workload, expected: Any) -> tuple[float, str]:
+    """The best time among the peers, and whose it is."""
+    on_device = jax.device_put(workload.arrays)
+    runs = [(name, peer, workload.arrays) for name, peer in workload.peers.items()]
+    runs += [(name, jax.jit(peer), on_device) for name, peer in workload.jax_peers.items()]
+    times = []
+    for name, peer, arrays in runs:
+        _, seconds, result = measure(peer, arrays)
+        gap = disagreement(expected, result)
+        if not gap <= workload.tolerance:
+            raise SystemExit(f"{workload.name}: {name} differs from us by {gap:.1e}.")
+        times.append((seconds, name))
+    return min(times)
+
+
+def megabytes(function: Callable[..., Any], arrays: Any) -> float:
+    """The peak memory of the compiled program, its arguments and results included."""
+    use = jax.jit(function).lower(*arrays).compile().memory_analysis()
+    return (use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes) / 1e6
+
+
+def against_peers(workload: Workload) -> dict[str, Any]:
+    """One row of the main table."""
+    first, seconds, result = time_ours(workload, np.float64)
+    peer_seconds, peer = fastest_peer(workload, result)
+    row = {
+        "ms": 1e3 * seconds,
+        "peer": peer,
+        "peer ms": 1e3 * peer_seconds,
+        "times faster": peer_seconds / seconds,
+        "floor": workload.floor,
+        "first call s": first,
+        "with compiling": peer_seconds / first,
+        "float32 ms": 1e3 * time_ours(workload, np.float32)[1],
+    }
+    if workload.is_kernel:
+        plain_pass = jax.jit(lambda *arrays: sum(a.reshape(len(a), -1).sum(1) for a in arrays))
+        row["plain pass ms"] = 1e3 * measure(plain_pass, jax.device_put(workload.arrays))[1]
+        row["peak MB"] = megabytes(workload.ours, workload.arrays)
+    return row
+
+
+def growth(small: Workload, large: Workload) -> dict[str, float]:
+    """How time and memory grow from one size to the other."""
+    row = {"time": time_ours(large, np.float64)[1] / time_ours(small, np.float64)[1]}
+    if small.is_kernel:
+        row["memory"] = megabytes(large.ours, large.arrays) / megabytes(small.ours, small.arrays)
+    return row
+
+
+def large_ensembles() -> dict[str, dict[str, float]]:
+    """The memory of the gradients for which an array of pairs would be ruinous."""
+    cases = {
+        "CRPS, 100,000 members": (js.crps, js.Ensemble, (100_000,), ()),
+        "Energy, 100 x 1000 x 100": (
+            js.energy_score,
+            js.MultivariateEnsemble,
+            (100, 1000, 100),
+            (100, 100),
+        ),
+    }
+
+    def peak(score: Any, forecast: Any, *shapes: tuple[int, ...]) -> float:
+        gradient = jax.value_and_grad(lambda members, y: score(forecast(members), y).sum())
+        return megabytes(gradient, [np.zeros(shape) for shape in shapes])
+
+    return {name: {"peak MB": peak(*case)} for name, case in cases.items()}
+
+
+def compile_times() -> pd.Series:
+    """The seconds of each score's first call with its gradient, tracing included."""
+    rng, seconds = np.random.default_rng(0), {}
+    arrays = jax.device_put((rng.normal(size=(1000, 6)), rng.normal(size=1000)))
+    for name, loss in SCORES.items():
+        jax.clear_caches()
+        seconds[name] = once(with_gradient(loss), arrays)[0]
+    return pd.Series(seconds).sort_values(ascending=False)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="?", default="", help="run the rows with this in their name")
+    parser.add_argument("--growth", action="store_true", help="compare ten times each size")
+    parser.add_argument("--compile", action="store_true", help="time every score's first call")
+    options = parser.parse_args(arguments)
+    jax.config.update("jax_enable_x64", True)
+    packages = ", ".join(f"{name} {version(name)}" for name in ("jax", "scoringrules", "arch"))
+    print(
+        f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores, {jax.devices()}"
+    )
+
+    if options.compile:
+        print(compile_times().to_string(float_format="{:.2f} s".format))
+        return
+
+    def chosen(scale: int) -> list[Workload]:
+        return [
+            w for w in (*kernels(scale), *fits(scale)) if options.only.lower() in w.name.lower()
+        ]
+
+    rows: dict[str, dict[str, Any]] = {}
+    for workload, *larger in zip(chosen(1), *([chosen(10)] if options.growth else []), strict=True):
+        print(f"Timing {workload.name}", flush=True)
+        jax.clear_caches()  # So that each first call pays for all of its tracing and compiling.
+        rows[workload.name] = growth(workload, *larger) if larger else against_peers(workload)
+    if options.growth:
+        rows |= large_ensembles()
+    print(pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.2f}".format, na_rep=""))
+
+
+if __name__ == "__main__":
+    main()

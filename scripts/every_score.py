@@ -1,0 +1,109 @@
+"""Each score and surrogate with a forecast that suits it, as a function of two arrays.
+
+`values` has shape (cases, 6) and `y` has shape (cases,). The benchmark times their compilation;
+the tests lower them for accelerators and shard them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import distrax
+import jax
+import jax.numpy as jnp
+
+import jaxscore as js
+
+Loss = Callable[[jax.Array, jax.Array], jax.Array]
+
+
+def _normal(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return js.Normal(values[:, 0], jnp.exp(values[:, 1])), y
+
+
+def _student_t(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return js.StudentT(3 + values[:, 2] ** 2, values[:, 0], jnp.exp(values[:, 1])), y
+
+
+def _mixture(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return js.Mixture(values[:, :2], js.Normal(values[:, 2:4], jnp.exp(values[:, 4:]))), y
+
+
+def _logistic_mixture(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return js.Mixture(values[:, :2], js.Logistic(values[:, 2:4], jnp.exp(values[:, 4:]))), y
+
+
+def _ensemble(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return js.Ensemble(values), y
+
+
+def _vectors(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return js.MultivariateEnsemble(values.reshape(-1, 3, 2)), jnp.stack([y, -y], -1)
+
+
+def _binary(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return jax.nn.sigmoid(values[:, 0]), (y > 0) * 1.0
+
+
+def _categories(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    return distrax.Categorical(values), (y > 0) * 1.0
+
+
+def _on(
+    cases: Callable[..., Any], score: Callable[..., jax.Array], *args: Any, **options: Any
+) -> Loss:
+    return lambda values, y: score(*cases(values, y), *args, **options)
+
+
+_LOSSES = js.Below(-0.5)
+
+SCORES: dict[str, Loss] = {
+    "crps, normal": _on(_normal, js.crps),
+    "crps, t": _on(_student_t, js.crps),
+    "crps, mixture": _on(_mixture, js.crps),
+    "crps, by quadrature": _on(_logistic_mixture, js.crps),
+    "crps, ensemble": _on(_ensemble, js.crps),
+    "log_score": _on(_student_t, js.log_score),
+    "quadratic_score": _on(_normal, js.quadratic_score),
+    "spherical_score": _on(_normal, js.spherical_score),
+    "hyvarinen_score": _on(_normal, js.hyvarinen_score),
+    "dawid_sebastiani_score": _on(_mixture, js.dawid_sebastiani_score),
+    "error_spread_score": _on(_ensemble, js.error_spread_score),
+    "quantile_score": _on(_mixture, js.quantile_score, level=0.1),
+    "interval_score": _on(_normal, js.interval_score, alpha=0.1),
+    "weighted_interval_score": _on(_ensemble, js.weighted_interval_score, alpha=[0.2, 0.5]),
+    "censored_likelihood": _on(_normal, js.censored_likelihood, _LOSSES),
+    "conditional_likelihood": _on(_normal, js.conditional_likelihood, js.Between(-1, 1)),
+    "penalized_likelihood": _on(_normal, js.penalized_likelihood, js.Above(0, smooth=0.2)),
+    "threshold_weighted_crps": _on(_normal, js.threshold_weighted_crps, _LOSSES),
+    "outcome_weighted_crps": _on(_normal, js.outcome_weighted_crps, _LOSSES, brier=True),
+    "quantile_weighted_crps": _on(_normal, js.quantile_weighted_crps, weight="tails"),
+    "energy_score": _on(_vectors, js.energy_score),
+    "variogram_score": _on(_vectors, js.variogram_score),
+    "gaussian_kernel_score": _on(_vectors, js.gaussian_kernel_score),
+    "threshold_weighted": _on(_vectors, js.threshold_weighted(js.energy_score, _LOSSES)),
+    "outcome_weighted": _on(_vectors, js.outcome_weighted(js.energy_score, js.Below(1.0))),
+    "rescaled": _on(_ensemble, js.rescaled(js.crps, _LOSSES)),
+    "multivariate_crps": _on(_vectors, js.multivariate_crps, measure=js.Normal(0, 1)),
+    "brier_score": _on(_binary, js.brier_score),
+    "ranked_probability_score": _on(_categories, js.ranked_probability_score),
+    "savage_score": _on(_binary, js.savage_score, convex=lambda p: p**4),
+    "beta_score": _on(_binary, js.beta_score, alpha=1.5, beta=2.0),
+    "improper.linear_score": _on(_normal, js.improper.linear_score),
+    "improper.probability_score": _on(_normal, js.improper.probability_score, tolerance=1),
+    "improper.predictive_model_choice": _on(_normal, js.improper.predictive_model_choice),
+    "improper.weighted_log_score": _on(_normal, js.improper.weighted_log_score, _LOSSES),
+    "surrogates.anderson_darling": _on(_normal, js.surrogates.anderson_darling),
+    "surrogates.cramer_von_mises": _on(_normal, js.surrogates.cramer_von_mises),
+    "surrogates.coverage": _on(_normal, js.surrogates.coverage, level=0.1),
+    "surrogates.autocorrelation": _on(_normal, js.surrogates.autocorrelation, lags=3),
+}
+
+
+def with_gradient(loss: Loss) -> Callable[[jax.Array, jax.Array], tuple[jax.Array, jax.Array]]:
+    """Compile the losses together with the gradient of their sum."""
+
+    def both(values: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+        losses, pull_back = jax.vjp(lambda values: loss(values, y), values)
+        return losses, pull_back(jnp.ones_like(losses))[0]
+
+    return jax.jit(both)

@@ -1,0 +1,60 @@
+"""Tests that need several devices. test_devices.py runs them in a process that has four."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from every_score import SCORES, with_gradient
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from numpy.testing import assert_allclose
+
+import jaxscore as js
+from tests.data import sp500
+
+RNG = np.random.default_rng(0)
+VALUES, Y = RNG.normal(size=(40, 6)), RNG.normal(size=40)
+ONE, FOUR = (jax.make_mesh((size,), ("cases",), (AxisType.Auto,)) for size in (1, 4))
+
+
+def sharded(mesh, *arrays):
+    return jax.device_put(arrays, NamedSharding(mesh, PartitionSpec("cases")))
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_scores_stay_sharded_and_gather_nothing(name):
+    arrays = sharded(FOUR, VALUES, Y)
+    compiled = with_gradient(SCORES[name]).lower(*arrays).compile()
+    assert not re.search("all-gather|all-to-all", compiled.as_text())
+    losses, gradient = compiled(*arrays)
+    assert gradient.sharding.shard_shape(gradient.shape) == (10, 6)
+    assert losses.sharding.shard_shape(losses.shape) in [(10,), ()]
+    if name.startswith(("crps", "energy", "surrogates")):
+        expected = with_gradient(SCORES[name])(VALUES, Y)
+        assert_allclose(np.append(losses, gradient), np.append(*expected), rtol=1e-9, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "options"),
+    [(js.GARCH(), None, {}), (js.MDN(2, (4,)), sp500()[:203], {"steps": 50, "batch_size": 32})],
+    ids=["GARCH", "MDN"],
+)
+def test_data_parallel_fit(model, x, options):
+    alone, shared = (js.fit(model, sp500()[1:204], x, mesh=m, **options) for m in (None, FOUR))
+    assert len(shared.loss.sharding.device_set) == 4
+    jax.tree.map(lambda a, b: assert_allclose(a, b, atol=1e-7), alone.params, shared.params)
+
+
+def test_backtest_spreads_its_fits():
+    alone, spread = (
+        js.backtest(js.GARCH(), sp500()[:270], window=200, mesh=m) for m in (ONE, None)
+    )
+    assert_allclose(spread.forecasts.scale, alone.forecasts.scale, rtol=1e-9)
+
+
+def test_fit_many_uses_every_device():
+    def where(params, x):
+        return js.Normal(params + jax.lax.axis_index("devices"), 1.0)
+
+    fits = js.fit_many(where, np.tile([-1.0, 1.0], (4, 1)), params=0.0)
+    assert_allclose(fits.params, [0, -1, -2, -3], atol=1e-6)

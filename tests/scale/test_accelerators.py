@@ -1,0 +1,90 @@
+"""Programs are lowered for accelerators, and their branches are run on the CPU."""
+
+import jax
+import numpy as np
+import optax
+import pytest
+from every_score import SCORES, with_gradient
+from jax import export, lax
+from numpy.testing import assert_allclose
+
+import jaxscore as js
+from jaxscore.numerics import fusion
+
+RNG = np.random.default_rng(0)
+VALUES, Y = RNG.normal(size=(40, 6)), RNG.normal(size=40)
+
+
+def assert_lowers(function, *arguments):
+    # Exporting fails on host callbacks, and on any operation that a platform lacks.
+    exported = export.export(function, platforms=["cuda", "tpu"])(*arguments)
+    assert exported.platforms == ("cuda", "tpu")
+    assert "callback" not in exported.mlir_module()
+
+
+def test_the_list_of_scores_is_complete():
+    suffixes = ("_score", "crps", "_likelihood")
+    public = {name for name in js.__all__ if name.endswith(suffixes)} - {"skill_score"}
+    public |= {f"{m}.{name}" for m in ("improper", "surrogates") for name in getattr(js, m).__all__}
+    assert public <= {name.split(",")[0] for name in SCORES}
+
+
+@pytest.mark.usefixtures("float32")
+@pytest.mark.parametrize("name", SCORES)
+def test_every_score_and_its_gradient_lower(name):
+    assert_lowers(with_gradient(SCORES[name]), np.float32(VALUES), np.float32(Y))
+
+
+@pytest.mark.usefixtures("float32")
+@pytest.mark.parametrize(
+    "model",
+    [
+        js.GARCH(o=1, ma=1, dist="skewt"),
+        js.EGARCH(dist="ged"),
+        js.APARCH(),
+        js.RiskMetrics(dist="t"),
+        js.MDN(hidden=(4,)),
+        js.EMOS(),
+        js.Inflation(),
+        js.Unconditional(),
+    ],
+    ids=str,
+)
+def test_each_models_training_step_lowers(model, monkeypatch):
+    monkeypatch.setattr(fusion, "on_cpu", lambda: False)
+
+    def step(y, x):
+        x = None if model.is_time_series else x
+        params, stats = model.init(None, y, x)
+        inputs = y if model.is_time_series else x
+        slopes = jax.grad(lambda p: js.log_score(model.apply(p, stats, inputs), y).mean())(params)
+        return optax.adam(0.1).update(slopes, optax.adam(0.1).init(params))
+
+    assert_lowers(jax.jit(step), np.float32(Y), np.float32(VALUES))
+
+
+@pytest.mark.usefixtures("float32")
+def test_a_whole_fit_lowers():
+    assert_lowers(jax.jit(lambda y: js.fit(js.GARCH(), y).params), np.float32(Y))
+
+
+def test_native_branches_agree_with_the_cpu_ones(monkeypatch):
+    members, y = RNG.normal(size=(1100, 80)), RNG.normal(size=1100)
+
+    def results(members):
+        def loss(members):
+            short, long = js.Ensemble(members[:, :7]), js.Ensemble(members)
+            vectors = js.MultivariateEnsemble(members.reshape(-1, 20, 4))
+            return (js.crps(short, y) + js.crps(long, y) + js.energy_score(vectors, y[:4])).sum()
+
+        exact = js.calibration.anderson_darling(js.Normal(0, 1), members).statistic
+        return *jax.value_and_grad(loss)(members), exact
+
+    on_cpu = jax.jit(results)(members)
+    jax.clear_caches()
+    monkeypatch.setattr(lax, "platform_dependent", lambda *args, default, **_: default(*args))
+    monkeypatch.setattr(fusion, "on_cpu", lambda: False)
+    jax.tree.map(
+        lambda a, b: assert_allclose(a, b, rtol=1e-9, atol=1e-14), jax.jit(results)(members), on_cpu
+    )
+    jax.clear_caches()

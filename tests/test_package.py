@@ -1,0 +1,59 @@
+"""The shape of the package: its layers, its public names, and what importing it does."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import jaxscore as js
+
+PACKAGE = Path(js.__file__).parent
+LAYERS = [
+    {"numerics"},
+    {"distributions"},
+    {"scores"},
+    {"calibration", "surrogates", "compare", "risk", "improper"},
+    {"models"},
+    {"training", "pareto"},
+    {"plot", "io", "cli"},
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+
+
+def imported_modules(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_a_layer_imports_only_from_those_above_it():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        depth = DEPTH[path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
+        for package, part, *_ in (f"{name}.".split(".") for name in imported_modules(path)):
+            if package == "jaxscore":
+                # The top-level names reach every layer, so only the last may use them.
+                assert DEPTH.get(part, len(LAYERS) - 1) <= depth, f"{path} imports {part}"
+
+
+def test_every_public_name_is_documented():
+    reference = "".join(page.read_text() for page in PACKAGE.parent.glob("docs/reference/*.md"))
+    for name in js.__all__:
+        assert getattr(js, name).__doc__, name
+        assert f"- {name}\n" in reference or f"::: jaxscore.{name}\n" in reference, name
+
+
+def test_importing_changes_no_setting_and_loads_no_plotting_or_tables():
+    program = """
+import sys, jax
+before = dict(jax.config.values)
+import jaxscore as js
+for name in set(js.__all__) - {"plot", "io"}:
+    getattr(js, name)
+assert not {"pandas", "matplotlib"} & set(sys.modules)
+assert all(jax.config.values[name] == value for name, value in before.items())
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr

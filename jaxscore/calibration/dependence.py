@@ -40,16 +40,16 @@ def lagged_sums(x: Array, lags: int) -> Array:
     check_count("lags", lags)
     if lags >= length:
         raise ValueError(f"`lags` must be below the number of cases, {length}, but it is {lags}.")
+    if may_be_sharded():
+        # Devices swap only their edges for a fixed shift, but everything for a variable one.
+        keep = [(0, 0, 0)] * (x.ndim - 1)
+        later = (lax.pad(x, x.dtype.type(0), [*keep, (-k, k, 0)]) for k in range(1, lags + 1))
+        return jnp.stack([jnp.sum(x * shifted, -1) for shifted in later], -1)
     padded = jnp.concatenate([x, jnp.zeros_like(x[..., :lags])], -1)
 
     def at(lag: Array) -> Array:
         return jnp.sum(x * lax.dynamic_slice_in_dim(padded, lag, length, -1), -1)
 
-    if may_be_sharded():
-        # Devices swap only their edges for a fixed shift, but everything for a variable one.
-        return jnp.stack(
-            [jnp.sum(x * padded[..., k : k + length], -1) for k in range(1, lags + 1)], -1
-        )
     return jnp.moveaxis(lax.map(at, jnp.arange(1, lags + 1)), 0, -1)
 
 

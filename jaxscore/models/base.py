@@ -63,12 +63,6 @@ def observed_moments(values: Array, y: Array) -> tuple[Array, Array]:
     return origin + jnp.mean(shifted, 0, where=observed), jnp.where(spread > 0, spread, 1.0)
 
 
-def check_count(name: str, value: Any, least: int) -> None:
-    """Raise unless the setting `name` is a whole number of at least `least`."""
-    if not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
-
-
 def default_adam(steps: int) -> optax.GradientTransformation:
     """Adam with clipped gradients and a cosine decay, which suits standardised networks."""
     rate = optax.warmup_cosine_decay_schedule(1e-4, 1e-2, steps // 20, steps, 1e-5)

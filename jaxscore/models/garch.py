@@ -7,16 +7,15 @@ from jaxscore.models.volatility.innovations import INNOVATIONS, Innovation
 from jaxscore.models.volatility.mean import ARMA
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.process import Process
+from jaxscore.numerics.options import check_choice
 
 
 def _assemble(
     process: Process, ar: int, ma: int, dist: str | Innovation, mean: str
 ) -> VolatilityModel:
-    if mean not in ("constant", "zero"):
-        raise ValueError(f"Unknown `mean` {mean!r}: choose 'constant' or 'zero'.")
+    check_choice("mean", mean, ("constant", "zero"))
     if not isinstance(dist, Innovation):
-        if dist not in INNOVATIONS:
-            raise ValueError(f"Unknown `dist` {dist!r}: choose one of {', '.join(INNOVATIONS)}.")
+        check_choice("dist", dist, tuple(INNOVATIONS))
         dist = INNOVATIONS[dist]
     return VolatilityModel(ARMA(ar, ma, constant=mean == "constant"), process, dist)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -84,9 +85,12 @@ def make_front(problem: Problem, candidates: Candidates) -> Front:
             lambda a: np.broadcast_to(a, rows.shape + a.shape) if is_array(a) else a, tree
         )
 
-    # Evidence of no cases: neither the sandwich nor a likelihood holds for a model chosen so.
+    # Without a sample: neither the sandwich nor a likelihood holds for a model chosen so.
     rank = Evidence.of(log_score, problem.training, found.steps).input_rank
-    evidence = Evidence(0 * found.steps, "several objectives", is_likelihood=False, input_rank=rank)
+    cases = np.full(rows.shape, problem.training.size)
+    evidence = Evidence(
+        jnp.asarray(cases), "several objectives", is_likelihood=False, input_rank=rank
+    )
     fits = Fit(
         model=problem.model,
         params=join_arrays(param_arrays, split_arrays(problem.start)[1]),

@@ -11,10 +11,11 @@ from jaxscore.calibration.result import TestResult
 from jaxscore.distributions.adapter import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, is_traced, jit_arrays
+from jaxscore.numerics.arrays import ArrayLike, PyTree, is_traced
 from jaxscore.training.data import as_data, as_model, as_params
 from jaxscore.training.fitting import Validation, split_validation
 from jaxscore.training.objective import Sample, predict, split_trainable
+from jaxscore.training.plan import initialize
 
 #: A score, which is averaged over the cases, or a test, whose statistic is used.
 Criterion: TypeAlias = Callable[[Forecast, Array], Array | TestResult]
@@ -23,11 +24,6 @@ Criterion: TypeAlias = Callable[[Forecast, Array], Array | TestResult]
 def as_vector(params: PyTree) -> Array:
     """The trainable parameters, end to end."""
     return ravel_pytree(split_trainable(params)[0])[0]
-
-
-@jit_arrays
-def _initialize(model: Model, key: Array, training: Sample) -> tuple[PyTree, PyTree]:
-    return model.init(key, training.target, training.x)
 
 
 class Problem(NamedTuple):
@@ -67,7 +63,7 @@ class Problem(NamedTuple):
                 "`vmap`. The search compiles itself: call it directly."
             )
         training, held = split_validation(model, y, x, validation, key)
-        start, stats = _initialize(model, key, training)
+        start, stats = initialize(model, key, training)
         start = start if params is None else params
         if not any(array.size for array in split_trainable(start)[0]):
             raise ValueError(f"The model has no parameters to search over: {model}.")

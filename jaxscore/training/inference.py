@@ -31,6 +31,11 @@ class Evidence:
     sample: Sample | None = None
     errors: dict[str, Coefficients] | None = None
 
+    @property
+    def gives_errors(self) -> bool:
+        """Whether the fit minimised one score, so that it has standard errors."""
+        return self.sample is not None or self.errors is not None
+
     @classmethod
     def of(cls, score: Score, sample: Sample, cases: Array) -> Self:
         """The evidence of a fit to `sample`, of which `cases` counted."""

@@ -11,9 +11,10 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
 
-from jaxscore.models.base import Model, check_count
+from jaxscore.models.base import Model
 from jaxscore.numerics import bfgs
 from jaxscore.numerics.arrays import PyTree, jit_arrays
+from jaxscore.numerics.options import check_count
 from jaxscore.scores.rule import Score
 from jaxscore.training.descent import Descent, Outcome, Task
 from jaxscore.training.inference import Evidence
@@ -96,7 +97,7 @@ class Plan:
             start, stats, outcome = _by_bfgs(self, key, training, params)
         else:
             init_key, batch_key = jax.random.split(jax.random.key(0) if key is None else key)
-            start, stats = _initialize(self.model, init_key, training)
+            start, stats = initialize(self.model, init_key, training)
             start = start if params is None else params
             outcome = self.descent.run(
                 Task(start, stats, training, validation, batch_key), progress=progress
@@ -114,7 +115,8 @@ class Plan:
 
 
 @jit_arrays
-def _initialize(model: Model, key: Array | None, training: Sample) -> tuple[PyTree, PyTree]:
+def initialize(model: Model, key: Array | None, training: Sample) -> tuple[PyTree, PyTree]:
+    """The model's own start on a sample."""
     return model.init(key, training.target, training.x)
 
 

@@ -15,7 +15,7 @@ from jax import Array
 from jaxscore.distributions.adapter import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.models.base import Coefficients, Model, check_count
+from jaxscore.models.base import Coefficients, Model
 from jaxscore.models.volatility.ahead import Moments, Outlook
 from jaxscore.models.volatility.model import VolatilityModel, as_series
 from jaxscore.numerics.arrays import (
@@ -27,6 +27,7 @@ from jaxscore.numerics.arrays import (
     join_arrays,
     split_arrays,
 )
+from jaxscore.numerics.options import check_choice, check_count
 from jaxscore.training import inference
 from jaxscore.training.data import as_inputs
 from jaxscore.training.inference import Evidence
@@ -198,7 +199,7 @@ class Fit:
         if self._evidence.errors is not None:
             return self._evidence.errors
         if self._evidence.sample is None:
-            raise ValueError("This fit holds no training data to take standard errors from.")
+            raise ValueError("This fit did not minimise one score, so it has no standard errors.")
         return self._each(
             lambda fit: inference.standard_errors(
                 fit.model, fit._evidence.score, fit.params, fit.stats, fit._evidence.sample
@@ -212,10 +213,7 @@ class Fit:
             kind: "robust" is the sandwich, right for any smooth score and for a wrong model.
                 "hessian" and "opg" (outer product of gradients) hold for the log score only.
         """
-        if kind not in inference.KINDS:
-            raise ValueError(
-                f"Unknown `kind` {kind!r}: choose one of {', '.join(inference.KINDS)}."
-            )
+        check_choice("kind", kind, inference.KINDS)
         if kind != "robust":
             self._need_likelihood(f"The {kind} kind of error")
         return {name: self._errors[kind][name] for name in self.coefficients}

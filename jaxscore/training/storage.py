@@ -102,7 +102,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     parts["param_arrays"] = [leaf for leaf in jax.tree.leaves(fit.params) if is_array(leaf)]
     parts |= {name: getattr(fit._evidence, name) for name in _EVIDENCE}
     # A score is code and cannot be saved, so what depends on it is worked out now.
-    parts["errors"] = fit._errors if fit._has_table and np.all(fit.n) else None
+    parts["errors"] = fit._errors if fit._has_table and fit._evidence.gives_errors else None
     header = {name: _encode(part, arrays) for name, part in parts.items()}
     header |= {"kind": _KIND, "format": _FORMAT}
 

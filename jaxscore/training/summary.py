@@ -26,7 +26,7 @@ def _facts(fit: "Fit") -> dict[str, str]:
 
 
 def _table(fit: "Fit") -> list[str]:
-    errors = fit.standard_errors() if fit.n else {}
+    errors = fit.standard_errors() if fit._evidence.gives_errors else {}
     rows = [("", "estimate", *(("robust error", "z", "p") if errors else ()))]
     for name, values in fit.coefficients.items():
         for index, value in np.ndenumerate(np.asarray(values)):

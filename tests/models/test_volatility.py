@@ -184,8 +184,8 @@ def test_an_innovation_of_ones_own():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: js.GARCH(dist="cauchy"), "Unknown `dist` 'cauchy'"),
-        (lambda: js.GARCH(mean="ar"), "Unknown `mean`"),
+        (lambda: js.GARCH(dist="cauchy"), "`dist` must be one of .* 'cauchy'"),
+        (lambda: js.GARCH(mean="ar"), "`mean` must be one of"),
         (lambda: js.GARCH(p=-1), "`p` must be a whole number"),
         (lambda: js.GARCH(p=0), "no shock moves the variance"),
         (lambda: js.APARCH(o=2), "`o` <= `p`"),

@@ -49,7 +49,9 @@ def test_backtest_spreads_its_fits():
     alone, spread = (
         js.backtest(js.GARCH(), sp500()[:270], window=200, mesh=m) for m in (ONE, None)
     )
-    assert_allclose(spread.forecasts.scale, alone.forecasts.scale, rtol=1e-9)
+    assert_allclose(spread.loss, alone.loss, rtol=1e-12)
+    # The minimum itself is located only to the optimiser's tolerance.
+    assert_allclose(spread.forecasts.scale, alone.forecasts.scale, rtol=1e-7)
 
 
 def test_fit_many_uses_every_device():

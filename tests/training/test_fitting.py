@@ -69,7 +69,7 @@ def test_each_score_beats_maximum_likelihood_on_its_own_ground(score):
     assert by_score.converged
     assert by_score.loss < score(by_likelihood.forecast(Y), Y).mean() - 1e-5
     assert by_likelihood.loss < js.log_score(by_score.forecast(Y), Y).mean() - 1e-5
-    with pytest.raises(ValueError, match="only for a fit on `js.log_score`"):
+    with pytest.raises(ValueError, match=r"only for a fit on `js.log_score`"):
         by_score.standard_errors("hessian")
 
 

@@ -62,9 +62,9 @@ def test_bootstrap_spread_is_the_standard_error():
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="leaves none of the 620 days"):
         js.backtest(MODEL, Y, window=620)
-    with pytest.raises(ValueError, match="first `window`.*too short"):
+    with pytest.raises(ValueError, match=r"first `window`.*too short"):
         js.backtest(MODEL, Y, window=5)
-    with pytest.raises(ValueError, match="In series 1.*no variance"):
+    with pytest.raises(ValueError, match=r"In series 1.*no variance"):
         js.fit_many(MODEL, np.stack([Y, 0 * Y]))
     with pytest.raises(ValueError, match="`starts=`"):
         js.fit_many(MODEL, Y)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.models.base import Coefficients, check_count, observed_moments
+from jaxscore.models.base import Coefficients, observed_moments
 from jaxscore.models.volatility.lags import advance, padded
+from jaxscore.numerics.options import check_count
 from jaxscore.numerics.recurrence import delay, linear_recurrence
 
 

@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.models.base import Coefficients, check_count
+from jaxscore.models.base import Coefficients
 from jaxscore.models.volatility.lags import advance, padded
+from jaxscore.numerics.options import check_count
 from jaxscore.numerics.recurrence import delay, linear_recurrence
 
 

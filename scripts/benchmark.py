@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from importlib.metadata import version
@@ -17,7 +18,9 @@ from workloads import Workload, fits, kernels
 
 import jaxscore as js
 
-_SECONDS_A_TIMING = 1.5
+_SECONDS_A_TIMING = 1.0
+# A call this long has nothing to compile that matters, and is timed once.
+_SECONDS_TO_SKIP_WARMING = 20.0
 
 
 def once(function: Callable[..., Any], arrays: Any) -> tuple[float, Any]:
@@ -30,7 +33,7 @@ def once(function: Callable[..., Any], arrays: Any) -> tuple[float, Any]:
 def measure(function: Callable[..., Any], arrays: Any) -> tuple[float, float, Any]:
     """The time of the first call, the median time of later ones, and the result."""
     first, result = once(function, arrays)
-    times = [once(function, arrays)[0]]
+    times = [first if first > _SECONDS_TO_SKIP_WARMING else once(function, arrays)[0]]
     while sum(times) < _SECONDS_A_TIMING:
         times.append(once(function, arrays)[0])
     return first, statistics.median(times), result
@@ -153,9 +156,13 @@ def main(arguments: list[str] | None = None) -> None:
 
     rows: dict[str, dict[str, Any]] = {}
     for workload, *larger in zip(chosen(1), *([chosen(10)] if options.growth else []), strict=True):
-        print(f"Timing {workload.name}", flush=True)
         jax.clear_caches()  # So that each first call pays for all of its tracing and compiling.
         rows[workload.name] = growth(workload, *larger) if larger else against_peers(workload)
+        print(
+            workload.name,
+            {k: round(v, 2) if isinstance(v, float) else v for k, v in rows[workload.name].items()},
+            file=sys.stderr,
+        )
     if options.growth:
         rows |= large_ensembles()
     print(pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.2f}".format, na_rep=""))

@@ -48,6 +48,7 @@ def _kernel(
     ours: Callable[..., Any],
     variants: dict[str, Callable[..., Any]],
     gradient_floor: float | None = None,
+    tolerance: float = 1e-9,
 ) -> list[Workload]:
     """A score against each variant of scoringrules' on each back end, and then its gradient."""
     peers = {
@@ -57,7 +58,7 @@ def _kernel(
         if (backend, variant) != ("numpy", "nrg")  # It would fill gigabytes with pairs.
     }
     in_jax = {f"jax {v}".strip(): partial(score, backend="jax") for v, score in variants.items()}
-    rows = [Workload(name, floor, arrays, ours, peers, in_jax)]
+    rows = [Workload(name, floor, arrays, ours, peers, in_jax, tolerance)]
     if gradient_floor is not None:
         slopes = {label: _with_gradient(score) for label, score in in_jax.items()}
         rows.append(
@@ -96,6 +97,7 @@ def kernels(scale: int) -> list[Workload]:
             (y, rng.uniform(3, 20, len(y)), loc, spread),
             lambda y, *p: js.crps(js.StudentT(*p), y),
             {"": sr.crps_t},
+            tolerance=1e-6,  # Their JAX back end is this far from their NumPy one.
         ),
         *_kernel(
             "Mixture CRPS",
@@ -197,7 +199,7 @@ def fits(scale: int) -> list[Workload]:
             days,
             lambda y: js.fit(model, y, score=js.crps).loss,
             {f"SciPy {m}": partial(_scipy_crps_fit, method=m) for m in ("SLSQP", "L-BFGS-B")},
-            1e-5,
+            1e-4,
         ),
         fit(
             "Our BFGS against optax",

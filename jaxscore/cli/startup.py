@@ -9,6 +9,9 @@ def start_jax() -> None:
     """Use float64, and keep compiled code on disk so that a second run is quick."""
     import jax
 
+    if jax.__version_info__ < (0, 11):
+        # A command spends its time compiling, which the older code generator does much faster.
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     jax.config.update("jax_enable_x64", True)
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

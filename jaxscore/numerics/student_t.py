@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxscore.numerics.elementary import expm1_ratio, log1p_ratio
-from jaxscore.numerics.polynomials import interpolant
+from jaxscore.numerics.elementary import expm1_ratio
+from jaxscore.numerics.polynomials import horner, interpolant
 from jaxscore.numerics.roots import increasing_root
 
 _LARGEST_LOOPED = 100_000
@@ -51,15 +51,41 @@ def _peak(eta: Array) -> Array:
     return ratio * lax.rsqrt(2 * math.pi * (1 + eta))
 
 
+def _half_slope(t: Array, eta: Array) -> Array:
+    """t / (1 + t² / df), written so that t² cannot overflow."""
+    unit = 1 / jnp.maximum(jnp.abs(lax.stop_gradient(t)), 1.0)
+    return t * unit / (unit + eta * t * (t * unit))
+
+
+@jax.custom_jvp
 def _log_kernel(t: Array, eta: Array) -> Array:
     """df log(1 + t² / df), which tends to t²."""
-    # Past this size t² nears overflow, and 1 + t² / df is t² / df to the last bit.
-    limit = float(jnp.finfo(t.dtype).max) ** 0.25
-    huge = (jnp.abs(t) > limit) & (eta > 1 / limit)
-    safe_eta = jnp.where(huge, eta, 1.0)
-    square = jnp.where(huge, 1.0, t) ** 2
-    ratio = log1p_ratio(jnp.where(huge, jnp.abs(t) * jnp.sqrt(safe_eta), eta * square))
-    return ratio * jnp.where(huge, 2 * jnp.abs(t) * lax.rsqrt(safe_eta), square)
+    info, root = jnp.finfo(t.dtype), jnp.abs(t) * jnp.sqrt(eta)
+    huge = root > 1 / info.eps
+    logarithm = jnp.where(huge, 2, 1) * jnp.log1p(jnp.where(huge, root, root**2))
+    return jnp.where(root < info.eps, t * t, logarithm * (1 / eta))
+
+
+def _log_kernel_in_eta(t: Array, eta: Array, kernel: Array) -> Array:
+    # The closed form cancels where t² / df is small.
+    small = jnp.abs(t) * jnp.sqrt(lax.stop_gradient(eta)) < 0.2
+    square = jnp.where(small, t, 0.0) ** 2
+    series = horner([(-1) ** k * k / (k + 1) for k in range(1, 13)], eta * square)
+    return jnp.where(
+        small, square**2 * series, (t * _half_slope(t, eta) - kernel) / jnp.where(small, 1.0, eta)
+    )
+
+
+@partial(_log_kernel.defjvp, symbolic_zeros=True)
+def _log_kernel_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    (t, eta), (dt, deta) = primals, tangents
+    kernel = _log_kernel(t, eta)
+    change = jnp.zeros_like(kernel)
+    if not isinstance(dt, SymbolicZero):
+        change += dt * (2 * _half_slope(t, eta))
+    if not isinstance(deta, SymbolicZero):
+        change += deta * _log_kernel_in_eta(t, eta, kernel)
+    return kernel, change
 
 
 def log_pdf(t: Array, df: Array) -> Array:
@@ -129,8 +155,7 @@ def _mass_ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
         ratio, slope = _mass_ratio_and_slope(x, eta)
         change = deta * slope
     if not isinstance(dx, SymbolicZero):
-        big = jnp.maximum(lax.stop_gradient(x), 1.0)  # Divides out, so that x² cannot overflow.
-        falloff = (1 + eta) * (x / big) / (1 / big + eta * x * (x / big))
+        falloff = (1 + eta) * _half_slope(x, eta)
         change += dx * (ratio * falloff + jnp.where(_is_central(x, eta), 1.0, -1.0))
     return ratio, change
 

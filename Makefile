@@ -8,7 +8,7 @@ demo: $(VENV)/demo.installed
 	$(BIN)/jaxscore demo
 
 test: $(VENV)/dev.installed
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Settings shared by the tests and the docstring examples."""
 
+import gc
 import os
 
 import jax
@@ -9,11 +10,18 @@ import pytest
 import jaxscore as js
 
 jax.config.update("jax_enable_x64", True)
-# The suite spends its time compiling small programs, not running them.
-jax.config.update("jax_disable_most_optimizations", True)
+# The suite spends its time compiling small programs, not running them. Child processes inherit
+# these settings. Never use both: together they have compiled a bootstrap wrongly.
 if jax.__version_info__ < (0, 11):
-    # The older code generator, gone from later versions, compiles several times as fast.
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+else:
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    jax.config.update("jax_disable_most_optimizations", True)
+# Tracing makes millions of small objects, and each full collection walks all of them.
+gc.set_threshold(100_000, 50, 100)
+
+# These run in processes of their own, started by test_devices.py.
+collect_ignore = ["tests/scale/on_four_devices.py", "tests/scale/one_of_two_processes.py"]
 
 
 @pytest.fixture(autouse=True)

@@ -32,7 +32,7 @@ def linear_score(forecast: Batched, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.improper.linear_score(js.Normal(0, 1), 0):.4f}")
         -0.3989
     """
@@ -53,7 +53,7 @@ def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.improper.probability_score(js.Normal(0, 1), 0, tolerance=1):.4f}")
         -0.6827
     """
@@ -78,7 +78,7 @@ def predictive_model_choice(forecast: Forecast, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.improper.predictive_model_choice(js.Normal(0, 2), 1):.1f}")
         5.0
     """
@@ -99,7 +99,7 @@ def weighted_log_score(forecast: Forecast, y: Array, region: Region) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.improper.weighted_log_score(js.Normal(0, 1), 1, js.Above(0)):.4f}")
         1.4189
     """

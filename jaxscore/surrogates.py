@@ -99,7 +99,7 @@ def anderson_darling(
     Returns:
         One penalty a series.
 
-    Example:
+    Examples:
         >>> y = js.Normal(0, 2).quantile((jnp.arange(100) + 0.5) / 100)
         >>> penalty = lambda scale: js.surrogates.anderson_darling(js.Normal(0, scale), y)
         >>> print(f"{penalty(1.5):.3f} {jax.grad(penalty)(1.5):.3f}")
@@ -137,7 +137,7 @@ def cramer_von_mises(
     Returns:
         One penalty a series.
 
-    Example:
+    Examples:
         >>> z = (jnp.arange(100) + 0.5) / 200
         >>> print(f"{js.surrogates.cramer_von_mises(js.Uniform(0, 1), z):.4f}")
         0.0833
@@ -181,7 +181,7 @@ def coverage(
     Returns:
         One penalty a series.
 
-    Example:
+    Examples:
         >>> z = (jnp.arange(1000) + 0.5) / 2000
         >>> print(f"{js.surrogates.coverage(js.Uniform(0, 1), z, level=0.1):.2f}")
         0.11
@@ -229,7 +229,7 @@ def autocorrelation(
     Returns:
         One penalty a series.
 
-    Example:
+    Examples:
         >>> y = [1, -1] * 5
         >>> print(f"{js.surrogates.autocorrelation(js.Normal(0, 1), y, power=1, lags=1):.2f}")
         0.81

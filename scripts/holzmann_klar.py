@@ -115,7 +115,7 @@ def plot_rates(rates: pd.DataFrame, scenario: str) -> Figure:
     for (row, side), (column, test) in itertools.product(enumerate(rates), enumerate(TESTS)):
         title = f"Scenario {scenario}, {test}: in favour of {SCENARIOS[scenario][row]}"
         curves = rates.loc[scenario, test][side].unstack(0)
-        curves.plot(ax=axes[row, column], title=title, legend=row == column == 0)
+        curves.plot(ax=axes[row, column], title=title, legend=row == column == 1)
         axes[row, column].set(xlabel="threshold r", ylabel="rejection rate")
     return figure
 

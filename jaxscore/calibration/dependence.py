@@ -92,7 +92,7 @@ def correlogram(
     Returns:
         The autocorrelations and their band.
 
-    Example:
+    Examples:
         >>> result = js.calibration.correlogram(js.Normal(0, 1), [1, -1, 2, -2] * 25, lags=2)
         >>> print(result.autocorrelations[0].round(2), f"{result.bound:.3f}")
         [-0.96  0.93] 0.196
@@ -129,7 +129,7 @@ def ljung_box(
     Returns:
         The statistic and its chi-squared p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.ljung_box(js.Normal(0, 1), [1, -1] * 5, lags=1)
         >>> print(f"{test.statistic:.1f} {test.pvalue:.3f}")
         10.8 0.001
@@ -161,7 +161,7 @@ def multi_step(
     Returns:
         The statistic of the sub-series with the least p-value, and `horizon` times that p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.multi_step(
         ...     js.calibration.anderson_darling, js.Normal(0, 1), [-1, 0, 0, 1, 9, -1], horizon=2
         ... )

@@ -99,7 +99,7 @@ def pit_histogram(
     Returns:
         The counts and their band.
 
-    Example:
+    Examples:
         >>> print(js.calibration.pit_histogram(js.Normal(0, 1), [-1, 1, 2], bins=2).counts)
         [1. 2.]
     """
@@ -125,7 +125,7 @@ def rank_histogram(
     Returns:
         The counts of the M + 1 ranks, lowest first, and their band.
 
-    Example:
+    Examples:
         >>> ensemble, key = js.Ensemble([0, 1, 4]), jax.random.key(0)
         >>> print(js.calibration.rank_histogram(ensemble, [-1, 2, 3], key=key).counts)
         [1. 0. 2. 0.]
@@ -166,7 +166,7 @@ def chi_squared(
     Returns:
         The test and its three parts.
 
-    Example:
+    Examples:
         >>> test = js.calibration.chi_squared(js.Normal(0, 1), [-3, -2, 2, 3], bins=4)
         >>> print(test.statistic, test.location.statistic, test.scale.statistic)
         4.0 0.0 4.0

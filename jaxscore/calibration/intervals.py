@@ -51,7 +51,7 @@ def hit_rate(
     Returns:
         One share a series, followed by the axes of `level`.
 
-    Example:
+    Examples:
         >>> print(js.calibration.hit_rate(js.Normal(0, 1), [-2, -1, 1, 2], level=[0.05, 0.5]))
         [0.25 0.5 ]
     """
@@ -82,7 +82,7 @@ def coverage(
     Returns:
         One share a series, followed by the axes of `alpha`.
 
-    Example:
+    Examples:
         >>> print(js.calibration.coverage(js.Normal(0, 1), [-2, -1, 0, 1], alpha=0.1))
         0.75
     """
@@ -110,7 +110,7 @@ def sharpness(forecast: ForecastLike, *, alpha: ArrayLike = 0.1) -> Array:
     Returns:
         One width a series, followed by the axes of `alpha`. It is differentiable.
 
-    Example:
+    Examples:
         >>> print(f"{js.calibration.sharpness(js.Normal(0, [1, 3]), alpha=0.05):.2f}")
         7.84
     """

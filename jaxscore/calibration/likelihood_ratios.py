@@ -46,7 +46,7 @@ def berkowitz(
     Returns:
         The statistic and its chi-squared p-value.
 
-    Example:
+    Examples:
         >>> y = js.Normal(0, 2).sample(seed=0, sample_shape=100)
         >>> print(js.calibration.berkowitz(js.Normal(0, 1), y).pvalue < 0.001)
         True
@@ -93,7 +93,7 @@ def berkowitz_tail(
     Returns:
         The statistic and its chi-squared p-value, on two degrees of freedom.
 
-    Example:
+    Examples:
         >>> test = js.calibration.berkowitz_tail(js.Normal(0, 1), jnp.zeros(250), level=0.01)
         >>> print(f"{test.statistic:.4f}")
         5.0252

@@ -86,7 +86,7 @@ def cusum(
     Returns:
         The sums, bound and alarm after each of these observations.
 
-    Example:
+    Examples:
         >>> state = js.calibration.cusum(js.Normal(0, 1), jnp.full(11, 3.0))
         >>> later = js.calibration.cusum(js.Normal(0, 1), 3.0, previous=state)
         >>> print(state.alarm[-3:], later.size)

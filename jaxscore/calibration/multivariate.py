@@ -57,7 +57,7 @@ def rosenblatt(
     Returns:
         One value a case and variable; NaN at a missing variable and at all that follow it.
 
-    Example:
+    Examples:
         >>> chain = [js.Normal(0, 1), lambda earlier: js.Normal(earlier[..., 0], 1)]
         >>> print(js.calibration.rosenblatt(chain, [1, 1]).round(3))
         [0.841 0.5  ]

@@ -161,7 +161,7 @@ def recalibrate(
     Returns:
         A forecast on which every score works.
 
-    Example:
+    Examples:
         >>> past = js.Normal(1, 2).quantile((jnp.arange(1000) + 0.5) / 1000)
         >>> better = js.calibration.recalibrate(js.Normal(0, 1), js.Normal(0, 1), past)
         >>> print(f"{better.cdf(3):.2f}")

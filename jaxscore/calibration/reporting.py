@@ -197,7 +197,7 @@ def report(
     Returns:
         The findings and the numbers behind them.
 
-    Example:
+    Examples:
         >>> y = js.Normal(0, 2).sample(seed=0, sample_shape=500)
         >>> js.calibration.report(js.Normal(0, 1), y).faults
         ('too narrow',)

@@ -124,7 +124,7 @@ def pit(
     Returns:
         One value a case; NaN for a missing `y` or an invalid forecast.
 
-    Example:
+    Examples:
         >>> print(js.calibration.pit(js.Uniform(0, 4), [1, 3], js.Below(2)))
         [0.5 nan]
     """

@@ -71,7 +71,7 @@ def anderson_darling(
     Returns:
         The statistic and its finite-sample p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.anderson_darling(js.Normal(0, 1), [-1, 0, 9])
         >>> print(f"{test.statistic:.4f}")
         13.8306
@@ -112,7 +112,7 @@ def anderson_darling_critical_value(
     Returns:
         The critical value; NaN unless `n` is at least 1 and `alpha` is between 0 and 1.
 
-    Example:
+    Examples:
         >>> print(f"{js.calibration.anderson_darling_critical_value(alpha=0.05):.3f}")
         2.492
     """
@@ -154,7 +154,7 @@ def kolmogorov_smirnov(
     Returns:
         The statistic and its finite-sample p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.kolmogorov_smirnov(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
         >>> print(f"{test.statistic:.4f}")
         0.4500
@@ -182,7 +182,7 @@ def kuiper(
     Returns:
         The statistic and its finite-sample p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.kuiper(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
         >>> print(f"{test.statistic:.4f}")
         0.5500
@@ -210,7 +210,7 @@ def cramer_von_mises(
     Returns:
         The statistic and its finite-sample p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.cramer_von_mises(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
         >>> print(f"{test.statistic:.4f}")
         0.2333
@@ -238,7 +238,7 @@ def watson(
     Returns:
         The statistic and its finite-sample p-value.
 
-    Example:
+    Examples:
         >>> test = js.calibration.watson(js.Uniform(0, 1), [0.1, 0.2, 0.3, 0.6])
         >>> print(f"{test.statistic:.4f}")
         0.0733

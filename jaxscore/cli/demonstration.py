@@ -106,18 +106,21 @@ def run(output: Path) -> None:
     """Train each forecaster, print how it does on the held-out days, and save the figure."""
     name, y, dates = load_returns()
     say(f"{name}: training on {len(y) - _HOLDOUT} daily returns, holding out {_HOLDOUT}…")
-    held, forecasts, rows = y[-_HOLDOUT:], {}, {}
+    held, outcomes = y[-_HOLDOUT:], {}
 
     def study(label: str) -> tuple[Forecast, dict[str, str]]:
         train, score = _FORECASTERS[label]
         forecast = train(y, score)
         return forecast, _measure(forecast, held)
 
-    # Most of the time goes to compiling, which threads can overlap.
+    # Most of the time goes to compiling, which threads can overlap. The longest jobs go first.
+    labels = list(reversed(_FORECASTERS))
     with ThreadPoolExecutor(min(len(_FORECASTERS), os.cpu_count() or 1)) as pool:
-        for label, outcome in zip(_FORECASTERS, pool.map(study, _FORECASTERS), strict=True):
-            forecasts[label], rows[label] = outcome
-            say(f"[{len(rows)}/{len(_FORECASTERS)}] Trained {label}")
+        for label, outcome in zip(labels, pool.map(study, labels), strict=True):
+            outcomes[label] = outcome
+            say(f"[{len(outcomes)}/{len(_FORECASTERS)}] Trained {label}")
+    forecasts = {label: outcomes[label][0] for label in _FORECASTERS}
+    rows = {label: outcomes[label][1] for label in _FORECASTERS}
 
     title = f"{name}, the last {_HOLDOUT} days, out of sample"
     notes = [

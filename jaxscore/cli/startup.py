@@ -1,12 +1,15 @@
 """Setting JAX up for a command."""
 
 import contextlib
+import gc
 import os
 from pathlib import Path
 
 
 def start_jax() -> None:
     """Use float64, and keep compiled code on disk so that a second run is quick."""
+    # Importing and tracing make millions of small objects, and each collection walks them.
+    gc.set_threshold(100_000, 50, 100)
     import jax
 
     if jax.__version_info__ < (0, 11):

@@ -53,7 +53,7 @@ def model_confidence_set(
     Returns:
         Which models are `included`, and the `pvalue` of each.
 
-    Example:
+    Examples:
         >>> noise = jax.random.normal(jax.random.key(0), (3, 200))
         >>> scores = noise + jnp.array([[0], [0], [1]])
         >>> print(js.compare.model_confidence_set(scores, key=jax.random.key(1)).included)

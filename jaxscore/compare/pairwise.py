@@ -47,7 +47,7 @@ def diebold_mariano(
     Returns:
         T, which is negative when `a` is better, and its p-value.
 
-    Example:
+    Examples:
         >>> test = js.compare.diebold_mariano([1, 2, 1, 3], [2, 2, 4, 3])
         >>> print(f"{test.statistic:.4f} {test.pvalue:.4f}")
         -1.6330 0.1025
@@ -82,7 +82,7 @@ def wilcoxon(
     Returns:
         Z, which is negative when `a` is better and zero for equal scores, and its p-value.
 
-    Example:
+    Examples:
         >>> print(f"{js.compare.wilcoxon([1, 2, 1, 3], [2, 2, 4, 3]).statistic:.4f}")
         -1.3416
     """

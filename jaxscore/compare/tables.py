@@ -79,7 +79,7 @@ def table(
     Returns:
         A `Table`, which prints as a summary.
 
-    Example:
+    Examples:
         >>> models = {"narrow": js.Normal(0, 1), "wide": js.Normal(0, 3)}
         >>> print(js.compare.table(models, [0.3, -1.2, 0.8, 2.1], [js.crps]).mean.round(3))
         [[0.761]

@@ -25,7 +25,7 @@ def as_forecast(forecast: ForecastLike) -> Batched:
     Returns:
         A forecast with the whole interface, quantiles and moments included.
 
-    Example:
+    Examples:
         >>> import distrax
         >>> print(f"{js.as_forecast(distrax.Gamma(1.0, 2.0)).quantile(0.5):.4f}")
         0.3466

@@ -254,7 +254,7 @@ class Forecast(Batched):
         """`_crps`, with NaN where the parameters are invalid."""
         return mask_invalid(self, self._crps(y))
 
-    def _mixture_crps(self, weights: Array, y: Array) -> Array | None:
+    def _mixture_crps(self, logits: Array, y: Array) -> Array | None:
         """The CRPS of a mixture over the last batch axis, if the family has a closed form."""
         return None
 

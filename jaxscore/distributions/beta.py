@@ -21,7 +21,7 @@ class Beta(OnInterval):
         low: The lower end.
         high: The upper end.
 
-    Example:
+    Examples:
         >>> print(f"{js.Beta(2, 3, 0, 100).mean():.0f}")
         40
     """

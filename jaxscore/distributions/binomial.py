@@ -17,7 +17,7 @@ class Binomial(Count):
         total_count: A whole number; derivatives in it are zero.
         probs: The chance of a success, in [0, 1].
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Binomial(2, 0.5), 1):.3f}")
         0.125
     """

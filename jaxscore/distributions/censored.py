@@ -18,7 +18,7 @@ class Censored(Limited):
         low: The lower bound, such as zero for rainfall. For counts, a whole number.
         high: The upper bound, likewise.
 
-    Example:
+    Examples:
         >>> print(f"{js.log_score(js.Censored(js.Normal(0, 1), low=0), 0):.4f}")
         0.6931
     """

@@ -24,7 +24,7 @@ class Ensemble(Members, Forecast):
             bias the score of the distribution that the members were drawn from.
         skip_missing: Leave out NaN members. Otherwise they make the score NaN.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Ensemble([0, 1, 4], fair=1), 2):.4f}")
         0.3333
     """

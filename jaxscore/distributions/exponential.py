@@ -15,7 +15,7 @@ class Exponential(OnHalfLine):
         rate: The reciprocal of the standard deviation.
         loc: A shift: the lower end of the support.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Exponential(2), 0):.2f}")
         0.25
     """

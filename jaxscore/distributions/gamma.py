@@ -21,7 +21,7 @@ class Gamma(OnHalfLine):
         loc: A shift: the lower end of the support. The censored shifted gamma of rainfall
             forecasts is `Censored(Gamma(concentration, rate, -shift), low=0)`.
 
-    Example:
+    Examples:
         >>> slope = jax.grad(lambda shape: js.Gamma(shape, 1).cdf(2))(3.0)
         >>> print(f"{slope:.4f}")
         -0.2318

@@ -21,7 +21,7 @@ class GED(Symmetric):
         loc: The mean.
         scale: The scale; the variance is `scale**2 * Γ(3 / shape) / Γ(1 / shape)`.
 
-    Example:
+    Examples:
         >>> print(f"{js.GED(2, 0, 1).variance():.2f}")
         0.50
     """

@@ -24,7 +24,7 @@ class GEV(ExtremeValue):
         loc: The location.
         scale: The scale.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.GEV(0, 0, 1), 0):.4f}")
         0.3228
     """

@@ -18,7 +18,7 @@ class GPD(ExtremeValue):
         loc: The lower end of the support.
         scale: The scale.
 
-    Example:
+    Examples:
         >>> print(f"{js.GPD(0.5, 0, 1).survival_function(2):.2f}")
         0.25
     """

@@ -19,7 +19,7 @@ class Hypergeometric(Count):
         successes: How many of them count as a success.
         draws: How many are drawn.
 
-    Example:
+    Examples:
         >>> print(f"{js.Hypergeometric(52, 4, 5).cdf(0):.4f}")
         0.6588
     """

@@ -26,7 +26,7 @@ def kernel_density(ensemble: Ensemble | ArrayLike, bandwidth: ArrayLike | None =
     Returns:
         A mixture with one component a member.
 
-    Example:
+    Examples:
         >>> print(f"{js.log_score(js.kernel_density([0, 1], bandwidth=1), 0.5):.4f}")
         1.0439
     """

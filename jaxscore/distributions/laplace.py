@@ -15,7 +15,7 @@ class Laplace(Symmetric):
         loc: The mean.
         scale: The mean absolute deviation; the standard deviation is `scale * √2`.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Laplace(0, 1), 0):.2f}")
         0.25
     """

@@ -16,7 +16,7 @@ class LogLaplace(LogSymmetric):
         scale: The scale of the logarithm. The CRPS is finite under 2, the mean under 1 and the
             variance under 1/2.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.LogLaplace(0, 1), 1):.4f}")
         0.3333
     """

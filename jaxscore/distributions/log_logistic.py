@@ -17,7 +17,7 @@ class LogLogistic(LogSymmetric):
         scale: The scale of the logarithm. The CRPS is finite under 2, the mean under 1 and the
             variance under 1/2.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.LogLogistic(0, 1), 1):.4f}")
         0.6137
     """

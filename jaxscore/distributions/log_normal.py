@@ -17,7 +17,7 @@ class LogNormal(LogSymmetric):
         loc: The mean of the logarithm.
         scale: The standard deviation of the logarithm.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.LogNormal(0, 1), 1):.4f}")
         0.2674
     """

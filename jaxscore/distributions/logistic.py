@@ -19,7 +19,7 @@ class Logistic(Symmetric):
         loc: The mean.
         scale: The scale; the standard deviation is `scale * π / √3`.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Logistic(0, 1), 0):.4f}")
         0.3863
     """

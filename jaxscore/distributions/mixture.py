@@ -26,7 +26,7 @@ class Mixture(BothTails):
         logits: Log weights up to a constant, on the last axis; -inf switches a component off.
         components: A forecast whose last batch axis indexes the components.
 
-    Example:
+    Examples:
         >>> forecast = js.Mixture([0, 0], js.Normal([0, 1], 1))
         >>> print(f"{js.log_score(forecast, 50):.4f}")
         1202.1121
@@ -134,7 +134,7 @@ class Mixture(BothTails):
         return super()._log_power_integral(power) if closed_form is None else closed_form
 
     def _crps(self, y: Array) -> Array:
-        closed_form = self.components._mixture_crps(self.weights, y)
+        closed_form = self.components._mixture_crps(self.logits, y)
         return super()._crps(y) if closed_form is None else closed_form
 
     def _sample_n(self, key: Array, n: int) -> Array:

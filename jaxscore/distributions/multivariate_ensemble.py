@@ -24,7 +24,7 @@ class MultivariateEnsemble(Members):
             bias the score of the distribution that the members were drawn from.
         skip_missing: Leave out members with a NaN. Otherwise they make the score NaN.
 
-    Example:
+    Examples:
         >>> print(js.MultivariateEnsemble([[0, 0], [3, 4]]).mean())
         [1.5 2. ]
     """

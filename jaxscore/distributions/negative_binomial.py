@@ -18,7 +18,7 @@ class NegativeBinomial(Count):
         probs: The chance of a success, in (0, 1]. For a given mean it is
             `total_count / (total_count + mean)`.
 
-    Example:
+    Examples:
         >>> print(f"{js.NegativeBinomial(2, 0.25).mean():.0f}")
         6
     """

@@ -21,7 +21,7 @@ class Normal(Symmetric):
         loc: The mean.
         scale: The standard deviation.
 
-    Example:
+    Examples:
         >>> print(f"{js.Normal(0, 1).quantile(0.975):.4f}")
         1.9600
     """
@@ -77,8 +77,8 @@ class Normal(Symmetric):
         """E|X - y| - E|X - X'| / 2, which needs no special case at scale zero."""
         return normal.folded_mean(self.loc - y, self.scale) - self.scale / math.sqrt(math.pi)
 
-    def _mixture_crps(self, weights: Array, y: Array) -> Array:
-        return mixture_crps(*jnp.broadcast_arrays(weights, self.loc - y[..., None], self.scale))
+    def _mixture_crps(self, logits: Array, y: Array) -> Array:
+        return mixture_crps(logits, self.loc, self.scale, y)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         return self.loc + self.scale * jax.random.normal(key, (n, *self.batch_shape), self.dtype)

@@ -16,7 +16,7 @@ class Poisson(Count):
     Args:
         rate: The mean, which may be zero.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Poisson(400), 1000):.4f}")
         588.7180
     """

@@ -24,7 +24,7 @@ class Quantiles(Forecast):
         levels: Increasing, and from 0 to 1, on the last axis.
         values: One quantile a level, on the last axis. Quantiles that cross are sorted.
 
-    Example:
+    Examples:
         >>> print(f"{js.interval_score(js.Quantiles([0.1, 0.9], [2, 5]), 6, alpha=0.2):.1f}")
         13.0
     """

@@ -213,7 +213,7 @@ class Below(_OneSided):
         threshold: One number, or one a case.
         smooth: A width that softens the edge to w(y) = 1 / (1 + exp((y - threshold) / smooth)).
 
-    Example:
+    Examples:
         >>> print(js.Below(0).weight([-1, 0, 1]), js.Below(0, smooth=0.1).weight(0))
         [1. 1. 0.] 0.5
     """
@@ -229,7 +229,7 @@ class Above(_OneSided):
         threshold: One number, or one a case.
         smooth: A width that softens the edge to w(y) = 1 / (1 + exp((threshold - y) / smooth)).
 
-    Example:
+    Examples:
         >>> print(js.Above(0).weight([-1, 0, 1]))
         [0. 1. 1.]
     """
@@ -259,7 +259,7 @@ class Between(_TwoSided):
         high: The same.
         smooth: A width that softens the edges: the weight is `Below(high)`'s less `Below(low)`'s.
 
-    Example:
+    Examples:
         >>> print(js.Between(0, 1).weight([-1, 0, 1, 2]))
         [0. 1. 1. 0.]
     """
@@ -273,7 +273,7 @@ class Outside(_TwoSided):
         high: The same.
         smooth: A width that softens the edges: the weight is `Below(low)`'s plus `Above(high)`'s.
 
-    Example:
+    Examples:
         >>> print(js.Outside(0, 2).weight([-1, 0, 1, 2]))
         [1. 1. 0. 1.]
     """
@@ -302,7 +302,7 @@ class Weight(Region):
         breaks: Points where it jumps or has a narrow bump. Quadrature finds a lone jump by
             itself, but could step over a bump.
 
-    Example:
+    Examples:
         >>> region = js.Weight(jax.scipy.stats.norm.cdf)
         >>> print(f"{jnp.exp(region.log_mass(js.Normal(0, 2))):.4f}")
         0.5000

@@ -19,7 +19,7 @@ class SkewT(TwoPiece):
         loc: The mode.
         scale: The halves have scales `scale * (1 - skew)` and `scale * (1 + skew)`.
 
-    Example:
+    Examples:
         >>> print(f"{js.SkewT(5, -0.2, 0, 1).cdf(0):.2f}")
         0.60
     """

@@ -20,7 +20,7 @@ class StudentT(Symmetric):
         loc: The centre.
         scale: The scale; the standard deviation is `scale * sqrt(df / (df - 2))`.
 
-    Example:
+    Examples:
         >>> slope = jax.grad(lambda df: js.StudentT(df, 0, 1).cdf(1))(5.0)
         >>> print(f"{slope:.6f}")
         0.004337

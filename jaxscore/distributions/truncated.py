@@ -14,7 +14,7 @@ class Truncated(Limited, Conditioned):
         low: The lower bound, such as zero for wind speed.
         high: The upper bound.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Truncated(js.Normal(0, 1), low=0), 1):.4f}")
         0.2049
     """

@@ -12,7 +12,7 @@ class TwoPieceExponential(TwoScales):
         loc: The mode.
         scale: The halves have scales `scale * (1 - skew)` and `scale * (1 + skew)`.
 
-    Example:
+    Examples:
         >>> print(f"{js.TwoPieceExponential.from_scales(0, 1, 3).cdf(0):.2f}")
         0.25
     """

@@ -15,7 +15,7 @@ class Uniform(OnInterval):
         low: The lower end, which is included.
         high: The upper end, which is included.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.Uniform(-1, 1), 2):.4f}")
         1.6667
     """

@@ -73,7 +73,7 @@ def read_returns(
     Raises:
         ReadError: If the file is unreadable, too large or ambiguous.
 
-    Example:
+    Examples:
         >>> path = getfixture("tmp_path") / "dax.csv"
         >>> _ = path.write_text("Datum;Schluss\\n16.01.2024;1.010,00\\n15.01.2024;1.000,00\\n")
         >>> js.io.read_returns(path).values.round(4)

@@ -168,7 +168,7 @@ def read_table(
     Raises:
         ReadError: If the file is unreadable, too large or ambiguous.
 
-    Example:
+    Examples:
         >>> path = getfixture("tmp_path") / "rain.csv"
         >>> _ = path.write_text("Station;Rain\\nWien;1,5\\nGraz;n/a\\n")
         >>> js.io.read_table(path).numbers("rain")

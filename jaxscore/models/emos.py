@@ -63,7 +63,7 @@ class EMOS(Model):
         low: Censor the forecast here, so that the mass below becomes a point mass: 0 for rain.
         high: Likewise from above.
 
-    Example:
+    Examples:
         >>> members = jax.random.normal(jax.random.key(0), (5000, 4))
         >>> y = 1 + 2 * members.mean(1) + 0.1 * jax.random.normal(jax.random.key(1), (5000,))
         >>> print(f"{js.fit(js.EMOS(), y, members).coefficients['slope']:.1f}")
@@ -146,7 +146,7 @@ class Inflation(Model):
     From Gneiting and Raftery (2004), section 7. A factor above 1 means that the ensemble is too
     narrow. The inputs, and members that all agree, are treated as in `EMOS`.
 
-    Example:
+    Examples:
         >>> members, y = [[-1, 0, 1], [4, 5, 6]], [2, 3]
         >>> print(f"{js.fit(js.Inflation(), y, members).coefficients['factor']:.3f}")
         2.000

@@ -43,7 +43,7 @@ def GARCH(
         dist: "normal", "t", "skewt", "ged", or an `Innovation` of your own.
         mean: "constant" estimates `mu`; "zero" leaves it out.
 
-    Example:
+    Examples:
         >>> truth = {"mu": 0.0, "omega": 0.1, "alpha": 0.1, "beta": 0.8}
         >>> y = js.Fit.from_coefficients(js.GARCH(), truth).simulate(jax.random.key(0), 20_000)
         >>> print(f"{js.fit(js.GARCH(), y).coefficients['beta'][0]:.1f}")

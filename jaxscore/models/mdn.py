@@ -43,7 +43,7 @@ class MDN(Model):
             the precision of a normal prior on each weight, per input of its layer, so its pull
             fades as the cases grow in number. With 0, the network can learn noise by heart.
 
-    Example:
+    Examples:
         >>> model, x = js.MDN(components=2, hidden=(8,)), jnp.linspace(0, 1, 50)
         >>> params, stats = model.init(jax.random.key(0), jnp.sin(x), x)
         >>> model.apply(params, stats, x).batch_shape

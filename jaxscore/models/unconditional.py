@@ -60,7 +60,7 @@ class Unconditional(Model):
             Arguments of the family that have a default are held there, so
             `functools.partial(js.GPD, loc=0)` fixes the threshold.
 
-    Example:
+    Examples:
         >>> baseline = js.fit(js.Unconditional(), [1, 2, 6])
         >>> print(baseline.forecast([7, 5]).mean().round(4))
         [3. 3.]

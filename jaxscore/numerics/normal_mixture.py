@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from functools import partial
+from collections.abc import Sequence
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -18,11 +19,20 @@ _MOST_UNROLLED = 8
 _SELF_DISTANCE = 1 / math.sqrt(math.pi)
 
 
-def mixture_crps(weights: Array, loc: Array, scale: Array) -> Array:
-    """The CRPS at zero, E|X| - E|X - X'| / 2, with the components on the last axis."""
-    if weights.shape[-1] > _MOST_UNROLLED:
-        return _by_loop(weights, loc, scale)
-    return _by_pairs(weights, loc, scale)
+def mixture_crps(logits: Array, loc: Array, scale: Array, y: Array) -> Array:
+    """E|X - y| - E|X - X'| / 2, with the components on the last axis."""
+    logits, loc, scale, spread_y = jnp.broadcast_arrays(logits, loc, scale, y[..., None])
+    if logits.shape[-1] > _MOST_UNROLLED:
+        return _by_loop(jax.nn.softmax(logits), loc - spread_y, scale)
+    return _by_pairs(logits, loc, scale, jnp.broadcast_to(y, loc.shape[:-1]))
+
+
+def _shares(logits: Sequence[Array]) -> list[Array]:
+    """The softmax, written out so that it fuses with what follows."""
+    top = lax.stop_gradient(reduce(jnp.maximum, logits))
+    sizes = [jnp.exp(logit - top) for logit in logits]
+    unit = 1 / sum(sizes)
+    return [size * unit for size in sizes]
 
 
 def _by_loop(weights: Array, loc: Array, scale: Array) -> Array:
@@ -37,21 +47,24 @@ def _by_loop(weights: Array, loc: Array, scale: Array) -> Array:
 
 @jax.custom_jvp
 @jax.jit
-def _by_pairs(weights: Array, loc: Array, scale: Array) -> Array:
+def _by_pairs(logits: Array, loc: Array, scale: Array, y: Array) -> Array:
     def total(*parameters: Array) -> Array:
-        columns = [[a[..., k] for a in parameters] for k in range(weights.shape[-1])]
-        value = sum(w * (folded_mean(m, s) - w * s * _SELF_DISTANCE) for w, m, s in columns)
+        logits, locs, scales = ([a[..., k] for k in range(a.shape[-1])] for a in parameters)
+        columns = list(zip(_shares(logits), locs, scales, strict=True))
+        value = sum(w * (folded_mean(m - y, s) - w * s * _SELF_DISTANCE) for w, m, s in columns)
         for (w1, m1, s1), (w2, m2, s2) in itertools.combinations(columns, 2):
             value -= w1 * w2 * folded_mean(m1 - m2, jnp.sqrt(s1**2 + s2**2))
         return jnp.asarray(value)
 
-    return isolated(total, weights, loc, scale)
+    return isolated(total, logits, loc, scale)
 
 
-def _value_and_slopes(weights: Array, loc: Array, scale: Array) -> tuple[Array, ...]:
-    """For matrices of cases by components: the CRPS, and its derivative in each argument."""
+def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tuple[Array, ...]:
+    """For matrices of cases by components: the CRPS, and its derivative in each matrix."""
     # With the cases last, every operation runs along contiguous memory.
-    w, m, s = isolated(lambda *matrices: [a.T for a in matrices], weights, loc, scale)
+    logits, m, s = isolated(lambda: (logits.T, loc.T - y, scale.T))
+    w = jnp.exp(logits - lax.stop_gradient(reduce(jnp.maximum, logits)))
+    w /= sum(w)
     # Multiplying by these picks out each pair's components; their transposes add pairs back.
     first, second = (np.eye(len(w), dtype=w.dtype)[k] for k in np.triu_indices(len(w), 1))
     dot = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
@@ -67,14 +80,17 @@ def _value_and_slopes(weights: Array, loc: Array, scale: Array) -> tuple[Array, 
     by_w -= dot(first.T, w2 * distance) + dot(second.T, w1 * distance)
     by_m = w * by_m - dot((first - second).T, w1 * w2 * by_gap)
     by_s = w * (by_s - w * _SELF_DISTANCE) - s * dot((first + second).T, w1 * w2 * by_variance)
+    by_logit = w * (by_w - sum(w * by_w))
     # The CRPS is homogeneous of degree one in the locations and scales.
-    return jnp.asarray(sum(by_m * m + by_s * s)), by_w.T, by_m.T, by_s.T
+    return jnp.asarray(sum(by_m * m + by_s * s)), by_logit.T, by_m.T, by_s.T
 
 
 @_by_pairs.defjvp
 def _by_pairs_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     shape = primals[0].shape
-    matrices = (a.reshape(-1, shape[-1]) for a in primals)
-    value, *slopes = in_blocks(_value_and_slopes, *matrices, rows=8192)
-    change = sum(slope.reshape(shape) * d for slope, d in zip(slopes, tangents, strict=True))
+    matrices = (a.reshape(-1, shape[-1]) for a in primals[:3])
+    value, *slopes = in_blocks(_value_and_slopes, *matrices, primals[3].ravel(), rows=8192)
+    dlogits, dloc, dscale, dy = tangents
+    moves = dlogits, dloc - dy[..., None], dscale
+    change = sum(slope.reshape(shape) * d for slope, d in zip(slopes, moves, strict=True))
     return value.reshape(shape[:-1]), jnp.sum(change, -1)

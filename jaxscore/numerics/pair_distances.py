@@ -4,6 +4,7 @@ Distances come from differences of members. Expanding them into a matrix product
 little faster on a CPU, and would lose half the digits of the distance between close members.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias, TypeVar
@@ -12,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.numerics.fusion import in_blocks, may_be_sharded
+from jaxscore.numerics.fusion import in_blocks, isolated, may_be_sharded
 
 T = TypeVar("T")
 
@@ -20,9 +21,10 @@ T = TypeVar("T")
 Profile: TypeAlias = Callable[[Array], Array]
 
 # This many numbers, and the copies made of them, stay in cache.
-_BLOCK = 2**17
+_BLOCK = 2**15
 # XLA runs a sum that is written out as one vector loop, several times faster than a reduction.
 _MOST_UNROLLED = 128
+_BANDS = 4
 
 
 class _Ring:
@@ -57,8 +59,25 @@ class _Ring:
         return flat.reshape(*flat.shape[:-1], self.size, self.cases).T
 
 
+def _value_by_bands(profile: Profile, members: Array, shares: Array) -> Array:
+    """`_value` from the upper triangle of pairs, a band of rows at a time, for few members."""
+    variables, shares = isolated(lambda: (members.T, shares.T))
+
+    def band(first: int, last: int) -> Array:
+        squares = sum((v[first:last, None] - v[first:]) ** 2 for v in variables)
+        # Pairs within the band are met twice.
+        count = jnp.where(jnp.arange(first, len(shares)) < last, 0.5, 1.0)[:, None]
+        return profile(jnp.asarray(squares)) * shares[first:last, None] * (count * shares[first:])
+
+    edges = sorted({len(shares) * k // _BANDS for k in range(_BANDS + 1)})
+    sums = (jnp.sum(isolated(partial(band, *ends)), (0, 1)) for ends in itertools.pairwise(edges))
+    return jnp.asarray(sum(sums))
+
+
 @partial(jax.jit, static_argnums=0)
 def _value(profile: Profile, members: Array, shares: Array) -> Array:
+    if max(members.shape[1:]) <= _MOST_UNROLLED // 2 and not may_be_sharded():
+        return _value_by_bands(profile, members, shares)
     ring = _Ring(members, shares)
     turns = jnp.arange(1, ring.size // 2 + 1)
 

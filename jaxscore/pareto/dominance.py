@@ -31,7 +31,7 @@ def dominates(a: ArrayLike, b: ArrayLike) -> Array:
     Returns:
         One boolean a pair; False if either point holds a NaN.
 
-    Example:
+    Examples:
         >>> print(js.pareto.dominates([1, 2], [[1, 3], [1, 2], [0, 5]]))
         [ True False False]
     """
@@ -59,7 +59,7 @@ def non_dominated(points: ArrayLike) -> Array:
     Returns:
         A mask of shape (n,). Equal points stand or fall together; one with a NaN is left out.
 
-    Example:
+    Examples:
         >>> print(js.pareto.non_dominated([[1, 4], [3, 3], [2, 2]]))
         [ True False  True]
     """
@@ -93,7 +93,7 @@ def midpoint(points: ArrayLike) -> Array:
     Returns:
         Its index. A tie goes to the lower first objective.
 
-    Example:
+    Examples:
         >>> print(js.pareto.midpoint([[0, 90], [1, 30], [3, 10], [4, 0], [5, 50]]))
         1
     """
@@ -137,7 +137,7 @@ def hypervolume(points: ArrayLike, reference: ArrayLike) -> Array:
     Returns:
         The volume, in the product of the objectives' units.
 
-    Example:
+    Examples:
         >>> print(js.pareto.hypervolume([[1, 3], [2, 1]], reference=[4, 4]))
         7.0
     """
@@ -168,7 +168,7 @@ def dominance_probability(runs: ArrayLike) -> Array:
     Returns:
         Shape (n, n): entry [i, j] is the share of runs in which model i dominates model j.
 
-    Example:
+    Examples:
         >>> print(js.pareto.dominance_probability([[[1, 1], [2, 2]], [[1, 3], [2, 2]]]))
         [[0.  0.5]
          [0.  0. ]]
@@ -189,7 +189,7 @@ def probably_non_dominated(runs: ArrayLike, *, probability: float = 0.95) -> Arr
     Returns:
         A mask of shape (n,).
 
-    Example:
+    Examples:
         >>> runs = [[[1, 1], [2, 2], [5, 5]], [[1, 3], [2, 2], [5, 5]]]
         >>> print(js.pareto.probably_non_dominated(runs, probability=0.9))
         [ True  True False]

@@ -145,7 +145,7 @@ def evolve(
     Returns:
         The front. The search has no test of convergence, so no fit on it claims to have converged.
 
-    Example:
+    Examples:
         >>> y = js.StudentT(3, 0, 1).quantile((jnp.arange(200) + 0.5) / 200)
         >>> front = js.pareto.evolve(lambda scale, x: js.Normal(0, scale), y, params=1.0)
         >>> print(f"{front[0].params:.1f} {front.midpoint().params:.1f} {front[-1].params:.1f}")

@@ -104,7 +104,7 @@ def descend(
     Returns:
         The fits that no other dominates, with their `weights`.
 
-    Example:
+    Examples:
         >>> y = js.StudentT(3, 0, 1).quantile((jnp.arange(200) + 0.5) / 200)
         >>> front = js.pareto.descend(lambda scale, x: js.Normal(0, scale), y, params=1.0)
         >>> print(f"{front[0].params:.1f} {front.midpoint().params:.1f} {front[-1].params:.1f}")

@@ -61,7 +61,7 @@ def score_difference(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> js.plot.score_difference(js.Normal(0, 1), js.Normal(0, 2), [-1, 1, 2]).get_ylabel()
         'Mean score: A − B'
     """
@@ -122,7 +122,7 @@ def pareto(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> js.plot.pareto([1.0, 1.1, 1.2, 1.3], [9, 2, 3, 1]).get_legend_handles_labels()[1][:3]
         ['Dominated', 'Pareto front', 'Midpoint']
     """

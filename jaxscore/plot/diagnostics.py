@@ -51,7 +51,7 @@ def pit_histogram(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> js.plot.pit_histogram(js.Normal(0, 1), [-1, 1, 2], bins=2).get_xlabel()
         'PIT'
     """
@@ -93,7 +93,7 @@ def correlogram(
     Returns:
         The four axes, in a flat array.
 
-    Example:
+    Examples:
         >>> len(js.plot.correlogram(js.Normal(0, 1), [1, -1, 2, -2] * 25, lags=2))
         4
     """
@@ -139,7 +139,7 @@ def reliability(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> js.plot.reliability(js.Normal(0, 1), [-1, 1, 2]).get_xlabel()
         'Quantile level'
     """

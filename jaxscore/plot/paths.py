@@ -52,7 +52,7 @@ def fan_chart(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> js.plot.fan_chart(js.Normal(0, [1, 2, 3])).get_ylabel()
         'Outcome'
     """
@@ -98,7 +98,7 @@ def value_at_risk(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = js.plot.value_at_risk(js.Normal(0, 1), [-3, -2, 3, 0], level=0.05)
         >>> ax.get_legend_handles_labels()[1][-1]
         'Breaches: 2 (0.2 expected)'
@@ -144,7 +144,7 @@ def cusum(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> js.plot.cusum(js.Normal(0, 1), jnp.full(11, 3.0)).get_legend_handles_labels()[1][-1]
         'Alarm'
     """

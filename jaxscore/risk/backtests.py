@@ -27,7 +27,7 @@ def breaches(forecast: ForecastLike, y: ArrayLike, *, level: float) -> Array:
     Returns:
         1 where y < -VaR, 0 where it is not, and NaN where either is unknown.
 
-    Example:
+    Examples:
         >>> print(js.risk.breaches(js.Normal(0, 1), [-3, -2, 3], level=0.01))
         [1. 0. 0.]
     """
@@ -51,7 +51,7 @@ def kupiec(
     Returns:
         LR and its p-value.
 
-    Example:
+    Examples:
         >>> test = js.risk.kupiec(js.Normal(0, 1), jnp.zeros(250), level=0.01)
         >>> print(f"{test.statistic:.4f} {test.pvalue:.4f}")
         5.0252 0.0250
@@ -85,7 +85,7 @@ def christoffersen(
     Returns:
         The likelihood ratio and its p-value.
 
-    Example:
+    Examples:
         >>> y = jnp.zeros(100).at[40:45].set(-3)
         >>> print(f"{js.risk.christoffersen(js.Normal(0, 1), y, level=0.05).statistic:.2f}")
         23.52
@@ -113,7 +113,7 @@ def dynamic_quantile(
     Returns:
         DQ and its p-value.
 
-    Example:
+    Examples:
         >>> y = jnp.zeros(100).at[40:45].set(-3)
         >>> print(js.risk.dynamic_quantile(js.Normal(0, 1), y, level=0.05).pvalue < 0.001)
         True

@@ -26,7 +26,7 @@ def value_at_risk(forecast: ForecastLike, *, level: ArrayLike) -> Array:
     Returns:
         One loss a case, in the units of the returns.
 
-    Example:
+    Examples:
         >>> print(f"{js.risk.value_at_risk(js.Normal(0, 1), level=0.01):.4f}")
         2.3263
     """
@@ -46,7 +46,7 @@ def expected_shortfall(forecast: ForecastLike, *, level: ArrayLike) -> Array:
     Returns:
         One loss a case, in the units of the returns.
 
-    Example:
+    Examples:
         >>> print(f"{js.risk.expected_shortfall(js.Normal(0, 1), level=0.025):.4f}")
         2.3378
     """
@@ -76,7 +76,7 @@ def money_at_risk(
     Returns:
         One loss a case, in the currency of `position`.
 
-    Example:
+    Examples:
         >>> forecast = js.Normal(0, 2)
         >>> print(f"{js.risk.money_at_risk(forecast, level=0.01, position=1e4, percent=True):.2f}")
         454.61
@@ -105,7 +105,7 @@ def fissler_ziegel_score(
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.risk.fissler_ziegel_score((2.0, 2.5), -3.0, level=0.025):.4f}")
         16.7163
     """

@@ -64,7 +64,7 @@ def brier_score(forecast: Categories, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(js.brier_score([0.25, 0.25], [0, 1]))
         [0.0625 0.5625]
     """
@@ -88,7 +88,7 @@ def ranked_probability_score(forecast: Categories, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(js.ranked_probability_score([0.25, 0.25, 0.5], 2))
         0.3125
     """
@@ -114,7 +114,7 @@ def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Ar
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(js.savage_score(0.25, 1, convex=lambda p: p**2 - p))
         0.5625
     """
@@ -147,7 +147,7 @@ def beta_score(forecast: Categories, y: Array, *, alpha: ArrayLike, beta: ArrayL
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.beta_score(0.5, 1, alpha=0, beta=0):.4f}")
         0.6931
     """

@@ -34,7 +34,7 @@ def chunked(score: Callable[..., Array], *data: Any, size: int | None = None) ->
     Returns:
         The scores of all the cases, as a NumPy array.
 
-    Example:
+    Examples:
         >>> pieces = [([[0, 1], [1, 3]], [0, 2]), ([[2, 2]], [5])]
         >>> print(js.chunked(lambda members, y: js.crps(js.Ensemble(members), y), pieces))
         [0.25 0.5  3.  ]

@@ -21,7 +21,7 @@ def crps(forecast: Forecast, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.crps(js.StudentT(5, 0, 1), 1):.6f}")
         0.603831
     """

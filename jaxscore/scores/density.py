@@ -43,7 +43,7 @@ def log_score(forecast: Batched, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.log_score(js.Normal(0, 1), 1):.4f}")
         1.4189
     """
@@ -64,7 +64,7 @@ def quadratic_score(forecast: Batched, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.quadratic_score(js.Normal(0, 1), 1):.4f}")
         -0.2018
     """
@@ -86,7 +86,7 @@ def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.spherical_score(js.Normal(0, 1), 1):.4f}")
         -0.4556
     """
@@ -112,7 +112,7 @@ def hyvarinen_score(forecast: Batched, y: Array) -> Array:
     Returns:
         One score a case, infinite outside the support; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.hyvarinen_score(js.Normal(0, 1), 1):.4f}")
         -1.0000
     """

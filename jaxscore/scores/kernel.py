@@ -65,7 +65,7 @@ def energy_score(forecast: Batched, y: Array, *, power: float = 1.0) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(js.energy_score(js.MultivariateEnsemble([[0, 0], [3, 4]]), [0, 4]))
         2.25
     """
@@ -89,7 +89,7 @@ def gaussian_kernel_score(forecast: Batched, y: Array, *, bandwidth: ArrayLike =
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.gaussian_kernel_score(js.Normal(0, 1), 0):.4f}")
         0.0816
     """
@@ -125,7 +125,7 @@ def variogram_score(
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(js.variogram_score(js.MultivariateEnsemble([[0, 0], [3, 4]]), [0, 4]))
         4.5
     """

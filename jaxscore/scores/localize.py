@@ -37,7 +37,7 @@ def localize(score: Callable[..., Array]) -> ScoringRule[...]:
     Returns:
         A weighted score, `(forecast, y, region, **options)`.
 
-    Example:
+    Examples:
         >>> print(f"{js.localize(js.log_score)(js.Normal(0, 1), 1, js.Above(0)):.4f}")
         0.7258
     """
@@ -67,7 +67,7 @@ def complete(
     Returns:
         A weighted score, `(forecast, y, region, **options)`.
 
-    Example:
+    Examples:
         >>> score = js.complete(js.conditional_likelihood, lambda p, hit: (p - hit) ** 2)
         >>> print(f"{score(js.Normal(0, 1), 1, js.Above(0)):.4f}")
         0.9758

@@ -40,7 +40,7 @@ def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
     Returns:
         One score a case, NaN where Σ is singular; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.dawid_sebastiani_score(js.Normal(0, 2), 1):.4f}")
         1.6363
     """
@@ -68,7 +68,7 @@ def error_spread_score(forecast: Forecast, y: Array) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.error_spread_score(js.Ensemble([-1, 0, 1], fair=1), 2):.1f}")
         9.0
     """

@@ -29,7 +29,7 @@ def multivariate_crps(forecast: ForecastLike, y: ArrayLike, *, measure: Forecast
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> forecast = js.MultivariateEnsemble([[0, 0], [3, 4]])
         >>> print(f"{js.multivariate_crps(forecast, [0, 4], measure=js.Normal(0, 1)):.4f}")
         0.0625

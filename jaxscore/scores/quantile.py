@@ -56,7 +56,7 @@ def quantile_score(
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.quantile_score(js.Normal(0, 1), 0, level=0.975):.4f}")
         0.0490
     """
@@ -82,7 +82,7 @@ def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.interval_score(js.Normal(0, 1), 0, alpha=0.05):.4f}")
         3.9199
     """
@@ -116,7 +116,7 @@ def weighted_interval_score(
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.weighted_interval_score(js.Normal(0, 1), 0, alpha=[0.2, 0.5]):.4f}")
         0.2374
     """

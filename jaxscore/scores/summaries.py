@@ -39,7 +39,7 @@ def trimmed_mean(
     Returns:
         The mean of the remaining scores.
 
-    Example:
+    Examples:
         >>> print(js.trimmed_mean([1, 2, 3, 4, jnp.inf], trim=0.2))
         3.0
     """
@@ -66,7 +66,7 @@ def skill_score(
     Returns:
         The skill; NaN unless the reference scores worse than `perfect`.
 
-    Example:
+    Examples:
         >>> print(js.skill_score([1, 2], [3, 3]))
         0.5
     """
@@ -95,7 +95,7 @@ def crps_decomposition(
     Returns:
         The mean `crps` and its parts `reliability`, `resolution` and `uncertainty`.
 
-    Example:
+    Examples:
         >>> parts = js.crps_decomposition(js.Ensemble([[0, 2], [3, 5]]), [1, 4])
         >>> print(*parts)
         0.5 0.0 0.25 0.75

@@ -45,7 +45,7 @@ def threshold_weighted_crps(forecast: Forecast, y: Array, region: Region) -> Arr
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.threshold_weighted_crps(js.Normal(0, 1), -1, js.Above(0)):.4f}")
         0.1168
     """
@@ -95,7 +95,7 @@ def outcome_weighted_crps(
         One score a case; lower is better. It is NaN where y is in a region to which the forecast
         gives no probability, as when no member of an ensemble is there.
 
-    Example:
+    Examples:
         >>> score = js.outcome_weighted_crps(js.Normal(0, 1), 1, js.Above(0), brier=True)
         >>> print(f"{score:.4f}")
         0.4549
@@ -120,7 +120,7 @@ def quantile_weighted_crps(
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.quantile_weighted_crps(js.Uniform(0, 1), 0, weight='right'):.4f}")
         0.1000
     """

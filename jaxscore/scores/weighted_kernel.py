@@ -33,7 +33,7 @@ def threshold_weighted(score: KernelScore, chain: Focus) -> ScoringRule[...]:
     Returns:
         A score of ensembles, which passes its options on to `score`.
 
-    Example:
+    Examples:
         >>> score = js.threshold_weighted(js.energy_score, js.Above(3))
         >>> print(score(js.MultivariateEnsemble([[0, 0], [3, 4]]), [0, 4]))
         0.25
@@ -55,7 +55,7 @@ def outcome_weighted(score: KernelScore, weight: Focus) -> ScoringRule[...]:
     Returns:
         A score of ensembles, which passes its options on to `score`.
 
-    Example:
+    Examples:
         >>> score = js.outcome_weighted(js.energy_score, lambda x: x.sum() > 1)
         >>> print(score(js.MultivariateEnsemble([[0, 0], [3, 4]]), [0, 4]))
         3.0
@@ -79,7 +79,7 @@ def rescaled(score: KernelScore, weight: Focus, *, origin: ArrayLike = 0.0) -> S
     Returns:
         A score of ensembles, which passes its options on to `score`.
 
-    Example:
+    Examples:
         >>> score = js.rescaled(js.crps, js.Above(1))
         >>> print(f"{score(js.Ensemble([0, 1, 4]), 2):.4f}")
         0.7778

@@ -26,7 +26,7 @@ def censored_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.censored_likelihood(js.Normal(0, 1), 11, js.Below(10)):.4f}")
         53.2313
     """
@@ -49,7 +49,7 @@ def conditional_likelihood(forecast: Forecast, y: Array, region: Region) -> Arra
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.conditional_likelihood(js.Normal(0, 1), 1, js.Above(0)):.4f}")
         0.7258
     """
@@ -74,7 +74,7 @@ def penalized_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
     Returns:
         One score a case; lower is better.
 
-    Example:
+    Examples:
         >>> print(f"{js.penalized_likelihood(js.Normal(0, 1), -1, js.Above(0)):.4f}")
         0.5000
     """

@@ -121,7 +121,7 @@ def backtest(
     Returns:
         The `forecasts`, which line up with `y[window:]`, and facts about each refit.
 
-    Example:
+    Examples:
         >>> y = jnp.array([1.0, 2.0, 6.0, 7.0, 5.0])
         >>> run = js.backtest(lambda mean, x: js.Normal(mean, 1), y, window=3, params=0.0)
         >>> print(run.forecasts.mean().round(4))

@@ -34,7 +34,7 @@ def estimate(
     Returns:
         The estimated distribution. There is a `RuntimeWarning` if no minimum was found.
 
-    Example:
+    Examples:
         >>> print(f"{js.estimate(js.Normal, [-2, -1, 0, 1, 1000], js.crps).loc:.1f}")
         0.5
     """
@@ -62,7 +62,7 @@ def estimate_interval(y: ArrayLike, *, alpha: float) -> tuple[Array, Array]:
     Returns:
         The lower and the upper end.
 
-    Example:
+    Examples:
         >>> print(*js.estimate_interval(jnp.arange(1, 10), alpha=0.5))
         3.0 7.0
     """

@@ -99,7 +99,7 @@ def fit(
         ValueError: If the data are not finite, constant, too short or of different lengths, or
             the score is not finite.
 
-    Example:
+    Examples:
         >>> y = jnp.array([1.0, 2.0, 6.0])
         >>> line = js.fit(lambda mean, x: js.Normal(mean, 1), y, params=0.0)
         >>> print(f"{line.params:.4f}", line.converged)

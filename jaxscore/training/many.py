@@ -115,7 +115,7 @@ def fit_many(
     Returns:
         One `Fit` with a leading axis on every array.
 
-    Example:
+    Examples:
         >>> y = jnp.array([[1.0, 2.0, 6.0], [0.0, 1.0, 2.0]])
         >>> print(js.fit_many(lambda mean, x: js.Normal(mean, 1), y, params=0.0).params.round(4))
         [3. 1.]

@@ -77,7 +77,7 @@ class Fit:
             coefficients: Keyed as `Fit.coefficients`.
             start_variance: The variance and the squared shock before the first day.
 
-        Example:
+        Examples:
             >>> given = {"omega": 0.1, "alpha": 0.1, "beta": 0.8}
             >>> garch = js.Fit.from_coefficients(js.GARCH(mean="zero"), given)
             >>> print(garch.forecast_moments([1, -2, 0.5], horizon=2).variance.round(4))

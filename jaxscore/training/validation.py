@@ -78,7 +78,7 @@ def prequential(
     Returns:
         The `scores`, which line up with `y[min_train:]`, and their `total`.
 
-    Example:
+    Examples:
         >>> run = js.prequential(js.Unconditional(), [-1, 1, 0], min_train=2)
         >>> print(f"{run.total:.4f}")
         0.9189
@@ -152,7 +152,7 @@ def cross_validate(
     Returns:
         The mean held-out score of each fold, as `scores`, and the `total`.
 
-    Example:
+    Examples:
         >>> y = jax.random.normal(jax.random.key(0), (1000,))
         >>> print(f"{js.cross_validate(js.Unconditional(), y, folds=10).scores.mean():.1f}")
         1.4
@@ -188,7 +188,7 @@ def log_bayes_factor(scores_a: HeldOut | ArrayLike, scores_b: HeldOut | ArrayLik
     Returns:
         A number that is positive when a is better.
 
-    Example:
+    Examples:
         >>> a, b = js.log_score(js.Normal(0, 1), [0, 1]), js.log_score(js.Normal(2, 1), [0, 1])
         >>> print(f"{js.log_bayes_factor(a, b):.1f}")
         2.0

@@ -26,7 +26,7 @@ def python(*arguments, **variables):
     """A child process, which is ended if the test leaves first."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST")} | variables
     environment["PYTHONPATH"] = os.pathsep.join([str(ROOT), str(ROOT / "scripts")])
-    environment |= {"JAX_PLATFORMS": "cpu", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    environment["JAX_PLATFORMS"] = "cpu"
     command = [sys.executable, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, cwd=ROOT, env=environment, **pipes) as process:

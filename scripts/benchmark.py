@@ -3,7 +3,6 @@
 import argparse
 import os
 import platform
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -18,7 +17,7 @@ from workloads import Workload, fits, kernels
 
 import jaxscore as js
 
-_SECONDS_A_TIMING = 1.0
+_SECONDS_A_TIMING = 2.0
 # A call this long has nothing to compile that matters, and is timed once.
 _SECONDS_TO_SKIP_WARMING = 20.0
 
@@ -31,12 +30,15 @@ def once(function: Callable[..., Any], arrays: Any) -> tuple[float, Any]:
 
 
 def measure(function: Callable[..., Any], arrays: Any) -> tuple[float, float, Any]:
-    """The time of the first call, the median time of later ones, and the result."""
+    """The time of the first call, the best time of later ones, and the result.
+
+    Other work on the machine only ever adds time, so the best is the steadiest figure.
+    """
     first, result = once(function, arrays)
     times = [first if first > _SECONDS_TO_SKIP_WARMING else once(function, arrays)[0]]
     while sum(times) < _SECONDS_A_TIMING:
         times.append(once(function, arrays)[0])
-    return first, statistics.median(times), result
+    return first, min(times), result
 
 
 def disagreement(ours: Any, theirs: Any) -> float:

@@ -89,7 +89,7 @@ def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tupl
 def _by_pairs_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     shape = primals[0].shape
     matrices = (a.reshape(-1, shape[-1]) for a in primals[:3])
-    value, *slopes = in_blocks(_value_and_slopes, *matrices, primals[3].ravel(), rows=8192)
+    value, *slopes = in_blocks(_value_and_slopes, *matrices, primals[3].ravel(), rows=2048)
     dlogits, dloc, dscale, dy = tangents
     moves = dlogits, dloc - dy[..., None], dscale
     change = sum(slope.reshape(shape) * d for slope, d in zip(slopes, moves, strict=True))

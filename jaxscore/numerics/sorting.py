@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxscore.numerics.fusion import in_blocks
 
 # A bitonic sort does more work than a quicksort, and wins only by treating many rows at once.
-_BITONIC_ROWS = 128
+_BITONIC_ROWS = 32
 _LONGEST_BITONIC = 2048
 
 
@@ -68,7 +68,7 @@ def _sort_as_integers(x: Array) -> Array:
         keys = _bitonic_sort(keys) if bitonic else jnp.sort(keys, stable=False)
         return lax.bitcast_convert_type(flip_negatives(keys), x.dtype)
 
-    bitonic = math.prod(x.shape[:-1]) >= 8 * _BITONIC_ROWS and x.shape[-1] <= _LONGEST_BITONIC
+    bitonic = math.prod(x.shape[:-1]) >= 32 * _BITONIC_ROWS and x.shape[-1] <= _LONGEST_BITONIC
     if not bitonic:
         return sort_rows(x)
     return in_blocks(sort_rows, x.reshape(-1, x.shape[-1]), rows=_BITONIC_ROWS).reshape(x.shape)

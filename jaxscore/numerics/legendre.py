@@ -21,7 +21,8 @@ def _polynomials(x: Array, order: int) -> Array:
 
 
 def _total(polynomials: Array, weights: Array) -> Array:
-    return jnp.einsum("k...n,...n->...k", polynomials, weights, precision="highest")
+    # A matrix product over sharded cases is refused on a mesh with explicit axes.
+    return jnp.moveaxis(jnp.sum(polynomials * weights, -1), 0, -1)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(2,))

@@ -34,6 +34,12 @@ def test_scores_stay_sharded_and_gather_nothing(name):
         assert_allclose(np.append(losses, gradient), np.append(*expected), rtol=1e-9, atol=1e-13)
 
 
+@pytest.mark.parametrize("name", ["crps, mixture", "surrogates.anderson_darling"])
+def test_the_usual_training_losses_take_explicit_axes_too(name):
+    arrays = sharded(jax.make_mesh((4,), ("cases",), (AxisType.Explicit,)), VALUES, Y)
+    assert with_gradient(SCORES[name]).eval_shape(*arrays)[1].sharding.spec[0] == "cases"
+
+
 @pytest.mark.parametrize(
     ("model", "x", "options"),
     [(js.GARCH(), None, {}), (js.MDN(2, (4,)), sp500()[:203], {"steps": 50, "batch_size": 32})],

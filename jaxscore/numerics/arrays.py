@@ -10,6 +10,8 @@ import numpy as np
 import numpy.typing as npt
 from jax import Array
 
+from jaxscore.numerics.sharding import on_automatic_axes
+
 ArrayLike: TypeAlias = Array | npt.ArrayLike
 PyTree: TypeAlias = Any
 
@@ -86,8 +88,11 @@ def jit_arrays(function: Callable[P, T]) -> Callable[P, T]:
     """Like `jax.jit`, but only arrays are traced: numbers, strings and functions are static."""
 
     def traced(arrays: list[Any], skeleton: Hashable) -> T:
-        args, kwargs = join_arrays(arrays, skeleton)
-        return function(*args, **kwargs)
+        def call(arrays: list[Any]) -> T:
+            args, kwargs = join_arrays(arrays, skeleton)
+            return function(*args, **kwargs)
+
+        return on_automatic_axes(call, arrays)
 
     traced.__name__ = function.__name__
     compiled = jax.jit(traced, static_argnums=1)

@@ -148,7 +148,7 @@ def variogram_score(
         # Half a circle meets every pair once, except that opposite variables meet twice.
         return total + jnp.where(2 * turn == size, 1, 2) * jnp.sum(terms, -1), None
 
-    zeros = jnp.zeros(jnp.broadcast_shapes(vectors.batch_shape, y.shape[:-1]), y.dtype)
+    zeros = jnp.zeros_like(vectors.mean() + y)[..., 0]
     total, _ = lax.scan(add, zeros, jnp.arange(1, size // 2 + 1))
     return jnp.where(vectors._is_valid(), jnp.where(infinite.any(-1), jnp.inf, total), jnp.nan)
 

@@ -65,14 +65,20 @@ def map_jobs(
         mesh = Mesh(np.array(jax.local_devices()), ("devices",))
     mesh, devices = (None, 1) if mesh is None else (flat_mesh(mesh), mesh.size)
 
+    if mesh is not None:
+        # The arrays may lie on a mesh of the user's, which cannot be mixed with this one.
+        arrays, skeleton = split_arrays(shared)
+        everywhere = jax.NamedSharding(mesh, PartitionSpec())
+        shared = join_arrays(jax.device_put(arrays, everywhere), skeleton)
+
     # Every round has the same size, so that one compilation serves; the last repeats a job.
     size = devices * -(-count // (devices * (_ROUNDS if on_cpu else 1)))
     rounds = [np.minimum(start + np.arange(size), count - 1) for start in range(0, count, size)]
-    # JAX keeps this setting for each thread.
+    # JAX keeps its settings for each thread.
     x64 = jax.enable_x64.value
 
     def run(numbers: np.ndarray) -> PyTree:
-        with jax.enable_x64(x64):
+        with jax.enable_x64(x64), jax.set_mesh(mesh):
             return jax.device_get(_run_round(job, numbers, shared, mesh, on_cpu))
 
     def results() -> Iterator[PyTree]:

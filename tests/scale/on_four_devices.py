@@ -1,5 +1,6 @@
 """Tests that need several devices. test_devices.py runs them in a process that has four."""
 
+import functools
 import re
 
 import jax
@@ -14,30 +15,54 @@ from tests.data import sp500
 
 RNG = np.random.default_rng(0)
 VALUES, Y = RNG.normal(size=(40, 6)), RNG.normal(size=40)
-ONE, FOUR = (jax.make_mesh((size,), ("cases",), (AxisType.Auto,)) for size in (1, 4))
+ONE, FOUR = (jax.make_mesh((size,), ("cases",), (AxisType.Explicit,)) for size in (1, 4))
+AUTOMATIC = jax.make_mesh((4,), ("cases",), (AxisType.Auto,))
 
 
 def sharded(mesh, *arrays):
     return jax.device_put(arrays, NamedSharding(mesh, PartitionSpec("cases")))
 
 
-@pytest.mark.parametrize("name", SCORES)
-def test_scores_stay_sharded_and_gather_nothing(name):
-    arrays = sharded(FOUR, VALUES, Y)
+@functools.cache
+def single_device(name):
+    with jax.set_mesh(None):
+        return np.append(*with_gradient(SCORES[name])(VALUES, Y))
+
+
+def check_sharded(name, mesh):
+    arrays = sharded(mesh, VALUES, Y)
     compiled = with_gradient(SCORES[name]).lower(*arrays).compile()
     assert not re.search("all-gather|all-to-all", compiled.as_text())
     losses, gradient = compiled(*arrays)
     assert gradient.sharding.shard_shape(gradient.shape) == (10, 6)
     assert losses.sharding.shard_shape(losses.shape) in [(10,), ()]
     if name.startswith(("crps", "energy", "surrogates")):
-        expected = with_gradient(SCORES[name])(VALUES, Y)
-        assert_allclose(np.append(losses, gradient), np.append(*expected), rtol=1e-9, atol=1e-13)
+        assert_allclose(np.append(losses, gradient), single_device(name), rtol=1e-9, atol=1e-13)
 
 
-@pytest.mark.parametrize("name", ["crps, mixture", "surrogates.anderson_darling"])
-def test_the_usual_training_losses_take_explicit_axes_too(name):
-    arrays = sharded(jax.make_mesh((4,), ("cases",), (AxisType.Explicit,)), VALUES, Y)
-    assert with_gradient(SCORES[name]).eval_shape(*arrays)[1].sharding.spec[0] == "cases"
+@pytest.mark.parametrize("name", SCORES)
+def test_scores_stay_sharded_and_gather_nothing(name):
+    check_sharded(name, FOUR)
+
+
+@pytest.mark.parametrize("name", ["crps, mixture", "energy_score", "surrogates.anderson_darling"])
+def test_automatic_axes_and_a_mesh_in_context(name):
+    for mesh, context in ((AUTOMATIC, None), (FOUR, FOUR)):
+        with jax.set_mesh(context):
+            check_sharded(name, mesh)
+
+
+@pytest.mark.parametrize("name", ["quantile_score", "energy_score", "variogram_score"])
+def test_scores_with_loops_run_inside_shard_map(name):
+    cases = PartitionSpec("cases")
+    by_shard = jax.shard_map(SCORES[name], mesh=FOUR, in_specs=cases, out_specs=cases)
+    found = with_gradient(by_shard)(*sharded(FOUR, VALUES, Y))
+    assert_allclose(np.append(*found), single_device(name), rtol=1e-9, atol=1e-13)
+
+
+def test_exact_statistics_take_sharded_cases():
+    tests = (js.calibration.anderson_darling(js.Normal(0, 1), y) for y in (Y, *sharded(FOUR, Y)))
+    assert_allclose(*(test.statistic for test in tests), rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -52,9 +77,9 @@ def test_data_parallel_fit(model, x, options):
 
 
 def test_backtest_spreads_its_fits():
-    alone, spread = (
-        js.backtest(js.GARCH(), sp500()[:270], window=200, mesh=m) for m in (ONE, None)
-    )
+    alone = js.backtest(js.GARCH(), sp500()[:270], window=200, mesh=ONE)
+    with jax.set_mesh(FOUR):
+        spread = js.backtest(js.GARCH(), sp500()[:270], window=200)
     assert_allclose(spread.loss, alone.loss, rtol=1e-12)
     # The minimum itself is located only to the optimiser's tolerance.
     assert_allclose(spread.forecasts.scale, alone.forecasts.scale, rtol=1e-7)

@@ -11,7 +11,7 @@ from jaxscore.distributions.members import Members
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.distances import Distance, PowerDistance
 from jaxscore.numerics.elementary import safe_log
-from jaxscore.numerics.pair_distances import half_mean_distance
+from jaxscore.numerics.pair_distances import half_mean_distance, squared_distances
 
 
 class MultivariateEnsemble(Members):
@@ -66,12 +66,12 @@ class MultivariateEnsemble(Members):
 
     def _mean_distance(self, distance: Distance, y: Array) -> Array:
         """E distance(X - y)."""
-        squared = jnp.sum((self._filled() - y[..., None, :]) ** 2, -1)
+        squared = squared_distances(self.members, y)
         return jnp.sum(self._probabilities() * distance(squared), -1)
 
     def _half_mean_distance(self, distance: Distance) -> Array:
         """E distance(X - X') / 2."""
-        pairs = half_mean_distance(distance, self._filled(), self._probabilities())
+        pairs = half_mean_distance(distance, self.members, self._probabilities())
         return self._pair_correction() * pairs
 
     def _variogram(self, distance: PowerDistance, turn: Array) -> tuple[Array, Array | float]:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 T = TypeVar("T")
@@ -31,10 +32,17 @@ def isolated(function: Callable[..., T], *arrays: Array) -> T:
     follows it. A branch that is always taken is a wall that, unlike a barrier, stays up.
     """
 
+    function = jax.jit(function)  # So that it is traced once.
+
     def never(*arrays: Array) -> T:
         return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
 
     return lax.cond(lax.optimization_barrier(True), function, never, *arrays)
+
+
+def take_rows(matrix: Array, rows: np.ndarray) -> Array:
+    """`matrix[rows]` for rows known to exist. With no check to make, it fuses with what follows."""
+    return jnp.take(matrix, rows, 0, mode="clip")
 
 
 def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:

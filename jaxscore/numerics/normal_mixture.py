@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore.numerics.elementary import safe_sqrt
-from jaxscore.numerics.fusion import in_blocks, isolated
+from jaxscore.numerics.fusion import in_blocks, isolated, take_rows
 from jaxscore.numerics.normal import folded_mean, folded_mean_slopes
 
 # Up to this many components every pair is written out; beyond, a loop keeps memory linear.
@@ -48,7 +48,7 @@ def _by_loop(weights: Array, loc: Array, scale: Array) -> Array:
 @jax.custom_jvp
 @jax.jit
 def _by_pairs(logits: Array, loc: Array, scale: Array, y: Array) -> Array:
-    def total(*parameters: Array) -> Array:
+    def total(y: Array, *parameters: Array) -> Array:
         logits, locs, scales = ([a[..., k] for k in range(a.shape[-1])] for a in parameters)
         columns = list(zip(_shares(logits), locs, scales, strict=True))
         value = sum(w * (folded_mean(m - y, s) - w * s * _SELF_DISTANCE) for w, m, s in columns)
@@ -56,40 +56,61 @@ def _by_pairs(logits: Array, loc: Array, scale: Array, y: Array) -> Array:
             value -= w1 * w2 * folded_mean(m1 - m2, jnp.sqrt(s1**2 + s2**2))
         return jnp.asarray(value)
 
-    return isolated(total, logits, loc, scale)
+    if y.ndim != 1:
+        return isolated(total, y, logits, loc, scale)
+    # Blocks this large still use every core, and their temporaries need no fresh pages.
+    return in_blocks(partial(isolated, total), y, logits, loc, scale, rows=125_000)
 
 
 def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tuple[Array, ...]:
-    """For matrices of cases by components: the CRPS, and its derivative in each matrix."""
-    # With the cases last, every operation runs along contiguous memory.
+    """For matrices of cases by components: the CRPS, and its derivative in each matrix.
+
+    The observation joins the components as a point of weight -1, so that one sum over pairs
+    holds both expectations. With the cases last, every step runs along contiguous memory.
+    """
+    size = logits.shape[1]
     logits, m, s = isolated(lambda: (logits.T, loc.T - y, scale.T))
     w = jnp.exp(logits - lax.stop_gradient(reduce(jnp.maximum, logits)))
     w /= sum(w)
-    # Multiplying by these picks out each pair's components; their transposes add pairs back.
-    first, second = (np.eye(len(w), dtype=w.dtype)[k] for k in np.triu_indices(len(w), 1))
-    dot = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
+    extend = partial(jnp.pad, pad_width=((0, 1), (0, 0)))
+    weights, locs, scales = isolated(lambda: (extend(w, constant_values=-1), extend(m), extend(s)))
 
-    gap, spread = dot(first - second, m), safe_sqrt(dot(first + second, s**2))
-    w1, w2 = dot(first, w), dot(second, w)
-    by_gap, by_spread = folded_mean_slopes(gap, spread)
-    distance = by_gap * gap + by_spread * spread
-    by_variance = by_spread / jnp.where(spread > 0, spread, 1.0)
+    first, second = np.triu_indices(size + 1, 1)
+    gap = take_rows(locs, first) - take_rows(locs, second)
+    spread = safe_sqrt(take_rows(scales, first) ** 2 + take_rows(scales, second) ** 2)
+    by_gap, by_spread = isolated(folded_mean_slopes, gap, spread)
 
-    by_m, by_s = folded_mean_slopes(m, s)
-    by_w = by_m * m + (by_s - 2 * w * _SELF_DISTANCE) * s
-    by_w -= dot(first.T, w2 * distance) + dot(second.T, w1 * distance)
-    by_m = w * by_m - dot((first - second).T, w1 * w2 * by_gap)
-    by_s = w * (by_s - w * _SELF_DISTANCE) - s * dot((first + second).T, w1 * w2 * by_variance)
-    by_logit = w * (by_w - sum(w * by_w))
+    pair = np.zeros((size + 1, size + 1), int)
+    pair[first, second] = pair[second, first] = np.arange(len(first))
+
+    own = np.arange(size)
+    other = (own + 1 + own[:, None]) % (size + 1)
+
+    def over_partners(by_pair: Array, *, odd: bool = False) -> Array:
+        """Each component's weighted sum over its pairs; an odd term is negated for the second."""
+        terms = take_rows(weights, other) * take_rows(by_pair, pair[own, other])
+        return jnp.asarray(
+            sum(jnp.where((other < own)[..., None], -terms, terms) if odd else terms)
+        )
+
+    def slopes() -> tuple[Array, Array, Array]:
+        by_variance = by_spread / jnp.where(spread > 0, spread, 1.0)
+        return (
+            -over_partners(by_gap * gap + by_spread * spread) - 2 * w * s * _SELF_DISTANCE,
+            -w * over_partners(by_gap, odd=True),
+            -w * (s * over_partners(by_variance) + w * _SELF_DISTANCE),
+        )
+
+    by_w, by_m, by_s = isolated(slopes)
     # The CRPS is homogeneous of degree one in the locations and scales.
-    return jnp.asarray(sum(by_m * m + by_s * s)), by_logit.T, by_m.T, by_s.T
+    return jnp.asarray(sum(by_m * m + by_s * s)), (w * (by_w - sum(w * by_w))).T, by_m.T, by_s.T
 
 
 @_by_pairs.defjvp
 def _by_pairs_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     shape = primals[0].shape
     matrices = (a.reshape(-1, shape[-1]) for a in primals[:3])
-    value, *slopes = in_blocks(_value_and_slopes, *matrices, primals[3].ravel(), rows=2048)
+    value, *slopes = in_blocks(_value_and_slopes, *matrices, primals[3].ravel(), rows=4096)
     dlogits, dloc, dscale, dy = tangents
     moves = dlogits, dloc - dy[..., None], dscale
     change = sum(slope.reshape(shape) * d for slope, d in zip(slopes, moves, strict=True))

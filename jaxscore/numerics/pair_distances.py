@@ -1,19 +1,19 @@
-"""The mean distance between two members of a sample of vectors, in memory linear in its size.
+"""Distances within a sample of vectors and from it, in memory linear in its size.
 
 Distances come from differences of members. Expanding them into a matrix product would be
 little faster on a CPU, and would lose half the digits of the distance between close members.
 """
 
-import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxscore.numerics.fusion import in_blocks, isolated, may_be_sharded
+from jaxscore.numerics.fusion import in_blocks, isolated, may_be_sharded, take_rows
 
 T = TypeVar("T")
 
@@ -24,7 +24,31 @@ Profile: TypeAlias = Callable[[Array], Array]
 _BLOCK = 2**15
 # XLA runs a sum that is written out as one vector loop, several times faster than a reduction.
 _MOST_UNROLLED = 128
-_BANDS = 4
+# Not a power of two, at which the rows of a block would compete for the same lines of the cache.
+_LISTED_CASES = 72
+
+
+def _filled(members: Array) -> Array:
+    return jnp.where(jnp.isnan(members), 0.0, members)
+
+
+@jax.custom_jvp
+def squared_distances(members: Array, point: Array) -> Array:
+    """‖members[i] - point‖², where NaN in a member counts as zero."""
+    if not 0 < members.shape[-1] <= _MOST_UNROLLED:
+        return jnp.sum((_filled(members) - point[..., None, :]) ** 2, -1)
+    gaps = (_filled(members[..., k]) - point[..., None, k] for k in range(members.shape[-1]))
+    return jnp.asarray(sum(gap**2 for gap in gaps))
+
+
+@squared_distances.defjvp
+def _squared_distances_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    (members, point), (dmembers, dpoint) = primals, tangents
+    gaps = _filled(members) - point[..., None, :]
+    moves = jnp.where(jnp.isnan(members), 0.0, dmembers) - dpoint[..., None, :]
+    return jnp.sum(gaps**2, -1), 2 * jnp.sum(gaps * moves, -1)
 
 
 class _Ring:
@@ -35,7 +59,7 @@ class _Ring:
 
     def __init__(self, members: Array, shares: Array) -> None:
         self.cases, self.size, self.variables = members.shape
-        self.members = jnp.tile(members.T.reshape(self.variables, -1), 2)
+        self.members = jnp.tile(_filled(members).T.reshape(self.variables, -1), 2)
         self.shares = jnp.tile(shares.T.reshape(-1), 2)
         self.length = shares.size
 
@@ -59,25 +83,22 @@ class _Ring:
         return flat.reshape(*flat.shape[:-1], self.size, self.cases).T
 
 
-def _value_by_bands(profile: Profile, members: Array, shares: Array) -> Array:
-    """`_value` from the upper triangle of pairs, a band of rows at a time, for few members."""
+@partial(jax.jit, static_argnums=0)
+def _value_by_list(profile: Profile, members: Array, shares: Array) -> Array:
+    """`_value` from a list of all the pairs, for small samples."""
     variables, shares = isolated(lambda: (members.T, shares.T))
+    first, second = np.triu_indices(len(shares), 1)
 
-    def band(first: int, last: int) -> Array:
-        squares = sum((v[first:last, None] - v[first:]) ** 2 for v in variables)
-        # Pairs within the band are met twice.
-        count = jnp.where(jnp.arange(first, len(shares)) < last, 0.5, 1.0)[:, None]
-        return profile(jnp.asarray(squares)) * shares[first:last, None] * (count * shares[first:])
+    def terms() -> Array:
+        squares = sum((take_rows(v, first) - take_rows(v, second)) ** 2 for v in variables)
+        share = take_rows(shares, first) * take_rows(shares, second)
+        return jnp.where(share == 0, 0.0, share * profile(jnp.asarray(squares)))
 
-    edges = sorted({len(shares) * k // _BANDS for k in range(_BANDS + 1)})
-    sums = (jnp.sum(isolated(partial(band, *ends)), (0, 1)) for ends in itertools.pairwise(edges))
-    return jnp.asarray(sum(sums))
+    return jnp.sum(isolated(terms), 0)
 
 
 @partial(jax.jit, static_argnums=0)
 def _value(profile: Profile, members: Array, shares: Array) -> Array:
-    if max(members.shape[1:]) <= _MOST_UNROLLED // 2 and not may_be_sharded():
-        return _value_by_bands(profile, members, shares)
     ring = _Ring(members, shares)
     turns = jnp.arange(1, ring.size // 2 + 1)
 
@@ -86,7 +107,7 @@ def _value(profile: Profile, members: Array, shares: Array) -> Array:
         count = jnp.where(2 * turn == ring.size, 0.5, 1.0)
         return total + count * ring.shares_at(turn) * profile(ring.squared_distances(turn)), None
 
-    total, _ = lax.scan(add, jnp.zeros(ring.length, shares.dtype), turns)
+    total, _ = lax.scan(add, jnp.zeros_like(members, shape=ring.length), turns)
     return jnp.sum(shares * ring.by_case(total), -1)
 
 
@@ -101,7 +122,7 @@ def _slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Arr
         distance, pull = jax.jvp(profile, (jnp.sum(gaps**2, 0),), (share,))
         return (totals[0] + pull * gaps, totals[1] + share * distance), None
 
-    zeros = jnp.zeros((ring.variables, ring.length), shares.dtype)
+    zeros = jnp.zeros_like(members, shape=(ring.variables, ring.length))
     (by_member, by_share), _ = lax.scan(add, (zeros, zeros[0]), jnp.arange(1, ring.size))
     return 2 * shares[..., None] * ring.by_case(by_member), ring.by_case(by_share)
 
@@ -117,6 +138,8 @@ def _over_cases(kernel: Callable[[Array, Array], T], members: Array, shares: Arr
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _by_case(profile: Profile, members: Array, shares: Array) -> Array:
+    if max(members.shape[1:]) <= _MOST_UNROLLED // 2 and not may_be_sharded():
+        return in_blocks(partial(_value_by_list, profile), members, shares, rows=_LISTED_CASES)
     return _over_cases(partial(_value, profile), members, shares)
 
 
@@ -132,7 +155,10 @@ def _by_case_jvp(
 
 
 def half_mean_distance(profile: Profile, members: Array, shares: Array) -> Array:
-    """The sum of shares[i] shares[j] profile(‖members[i] - members[j]‖²) over i < j."""
+    """The sum of shares[i] shares[j] profile(‖members[i] - members[j]‖²) over i < j.
+
+    A member without a share may hold NaN, and no NaN spoils a derivative.
+    """
     own = members.shape[-2:]
     batch = jnp.broadcast_shapes(members.shape[:-2], shares.shape[:-1])
     members = jnp.broadcast_to(members, (*batch, *own)).reshape(-1, *own)

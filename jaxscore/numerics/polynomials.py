@@ -9,12 +9,27 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 
-def horner(coefficients: Sequence[float], x: Array) -> Array:
+def horner(coefficients: Sequence[float | Array], x: Array) -> Array:
     """Evaluate a polynomial whose coefficients start with the constant term."""
-    total = jnp.full_like(x, coefficients[-1])
+    total = jnp.zeros_like(x) + coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
+
+
+def split_horner(coefficients: Sequence[float | Array] | Array, x: Array) -> Array:
+    """`horner` on the even and the odd powers: two chains, which a processor runs side by side."""
+    terms, square = list(coefficients), x * x
+    return horner(terms[::2], square) + x * horner(terms[1::2], square)
+
+
+def clenshaw(coefficients: np.ndarray, x: Array) -> Array:
+    """Evaluate a series of Chebyshev polynomials, with its orders on the first axis."""
+    twice = 2 * x
+    total = previous = jnp.zeros_like(x)
+    for coefficient in coefficients[:0:-1]:
+        total, previous = twice * total + (coefficient - previous), total
+    return x * total + (coefficients[0] - previous)
 
 
 def interpolant(
@@ -30,4 +45,4 @@ def interpolant(
         return chebyshev.cheb2poly(series).tolist()
 
     single, double = fit(degree32), fit(degree64)
-    return lambda x: horner(double if x.dtype == jnp.float64 else single, x)
+    return lambda x: split_horner(double if x.dtype == jnp.float64 else single, x)

@@ -14,10 +14,10 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxscore.numerics.elementary import expm1_ratio
+from jaxscore.numerics.fusion import isolated
 from jaxscore.numerics.polynomials import horner, interpolant
 from jaxscore.numerics.roots import increasing_root
-
-_LARGEST_LOOPED = 100_000
+from jaxscore.numerics.student_t_mass import half_slope, is_central, mass_ratio
 
 
 def _log_gamma_ratio(x: np.ndarray) -> np.ndarray:
@@ -51,12 +51,6 @@ def _peak(eta: Array) -> Array:
     return ratio * lax.rsqrt(2 * math.pi * (1 + eta))
 
 
-def _half_slope(t: Array, eta: Array) -> Array:
-    """t / (1 + t² / df), written so that t² cannot overflow."""
-    unit = 1 / jnp.maximum(jnp.abs(lax.stop_gradient(t)), 1.0)
-    return t * unit / (unit + eta * t * (t * unit))
-
-
 @jax.custom_jvp
 def _log_kernel(t: Array, eta: Array) -> Array:
     """df log(1 + t² / df), which tends to t²."""
@@ -72,7 +66,7 @@ def _log_kernel_in_eta(t: Array, eta: Array, kernel: Array) -> Array:
     square = jnp.where(small, t, 0.0) ** 2
     series = horner([(-1) ** k * k / (k + 1) for k in range(1, 13)], eta * square)
     return jnp.where(
-        small, square**2 * series, (t * _half_slope(t, eta) - kernel) / jnp.where(small, 1.0, eta)
+        small, square**2 * series, (t * half_slope(t, eta) - kernel) / jnp.where(small, 1.0, eta)
     )
 
 
@@ -82,7 +76,7 @@ def _log_kernel_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
     kernel = _log_kernel(t, eta)
     change = jnp.zeros_like(kernel)
     if not isinstance(dt, SymbolicZero):
-        change += dt * (2 * _half_slope(t, eta))
+        change += dt * (2 * half_slope(t, eta))
     if not isinstance(deta, SymbolicZero):
         change += deta * _log_kernel_in_eta(t, eta, kernel)
     return kernel, change
@@ -94,76 +88,10 @@ def log_pdf(t: Array, df: Array) -> Array:
     return jnp.log(_peak(eta)) - 0.5 * (1 + eta) * _log_kernel(t, eta)
 
 
-def _is_central(x: Array, eta: Array) -> Array:
-    """Whether the series about zero converges faster at x >= 0 than the tail's fraction."""
-    reach = 12.0 if x.dtype == jnp.float64 else 5.0
-    return x * x * (1 / reach + eta) < 0.6
-
-
-def _expand(x: Array, eta: Array, *, unroll: bool) -> Array:
-    """P(0 < T < x) / f(x) at central points, and P(T > x) / f(x) elsewhere.
-
-    Both are hypergeometric: a power series about zero, and Gauss's continued fraction in the
-    tail. All terms are positive, so a fixed depth run backwards loses no digits. The steps do
-    not divide, which lets XLA fuse them into one loop.
-    """
-    depth = 36 if x.dtype == jnp.float64 else 18
-    central = _is_central(x, eta)
-    near, far = jnp.where(central, x, 0.0), jnp.where(central, 1.0, x)
-    growth = near**2 / (1 + eta * near**2)
-    unit = 1 / (1 + depth * eta)  # Keeps the fraction's terms from overflowing.
-    decay = (unit / far) ** 2
-
-    def step(state: tuple[Array, ...], n: Array | int) -> tuple[Array, ...]:
-        series, upper, lower = state
-        series = 1 + series * (growth * (1 / (2 * n + 1) + (2 * n - 1) / (2 * n + 1) * eta))
-        partial_numerator = (n + n * (n - 1) * eta) * decay
-        return series, (1 + (2 * n - 2) * eta) * unit * upper + partial_numerator * lower, upper
-
-    # Starting at the fraction's fixed point stands in for the steps left out.
-    half = (0.5 + depth * eta) * unit
-    one = jnp.ones_like(growth)
-    state: tuple[Array, ...] = one, half + jnp.sqrt(half**2 + (depth + 0.5) * decay / unit), one
-    if unroll:
-        for n in range(depth, 0, -1):
-            state = step(state, n)
-    else:
-        state = lax.fori_loop(0, depth, lambda k, s: step(s, (depth - k) * 1.0), state)
-    series, upper, lower = state
-    return jnp.where(central, near * series, (1 / far + eta * far) * unit * lower / upper)
-
-
-@jax.custom_jvp
-@jax.jit
-def _mass_ratio(x: Array, eta: Array) -> Array:
-    # Written out, the steps run faster once arrays outgrow the cache, but compile slowly.
-    return _expand(x, eta, unroll=max(x.size, eta.size) > _LARGEST_LOOPED)
-
-
-@jax.jit
-def _mass_ratio_and_slope(x: Array, eta: Array) -> tuple[Array, Array]:
-    return jax.jvp(partial(_expand, x, unroll=False), (eta,), (jnp.ones_like(eta),))
-
-
-@partial(_mass_ratio.defjvp, symbolic_zeros=True)
-def _mass_ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
-    (x, eta), (dx, deta) = primals, tangents
-    if isinstance(deta, SymbolicZero):
-        ratio = _mass_ratio(x, eta)
-        change = jnp.zeros_like(ratio)
-    else:
-        ratio, slope = _mass_ratio_and_slope(x, eta)
-        change = deta * slope
-    if not isinstance(dx, SymbolicZero):
-        falloff = (1 + eta) * _half_slope(x, eta)
-        change += dx * (ratio * falloff + jnp.where(_is_central(x, eta), 1.0, -1.0))
-    return ratio, change
-
-
 def _log_tail(x: Array, df: Array) -> Array:
     """log P(T > x) for x >= 0."""
     eta = 1 / df
-    central, log_density, ratio = _is_central(x, eta), log_pdf(x, df), _mass_ratio(x, eta)
+    central, log_density, ratio = is_central(x, eta), log_pdf(x, df), mass_ratio(x, eta)
     log_factor = jnp.log(jnp.where(central, 0.5 - jnp.exp(log_density) * ratio, ratio))
     return log_factor + jnp.where(central, 0.0, log_density)
 
@@ -199,17 +127,42 @@ def absolute_mean(df: Array) -> Array:
     return 2 * _peak(eta) / (1 - eta)
 
 
-@jax.jit
-def crps(t: Array, df: Array) -> Array:
-    """The integral of (F(z) - 1{t <= z})², which is finite for df > 1/2.
+def _crps_and_slope(t: Array, eta: Array) -> tuple[Array, Array]:
+    """The CRPS, and its slope in `t`.
 
     It is t (2F(t) - 1) + 2 f(t) (df + t²) / (df - 1) - E|T - T'| / 2. The last two terms have
     opposite poles at df = 1, which are cancelled here before anything is rounded.
     """
-    x, eta = jnp.abs(t), 1 / df
+    x = jnp.abs(t)
     peak, half_kernel = _peak(eta), jnp.minimum(0.5 * _log_kernel(x, eta), 1e6)
-    mass = peak * jnp.exp(-(1 + eta) * half_kernel) * _mass_ratio(x, eta)
-    within = jnp.where(_is_central(x, eta), 2 * mass, 1 - 2 * mass)
+    mass = peak * jnp.exp(-(1 + eta) * half_kernel) * mass_ratio(x, eta)
+    within = jnp.where(is_central(x, eta), 2 * mass, 1 - 2 * mass)
     falling = half_kernel * expm1_ratio((eta - 1) * half_kernel)
     offset = _offset_polynomial((2.5 * eta - 1) / (1.5 * eta + 1)) / (2 - eta)
-    return x * within + 2 * peak * (offset - falling)
+    return x * within + 2 * peak * (offset - falling), jnp.where(t < 0, -within, within)
+
+
+@jax.custom_jvp
+@jax.jit
+def crps(t: Array, df: Array) -> Array:
+    """The integral of (F(z) - 1{t <= z})², which is finite for df > 1/2."""
+    return _crps_and_slope(t, 1 / df)[0]
+
+
+@jax.jit
+def _crps_and_slopes(t: Array, eta: Array) -> tuple[Array, Array, Array]:
+    # Forward mode keeps this a few elementwise kernels, with no sum over the cases inside.
+    (value, by_t), (by_eta, _) = jax.jvp(partial(_crps_and_slope, t), (eta,), (jnp.ones_like(eta),))
+    return value, by_t, by_eta
+
+
+@partial(crps.defjvp, symbolic_zeros=True)
+def _crps_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    (t, df), (dt, ddf) = primals, tangents
+    eta = 1 / df
+    if isinstance(ddf, SymbolicZero):
+        value, by_t = _crps_and_slope(t, eta)
+        return value, by_t * dt
+    value, by_t, by_eta = isolated(_crps_and_slopes, t, eta)
+    change = by_eta * (-(eta**2) * ddf)
+    return value, change if isinstance(dt, SymbolicZero) else change + by_t * dt

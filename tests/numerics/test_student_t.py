@@ -13,10 +13,11 @@ from tests.laws import t_cdf
 DF = np.array([0.3, 1.0, 1.001, 2.0, 3.5, 8.0, 16.0, 40.0, 300.0, 1e4, 1e8, np.inf])[:, None]
 
 
+@pytest.mark.parametrize("shape", [(len(DF), 1), (len(DF), 400)], ids=["shared df", "a df each"])
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-11), (np.float32, 5e-5)])
-def test_lower_tail_matches_scipy_on_both_sides_of_the_switch(dtype, rtol):
+def test_lower_tail_matches_scipy(shape, dtype, rtol):
     t = -np.linspace(0.01, 8, 400).astype(dtype)
-    value = student_t.cdf(t, DF.astype(dtype))
+    value = student_t.cdf(t, np.broadcast_to(DF, shape).astype(dtype))
     assert value.dtype == dtype
     assert_allclose(value, stats.t.cdf(t.astype(float), DF), rtol=rtol)
 
@@ -24,19 +25,21 @@ def test_lower_tail_matches_scipy_on_both_sides_of_the_switch(dtype, rtol):
 @pytest.mark.parametrize(("t", "df"), [(-1e200, 3.0), (-1e30, 1.01), (-60.0, 1e3), (1e5, 4.0)])
 def test_log_cdf_far_out(t, df):
     expected = exactly(lambda t, df: mp.log(t_cdf(t, df)), t, df, digits=60)
-    assert_allclose(student_t.log_cdf(t, df), expected, rtol=1e-12)
+    for points in (t, np.full(16, t)):
+        assert_allclose(student_t.log_cdf(points, df), expected, rtol=1e-12)
 
 
 def test_large_arrays_take_the_unrolled_path_to_the_same_values():
     t = np.linspace(-9, 9, 100_001)
-    assert_allclose(student_t.cdf(t, 6.5), stats.t.cdf(t, 6.5), rtol=1e-11)
+    assert_allclose(student_t.cdf(t, np.full_like(t, 6.5)), stats.t.cdf(t, 6.5), rtol=1e-11)
 
 
-def test_two_derivatives_in_both_arguments():
+@pytest.mark.parametrize("sharing", [1, 16])
+def test_two_derivatives_in_both_arguments(sharing):
     points = [(0.0, 5.0), (-0.7, 1.05), (-2.2, 30.0), (-9.0, 4.0), (1.5, 500.0)]
 
     def log_cdf(point):
-        return student_t.log_cdf(*point)
+        return student_t.log_cdf(jnp.full(sharing, point[0]), point[1]).mean()
 
     def exact(point, orders):
         with mp.workdps(40):
@@ -68,3 +71,20 @@ def test_crps_through_the_pole_at_one(df):
         return sum(mp.quad(lambda z: t_cdf(z, df) ** 2, e) for e in (edges, upper))
 
     assert_allclose(student_t.crps(0.7, df), exactly(definition, 0.7, df, digits=20), rtol=1e-10)
+
+
+def test_crps_and_two_derivatives_do_not_depend_on_whether_df_is_shared():
+    points = np.array([(0.0, 5.0), (-0.7, 1.0), (2.2, 30.0), (-90.0, 0.8), (1.5, 1e4)])
+
+    def derivatives(sharing):
+        def crps(point):
+            return student_t.crps(jnp.full(sharing, point[0]), point[1]).mean()
+
+        def with_value(point):
+            value, slopes = jax.value_and_grad(crps)(point)
+            return slopes, jnp.append(value, slopes)
+
+        return jax.jit(jax.vmap(jax.jacfwd(with_value, has_aux=True)))(points)
+
+    for shared, own in zip(derivatives(16), derivatives(1), strict=True):
+        assert_allclose(shared, own, rtol=1e-9, atol=1e-13)

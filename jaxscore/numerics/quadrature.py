@@ -112,43 +112,43 @@ def _negligible(like: Array) -> float:
 
 def _search(
     sample: Callable[[_Panel], _Samples], cut: Callable[[_Panel], Array], roots: _Panel
-) -> tuple[_Panel, Array, Array]:
-    """Refine `roots`. Returns the panels, how many of them are in use, and the log total."""
+) -> tuple[Array, Array, Array]:
+    """Refine `roots`. Returns the panels' fields, how many panels are in use, and the log total."""
     size, tolerance, _ = _settings(roots.start)
     first = len(roots.start)
     capacity = 2 * first + _MOST_SPLITS
     slots = _before(np.arange(capacity), roots.start[0])
-    padding = [(0, capacity - first)] + [(0, 0)] * (roots.start.ndim - 1)
-    panels = _Panel(*(jnp.pad(field, padding) for field in roots))
-    values = jnp.full_like(panels.start, -jnp.inf)
-    errors = jnp.where(panels.stop > panels.start, jnp.inf, values)
+    # Compiling takes time for each array, so one holds the fields, the log value and log error.
+    nothing = jnp.full_like(roots.start, -jnp.inf)
+    table = jnp.stack([*roots, nothing, jnp.where(roots.stop > roots.start, jnp.inf, nothing)])
+    spare = _before(np.array([0, 0, 0, 0, -np.inf, -np.inf]), slots)
+    spare = jnp.broadcast_to(spare, (len(table), capacity - first, *table.shape[2:]))
 
-    def unfinished(state: tuple[Array, _Panel, Array, Array]) -> Array:
-        count, _, values, errors = state
-        allowed = jnp.max(values, 0) + math.log(tolerance)
-        return (count < capacity) & jnp.any(errors > allowed)
+    def unfinished(state: tuple[Array, Array]) -> Array:
+        count, table = state
+        value, error = jnp.max(table[-2:], 1)
+        return (count < capacity) & jnp.any(error > value + math.log(tolerance))
 
-    def split(state: tuple[Array, _Panel, Array, Array]) -> tuple[Array, _Panel, Array, Array]:
-        count, panels, values, errors = state
-        worst = jnp.argmax(errors, 0)
-        parent = _Panel(*(jnp.take_along_axis(field, worst[None], 0)[0] for field in panels))
-        middle = cut(parent)
-        start, stop = jnp.stack([parent.start, middle]), jnp.stack([middle, parent.stop])
-        halves = _Panel(jnp.stack([parent.piece] * 2), start, stop, jnp.full_like(start, size))
+    def split(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        count, table = state
+        worst = jnp.argmax(table[-1], 0)
+        parent = _Panel(*jnp.take_along_axis(table, worst[None, None], 1, mode="clip")[:-2, 0])
+        middle, second = cut(parent), _before(np.arange(2), worst) == 1
+        start, stop = (
+            jnp.where(second, middle, parent.start),
+            jnp.where(second, parent.stop, middle),
+        )
+        halves = _Panel(parent.piece + 0 * start, start, stop, jnp.full_like(start, size))
         value, error, live = _assess(lax.stop_gradient(sample(halves)))
+        found = jnp.stack([*halves._replace(live=live), value, error])
+        table = jnp.where(slots == count, found[:, 1:], table)
+        return count + 1, jnp.where(slots == worst, found[:, :1], table)
 
-        def store(every: Array, pair: Array) -> Array:
-            return jnp.where(slots == worst, pair[0], jnp.where(slots == count, pair[1], every))
-
-        found = halves._replace(live=live), value, error
-        panels, values, errors = jax.tree.map(store, (panels, values, errors), found)
-        return count + 1, panels, values, errors
-
-    state = jnp.asarray(first), panels, values, errors
-    count, panels, values, _ = lax.while_loop(unfinished, split, state)
+    start = jnp.asarray(first), jnp.concatenate([table, spare], 1)
+    count, (*fields, live, values, _) = lax.while_loop(unfinished, split, start)
     total = log_sum_exp(values, 0)
     matters = values > total + math.log(_negligible(total))
-    return panels._replace(live=jnp.where(matters, panels.live, 0)), count, total
+    return jnp.stack([*fields, jnp.where(matters, live, 0)], 1), count, total
 
 
 def _log_total(
@@ -158,16 +158,19 @@ def _log_total(
     shift = jnp.where(jnp.isfinite(estimate), estimate, 0.0)
     ceiling = 0.75 * math.log(jnp.finfo(shift.dtype).max)
 
-    def share(panel: _Panel) -> Array:
-        log_value, stretch, rule, _ = sample(panel)
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def share(fields: Array) -> Array:
+        log_value, stretch, rule, _ = sample(_Panel(*fields))
         return jnp.sum(rule[0] * stretch * jnp.exp(jnp.minimum(log_value - shift, ceiling)), 0)
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def add(total: Array, slot: tuple[Array, _Panel]) -> tuple[Array, None]:
-        used, panel = slot
-        return total + lax.cond(used, share, lambda _: jnp.zeros_like(total), panel), None
+    def add(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
+        number, fields = slot
+        return total + lax.cond(
+            number < count, share, lambda _: jnp.zeros_like(total), fields
+        ), None
 
-    total, _ = lax.scan(add, jnp.zeros_like(shift), (jnp.arange(len(panels.start)) < count, panels))
+    total, _ = lax.scan(add, jnp.zeros_like(shift), (jnp.arange(len(panels)), panels))
     return jnp.where(jnp.isfinite(estimate), shift + jnp.log(_known_to_be_one(total)), estimate)
 
 
@@ -248,16 +251,20 @@ def log_integral(
     edges, first_above = jnp.take_along_axis(edges, order, 0), jnp.argmax(order == 1, 0)
     span = jnp.where(span > 0, span, 1.0)
     _, rule = _integral_rule(_settings(edges).nodes)
+    a, b = edges[:-1], edges[1:]
+    # A tail runs outwards from its finite end, and is marked by the sign of that way.
+    outwards = jnp.where(jnp.isinf(a), -1, jnp.isinf(b)).astype(a.dtype)
+    ends = jnp.stack([jnp.where(jnp.isinf(a), b, a), jnp.where(jnp.isinf(b), a, b), outwards], 1)
 
     def sample(panel: _Panel) -> _Samples:
-        piece = panel.piece.astype(int).reshape(-1, *span.shape)
-        a, b = (jnp.take_along_axis(edges, piece + k, 0).reshape(panel.piece.shape) for k in (0, 1))
-        leftwards, tail = jnp.isinf(a), jnp.isinf(a) | jnp.isinf(b)
-        a, b = jnp.where(leftwards, b, a), jnp.where(jnp.isinf(b), a, b)
+        by_piece = jnp.expand_dims(ends, range(2, 2 + panel.piece.ndim - span.ndim))
+        chosen = panel.piece == _before(np.arange(len(ends))[:, None], panel.piece)
+        a, b, outwards = jnp.sum(jnp.where(chosen, by_piece, 0.0), 0)
+        tail = outwards != 0
         shift, stretch, dead = isolated(_unit_map, tail, *panel[1:])
         # Measuring from the nearer end keeps the digits beside a knot.
         length = jnp.where(tail, span, b - a)
-        x = jnp.where(shift < 0, b, a) + jnp.where(leftwards, -length, length) * shift
+        x = jnp.where(shift < 0, b, a) + jnp.where(outwards < 0, -length, length) * shift
         log_value = log_f(x, panel.piece >= first_above)
         ignored = dead | (log_value == jnp.inf) | (tail & jnp.isnan(log_value))
         log_value = jnp.where(ignored, -jnp.inf, log_value)

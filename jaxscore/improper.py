@@ -12,6 +12,7 @@ from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.regions import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import weighted
+from jaxscore.numerics.tails import safe_exp
 from jaxscore.scores.density import as_density, as_univariate_density
 from jaxscore.scores.localize import weight_at
 from jaxscore.scores.rule import check_option, scoring_rule, scoring_rule_for
@@ -36,7 +37,7 @@ def linear_score(forecast: Batched, y: Array) -> Array:
         >>> print(f"{js.improper.linear_score(js.Normal(0, 1), 0):.4f}")
         -0.3989
     """
-    return -jnp.exp(forecast.log_prob(y))
+    return -safe_exp(forecast.log_prob(y))
 
 
 @scoring_rule
@@ -62,7 +63,7 @@ def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.
     tolerance = as_float(tolerance, "tolerance").astype(y.dtype)
     check_option("tolerance", tolerance.shape, forecast, y)
     log_mass = forecast._log_between(forecast._before(y - tolerance), y + tolerance)
-    return jnp.where(tolerance >= 0, -jnp.exp(log_mass), jnp.nan)
+    return jnp.where(tolerance >= 0, -safe_exp(log_mass), jnp.nan)
 
 
 @scoring_rule
@@ -82,7 +83,8 @@ def predictive_model_choice(forecast: Forecast, y: Array) -> Array:
         >>> print(f"{js.improper.predictive_model_choice(js.Normal(0, 2), 1):.1f}")
         5.0
     """
-    return (y - forecast.mean()) ** 2 + forecast.variance()
+    mean, variance = forecast.mean(), forecast.variance()
+    return (y - jnp.where(jnp.isfinite(variance), mean, 0.0)) ** 2 + variance
 
 
 @scoring_rule_for(as_univariate_density)

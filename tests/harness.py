@@ -5,11 +5,12 @@ import itertools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import mpmath as mp
 import numpy as np
 
-# Adds every pair of score and family, and gradients in float32, at several times the cost.
+# Adds every pair of score and family, with Hessians and in float32, at several times the cost.
 EXHAUSTIVE = bool(os.environ.get("JAXSCORE_EXHAUSTIVE"))
 
 STEP = 1e-4
@@ -79,6 +80,22 @@ class Family:
         """The mean and the variance at the main parameters."""
         mean = self.expectation(lambda x: x)
         return float(mean), float(self.expectation(lambda x: (x - mean) ** 2))
+
+
+@functools.cache
+def table(family):
+    """The cases, and masks for their kinds."""
+    sets, ys = (family.parameters, *family.others), (*family.points, *family.edges)
+    valid = [(y, *parameters) for parameters in sets for y in ys]
+    missing = [(np.nan, *parameters) for parameters in sets]
+    invalid = [(ys[0], *parameters) for parameters in family.invalid]
+    invalid += [(ys[0], np.nan, *family.parameters[1:])]
+    kind = np.repeat([0, 1, 2], [len(valid), len(missing), len(invalid)])
+    cases = np.array(valid + missing + invalid, float)
+    smooth = (kind == 0) & np.isin(cases[:, 0], family.points)
+    return SimpleNamespace(
+        cases=cases, valid=kind == 0, missing=kind == 1, invalid=kind == 2, smooth=smooth
+    )
 
 
 def exactly(function, *arguments, digits=17):

@@ -23,7 +23,7 @@ from jaxscore.distributions.squared_gaps import ONE, ZERO, Level, unless_shaky
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.elementary import just_below, log_sub_exp
 from jaxscore.numerics.quadrature import join_knots
-from jaxscore.numerics.roots import increasing_root
+from jaxscore.numerics.tails import tail_quantile
 
 
 class Forecast(Batched):
@@ -167,13 +167,7 @@ class Forecast(Batched):
 
     def _quantile(self, level: Array) -> Array:
         """The quantile at a level strictly between 0 and 1."""
-        upper = level > 0.5
-        log_tail = jnp.log(jnp.where(upper, 1 - level, level))
-
-        def excess(x: Array) -> Array:
-            return jnp.where(upper, -1, 1) * (self._log_side(x, upper) - log_tail)
-
-        return increasing_root(excess, like=level + jnp.zeros(self.batch_shape, level.dtype))
+        return tail_quantile(self._log_side, level, 1 - level, like=mask_invalid(self, level))
 
     def _sample_n(self, key: Array, n: int) -> Array:
         tiny = jnp.finfo(self.dtype).epsneg / 2
@@ -234,7 +228,7 @@ class Forecast(Batched):
         if not self._has_tail_integrals:
             return quadrature()
         value = self._squared_gaps((low, y, high), (ZERO, ONE), jnp.zeros((), y.dtype))
-        if is_open(low) or is_open(high):
+        if is_open(low) or is_open(high) or self._has_light_tails:
             return value
         # Tails that are too heavy for the closed form still leave a bounded stretch finite.
         return unless_shaky(value, jnp.asarray(False), quadrature)
@@ -242,6 +236,11 @@ class Forecast(Batched):
     @property
     def _has_tail_integrals(self) -> bool:
         """Whether the integrals of F and F² have closed forms, and so `_squared_gaps` has."""
+        return False
+
+    @property
+    def _has_light_tails(self) -> bool:
+        """Whether those integrals are known to be finite, whatever the parameters."""
         return False
 
     def _squared_gaps(
@@ -276,7 +275,7 @@ def _settle(forecast: Forecast, x: Array, value: Array, at_bottom: float, at_top
     return mask_invalid(forecast, jnp.where(jnp.isnan(x), jnp.nan, value))
 
 
-@jax.jit
+@jit_arrays
 def _quantile(forecast: Forecast, level: Array) -> Array:
     forecast, level = common_precision((forecast, level))
     inside = (level > 0) & (level < 1)

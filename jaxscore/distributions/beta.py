@@ -9,7 +9,7 @@ from jax import Array
 from jaxscore.distributions.bounded import OnInterval
 from jaxscore.numerics import beta, gamma
 from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.tails import log_density_at_edge, tail_quantile
+from jaxscore.numerics.tails import log_density_at_edge, positive_part, tail_quantile
 
 
 class Beta(OnInterval):
@@ -58,8 +58,11 @@ class Beta(OnInterval):
         return self._standard_log_tails(z)[1]
 
     def _standard_quantile(self, level: Array) -> Array:
-        like = level + self._standard_mean()
-        return tail_quantile(self._standard_log_tails, level, 1 - level, like)
+        def log_side(z: Array, upper: Array) -> Array:
+            below, above = self._standard_log_tails(z)
+            return jnp.where(upper, above, below)
+
+        return tail_quantile(log_side, level, 1 - level, like=level + self._standard_mean())
 
     def _standard_crps(self, z: Array) -> Array:
         """(z - E Z) (2F(z) - 1) + 2 (z (1 - z) f(z) - B(2a, 2b) / B(a, b)²) / (a + b)."""
@@ -70,6 +73,14 @@ class Beta(OnInterval):
         spread = ratios[0] * ratios[1] / (ratios[2] * math.sqrt(math.pi))
         distance = (z - self._standard_mean()) * (2 * jnp.exp(self._standard_log_cdf(z)) - 1)
         return distance + (2 * jnp.exp(self._standard_log_kernel(z)) - spread) / total
+
+    def _standard_log_power_integral(self, power: float) -> Array:
+        """A power of the density is a multiple of another beta density."""
+        shapes = jnp.stack(jnp.broadcast_arrays(self.alpha, self.beta))
+        finite, sharper = positive_part(power * (shapes - 1) + 1)
+        x, y = shapes / shapes.sum(0)
+        own, other = beta.log_kernel(*jnp.stack([shapes, sharper], 1), x, y)
+        return jnp.where(finite.all(0), power * own - other - (power - 1) * jnp.log(x * y), jnp.inf)
 
     def _standard_mean(self) -> Array:
         return self.alpha / (self.alpha + self.beta)

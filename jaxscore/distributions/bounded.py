@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.location_scale import BULK, LocationScale
+from jaxscore.numerics.elementary import clamp
 
 
 class Bounded(LocationScale):
@@ -12,8 +13,9 @@ class Bounded(LocationScale):
     def _bulk(self) -> tuple[Array, Array]:
         fixed = lax.stop_gradient(self)
         mean, reach = fixed._mean(), BULK * jnp.sqrt(fixed._variance())
-        low, high = fixed._support()
-        return jnp.maximum(mean - reach, low), jnp.minimum(mean + reach, high)
+        # A point that stayed behind when its end moved would spoil second derivatives.
+        low, high = self._support()
+        return clamp(mean - reach, low, high), clamp(mean + reach, low, high)
 
 
 class OnHalfLine(Bounded):

@@ -20,6 +20,7 @@ from jaxscore.numerics.elementary import (
     weighted,
 )
 from jaxscore.numerics.quadrature import join_knots
+from jaxscore.numerics.short_interval import short_interval_crps
 
 
 def conditioned(forecast: Forecast, region: Region) -> Forecast:
@@ -109,7 +110,15 @@ class Conditioned(Derived):
         # The closed form loses three digits for each that the interval's mass loses to its tail.
         lost = jnp.minimum(levels[0][1], levels[1][0]) - log_mass
         narrow = lost > -math.log(jnp.finfo(y.dtype).eps) / 9
-        return unless_shaky(value, narrow, partial(Forecast._crps, self, y))
+        if not self.base._has_light_tails or self.base._kinks():
+            return unless_shaky(value, narrow, partial(Forecast._crps, self, y))
+        # A rule of fixed size compiles far faster. Where it is not needed, it gets a stand-in.
+        usable = narrow & (low < high) & (self._log_mass > -jnp.inf)
+        points = (jnp.where(usable, x, k) for k, x in enumerate((low, within, high)))
+        by_rule = short_interval_crps(
+            lambda x: jnp.where(usable, self.base._log_prob(x), 0), *points
+        )
+        return jnp.where(usable, jnp.abs(y - within) + by_rule, value)
 
     def _crps_outside(
         self, y: Array, left: tuple[Limit, Limit], right: tuple[Limit, Limit]

@@ -5,6 +5,7 @@ import abc
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore.distributions.base import mask_invalid
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.numerics.tails import tail_quantile
 
@@ -69,8 +70,8 @@ class Count(BothTails):
         fixed, level = lax.stop_gradient((self, level))
         # The slack keeps a level that the CDF meets exactly from passing that count by rounding.
         slack = 64 * jnp.finfo(level.dtype).eps
-        like = level + jnp.zeros(self.batch_shape, level.dtype)
-        return tail_quantile(fixed._log_tails, level * (1 - slack), (1 - level) * (1 + slack), like)
+        below, above = level * (1 - slack), (1 - level) * (1 + slack)
+        return tail_quantile(fixed._log_side, below, above, like=mask_invalid(fixed, level))
 
     def _crps(self, y: Array) -> Array:
         """E|X - y| - E|X - X'| / 2."""

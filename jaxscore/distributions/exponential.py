@@ -1,5 +1,7 @@
 """The exponential distribution."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -41,6 +43,9 @@ class Exponential(OnHalfLine):
 
     def _standard_crps(self, z: Array) -> Array:
         return jnp.abs(z) + 2 * jnp.exp(self._standard_log_sf(z)) - 1.5
+
+    def _standard_log_power_integral(self, power: float) -> float:
+        return -math.log(power)
 
     def _standard_mean(self) -> float:
         return 1.0

@@ -9,7 +9,7 @@ from jax import Array
 from jaxscore.distributions.bounded import OnHalfLine
 from jaxscore.numerics import gamma
 from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.tails import log_density_at_edge
+from jaxscore.numerics.tails import log_density_at_edge, positive_part
 
 
 class Gamma(OnHalfLine):
@@ -57,6 +57,13 @@ class Gamma(OnHalfLine):
         distance = (z - a) * (2 * jnp.exp(self._standard_log_cdf(z)) - 1)
         distance += 2 * jnp.exp(gamma.log_kernel(a, z))
         return distance - gamma.half_step_ratio(a) / math.sqrt(math.pi)
+
+    def _standard_log_power_integral(self, power: float) -> Array:
+        """A power of the density is a multiple of another gamma density."""
+        a = self.concentration
+        finite, sharper = positive_part(power * (a - 1) + 1)
+        own, other = gamma.log_kernel(jnp.stack([a, sharper]), jnp.stack([a, power * a]))
+        return jnp.where(finite, power * own - other - (power - 1) * jnp.log(a), jnp.inf)
 
     def _standard_mean(self) -> Array:
         return self.concentration

@@ -1,5 +1,7 @@
 """The generalised error distribution."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -76,6 +78,9 @@ class GED(Symmetric):
         within = jnp.exp(gamma.log_tails(a[..., None] * jnp.array([1, 2]), power[..., None])[0])
         excess = jnp.abs(z) * within[..., 0] - self._standard_absolute_mean() * within[..., 1]
         return _central_crps(a) + jnp.where(flat, near**2 * jnp.exp(self._log_peak()), excess)
+
+    def _standard_log_power_integral(self, power: float) -> Array:
+        return (power - 1) * self._log_peak() - math.log(power) / self.shape
 
     def _standard_variance(self) -> Array:
         return self._absolute_moment(2)

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jaxscore.distributions.extreme_value import ExtremeValue
 from jaxscore.numerics.elementary import expm1_ratio, log1mexp
 from jaxscore.numerics.gamma import log_gamma_curvature, upper_integral
-from jaxscore.numerics.tails import safe_exp
+from jaxscore.numerics.tails import positive_part, safe_exp
 
 _LOG_TWO = math.log(2)
 
@@ -57,6 +57,10 @@ class GEV(ExtremeValue):
         outside = jnp.where(z < 0, 0.0, z - _mean(_light(shape)))
         integral = jnp.where(inside, upper_integral(-shape, -reduced), outside)
         return jnp.where(finite, _mean_minimum(shape) - z + 2 * integral, jnp.inf)
+
+    def _standard_log_power_integral(self, power: float) -> Array:
+        finite, order = positive_part(power + (power - 1) * self.shape)
+        return jnp.where(finite, lax.lgamma(order) - order * math.log(power), jnp.inf)
 
     def _standard_mean(self) -> Array:
         finite, shape = self._shape_under(1)

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxscore.distributions.extreme_value import ExtremeValue
 from jaxscore.numerics.elementary import expm1_ratio, log1mexp
+from jaxscore.numerics.tails import positive_part
 
 
 class GPD(ExtremeValue):
@@ -55,6 +56,10 @@ class GPD(ExtremeValue):
         capped_mean = reduced * expm1_ratio((shape - 1) * reduced)
         capped_mean = jnp.where(inside, capped_mean, 1 / (1 - self._shape_under(0)[1]))
         return jnp.where(finite, jnp.abs(z) - 2 * capped_mean + 1 / (2 - shape), jnp.inf)
+
+    def _standard_log_power_integral(self, power: float) -> Array:
+        finite, rate = positive_part(power + (power - 1) * self.shape)
+        return jnp.where(finite, -jnp.log(rate), jnp.inf)
 
     def _standard_mean(self) -> Array:
         finite, shape = self._shape_under(1)

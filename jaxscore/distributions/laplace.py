@@ -1,5 +1,7 @@
 """The Laplace distribution."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -44,6 +46,9 @@ class Laplace(Symmetric):
 
     def _standard_crps(self, z: Array) -> Array:
         return jnp.abs(z) + jnp.exp(-jnp.abs(z)) - 0.75
+
+    def _standard_log_power_integral(self, power: float) -> float:
+        return (power - 1) * LOG_HALF - math.log(power)
 
     def _standard_variance(self) -> float:
         return 2.0

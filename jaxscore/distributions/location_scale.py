@@ -9,7 +9,7 @@ from jax import Array
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.integrals import Limit, LogFunction, is_open
 from jaxscore.distributions.squared_gaps import Level, TailIntegrals, squared_gaps
-from jaxscore.numerics.elementary import clamp
+from jaxscore.numerics.elementary import clamp, safe_log, weighted
 
 #: The bulk of a family with a centre lies within this many scales of it.
 BULK = 6.0
@@ -41,6 +41,9 @@ class LocationScale(Forecast):
 
     @abc.abstractmethod
     def _standard_variance(self) -> Array | float: ...
+
+    @abc.abstractmethod
+    def _standard_log_power_integral(self, power: float) -> Array | float: ...
 
     def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
         return self._standard_log_cdf(z), self._standard_log_sf(z)
@@ -85,11 +88,14 @@ class LocationScale(Forecast):
         at_loc = jnp.where((low < self.loc) & (self.loc <= high), log_g(self.loc), -jnp.inf)
         return self._unless_point_mass(super()._log_expectation(log_g, low, high, knots), at_loc)
 
+    def _log_power_integral(self, power: float) -> Array:
+        return self._standard_log_power_integral(power) - (power - 1) * safe_log(self.scale)
+
     def _quantile(self, level: Array) -> Array:
         return self.loc + self.scale * self._standard_quantile(level)
 
     def _crps(self, y: Array) -> Array:
-        value = self.scale * self._standard_crps(self._standardize(y))
+        value = weighted(self.scale, self._standard_crps(self._standardize(y)))
         return self._unless_point_mass(value, jnp.abs(y - self.loc))
 
     def _squared_gaps(
@@ -108,7 +114,9 @@ class LocationScale(Forecast):
         )
         # A point mass leaves only the stretch between itself and the observation.
         low, y, high = edges
-        return self._unless_point_mass(self.scale * value, jnp.abs(y - clamp(self.loc, low, high)))
+        return self._unless_point_mass(
+            weighted(self.scale, value), jnp.abs(y - clamp(self.loc, low, high))
+        )
 
     def _shortfall(self, x: Array) -> Array:
         if not self._has_tail_integrals:
@@ -121,10 +129,10 @@ class LocationScale(Forecast):
         return self._unless_point_mass(value, jnp.maximum(x - self.loc, 0.0))
 
     def _mean(self) -> Array:
-        return self.loc + self.scale * self._standard_mean()
+        return self.loc + weighted(self.scale, self._standard_mean())
 
     def _variance(self) -> Array:
-        return self.scale**2 * self._standard_variance()
+        return weighted(self.scale**2, self._standard_variance())
 
 
 class Symmetric(LocationScale):

@@ -37,3 +37,8 @@ class LogLaplace(LogSymmetric):
 
     def _mean_minimum(self, scale: Array) -> Array:
         return 1 / (1 + scale) + scale / (4 - scale**2)
+
+    def _log_tilted_integral(self, power: float, tilt: Array) -> Array:
+        return self._logarithm._standard_log_power_integral(power) - jnp.log1p(
+            -((tilt / power) ** 2)
+        )

@@ -1,5 +1,7 @@
 """The log-logistic distribution."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -37,3 +39,6 @@ class LogLogistic(LogSymmetric):
 
     def _mean_minimum(self, scale: Array) -> Array:
         return jnp.exp(lax.lgamma(1 + scale) + lax.lgamma(2 - scale))
+
+    def _log_tilted_integral(self, power: float, tilt: Array) -> Array:
+        return lax.lgamma(power + tilt) + lax.lgamma(power - tilt) - math.lgamma(2 * power)

@@ -36,3 +36,6 @@ class LogNormal(LogSymmetric):
 
     def _mean_minimum(self, scale: Array) -> Array:
         return 2 * jnp.exp(self._log_moment(scale) + normal.log_cdf(-scale / math.sqrt(2)))
+
+    def _log_tilted_integral(self, power: float, tilt: Array) -> Array:
+        return self._logarithm._standard_log_power_integral(power) + tilt**2 / (2 * power)

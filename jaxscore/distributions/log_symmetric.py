@@ -9,10 +9,11 @@ from jax import Array
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.location_scale import Symmetric
 from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.numerics.elementary import safe_log
 
 
 class LogSymmetric(BothTails):
-    """X = exp(loc + scale Z). A family names Z and gives three expectations of W = exp(scale Z)."""
+    """X = exp(loc + scale Z). A family names Z and gives expectations of W = exp(scale Z)."""
 
     #: E exp(s Z) is finite for s under this; the CRPS is finite for scales under twice this.
     _tail_rate: ClassVar[float]
@@ -38,6 +39,10 @@ class LogSymmetric(BothTails):
     @abc.abstractmethod
     def _mean_minimum(self, scale: Array) -> Array:
         """E min(W, W')."""
+
+    @abc.abstractmethod
+    def _log_tilted_integral(self, power: float, tilt: Array) -> Array:
+        """log ∫ f(z)^power exp(tilt z) dz, for the density f of Z."""
 
     def _is_valid(self) -> Array:
         return self._logarithm._is_valid()
@@ -70,6 +75,11 @@ class LogSymmetric(BothTails):
 
     def _quantile(self, level: Array) -> Array:
         return jnp.exp(self._logarithm._quantile(level))
+
+    def _log_power_integral(self, power: float) -> Array:
+        finite, scale = self._scale_under(self._tail_rate * power / (power - 1))
+        value = self._log_tilted_integral(power, (1 - power) * scale)
+        return jnp.where(finite, value - (power - 1) * (self.loc + safe_log(self.scale)), jnp.inf)
 
     def _crps(self, y: Array) -> Array:
         """y (2F(y) - 1) - 2 E X 1{X <= y} + E min(X, X'), which needs no finite mean."""

@@ -49,6 +49,10 @@ class Logistic(Symmetric):
     def _has_tail_integrals(self) -> bool:
         return True
 
+    @property
+    def _has_light_tails(self) -> bool:
+        return True
+
     def _left_tail_integrals(self, z: Array) -> TailIntegrals:
         """∫ F = -log(1 - F), and ∫ F² is that less F."""
         log_tail = z - jnp.log1p(jnp.exp(z))
@@ -58,6 +62,5 @@ class Logistic(Symmetric):
         second = jnp.where(small, series, (first - 1) / jnp.where(small, 1.0, tail))
         return TailIntegrals(log_tail, first, second)
 
-    def _log_power_integral(self, power: float) -> Array:
-        log_beta = 2 * math.lgamma(power) - math.lgamma(2 * power)
-        return log_beta - (power - 1) * jnp.log(self.scale)
+    def _standard_log_power_integral(self, power: float) -> float:
+        return 2 * math.lgamma(power) - math.lgamma(2 * power)

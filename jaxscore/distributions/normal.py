@@ -51,14 +51,18 @@ class Normal(Symmetric):
     def _has_tail_integrals(self) -> bool:
         return True
 
+    @property
+    def _has_light_tails(self) -> bool:
+        return True
+
     def _left_tail_integrals(self, z: Array) -> TailIntegrals:
         """∫ Φ = zΦ + φ, and ∫ Φ² = zΦ² + 2φΦ - Φ(√2 z) / √π."""
         ratio, far_ratio = normal.mills_ratio(-jnp.stack([z, math.sqrt(2) * z]))
         second = z + (2 - math.sqrt(2) * far_ratio / ratio) / ratio
         return TailIntegrals(normal.log_pdf(z) + jnp.log(ratio), z + 1 / ratio, second)
 
-    def _log_power_integral(self, power: float) -> Array:
-        return (power - 1) * self._log_prob(self.loc) - math.log(power) / 2
+    def _standard_log_power_integral(self, power: float) -> float:
+        return (power - 1) * normal.LOG_PEAK - math.log(power) / 2
 
     def _mixture_log_overlap(self, log_weights: Array) -> Array:
         log_weights, loc, scale = jnp.broadcast_arrays(log_weights, self.loc, self.scale)

@@ -72,13 +72,11 @@ class StudentT(Symmetric):
         log_tail, first, second = student_t_integrals.tail_integrals(z, df)
         return TailIntegrals(log_tail, first, jnp.where(finite, second, jnp.inf))
 
-    def _log_power_integral(self, power: float) -> Array:
+    def _standard_log_power_integral(self, power: float) -> Array:
         """A power of the density is a multiple of another t density."""
         zero, sharper = jnp.zeros_like(self.df), power * (self.df + 1) - 1
         peaks = power * student_t.log_pdf(zero, self.df) - student_t.log_pdf(zero, sharper)
-        return (
-            peaks - jnp.log(power + (power - 1) / self.df) / 2 - (power - 1) * jnp.log(self.scale)
-        )
+        return peaks - jnp.log(power + (power - 1) / self.df) / 2
 
     def _sample_n(self, key: Array, n: int) -> Array:
         # Bailey's polar form needs no rejection, so draws are differentiable in df.

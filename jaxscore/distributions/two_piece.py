@@ -38,9 +38,9 @@ class TwoPiece(LocationScale):
     def _has_smooth_density(self) -> bool:
         return self._half._has_smooth_density
 
-    def _log_power_integral(self, power: float) -> Array:
+    def _standard_log_power_integral(self, power: float) -> Array | float:
         # The stretches of the halves average to one.
-        return self._half._log_power_integral(power)
+        return self._half._standard_log_power_integral(power)
 
     def _stretch(self, left: Array) -> Array:
         return jnp.where(left, 1 - self.skew, 1 + self.skew)
@@ -67,6 +67,10 @@ class TwoPiece(LocationScale):
     @property
     def _has_tail_integrals(self) -> bool:
         return self._half._has_tail_integrals
+
+    @property
+    def _has_light_tails(self) -> bool:
+        return self._half._has_light_tails
 
     def _standard_tail_integrals(self, z: Array, left: Array) -> TailIntegrals:
         stretch = self._stretch(left)

@@ -43,6 +43,9 @@ class Uniform(OnInterval):
         below = _clip(z)
         return (z - 0.5) * (2 * below - 1) + below * (1 - below) - 1 / 6
 
+    def _standard_log_power_integral(self, power: float) -> float:
+        return 0.0
+
     def _standard_mean(self) -> float:
         return 0.5
 

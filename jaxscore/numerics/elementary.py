@@ -86,9 +86,14 @@ def log_from_smaller(log_probability: Array, log_complement: Array) -> Array:
     return jnp.where(likely, from_complement, log_probability)
 
 
-def weighted(weight: Array, value: Array) -> Array:
-    """weight * value, where a zero weight silences even an infinite value."""
-    return weight * jnp.where((weight == 0) & jnp.isinf(value), 0.0, value)
+def weighted(weight: Array, value: Array | float) -> Array:
+    """weight * value, where a zero weight silences even an infinite value.
+
+    A value that is not finite gives no slope, so that a case that is masked later spoils none.
+    """
+    finite = jnp.isfinite(value)
+    extreme = lax.stop_gradient(weight * jnp.where((weight == 0) & jnp.isinf(value), 0.0, value))
+    return jnp.where(finite, weight * jnp.where(finite, value, 0.0), extreme)
 
 
 def just_below(x: Array) -> Array:

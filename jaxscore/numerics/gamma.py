@@ -102,7 +102,12 @@ def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
 @jax.jit
 def quantile(a: Array, below: Array, above: Array) -> Array:
     """The point with probability `below` under it and `above` over it."""
-    return tail_quantile(lambda x: log_tails(a, x), below, above, like=a + below)
+
+    def log_side(x: Array, upper: Array) -> Array:
+        log_cdf, log_sf = log_tails(a, x)
+        return jnp.where(upper, log_sf, log_cdf)
+
+    return tail_quantile(log_side, below, above, like=a + below)
 
 
 @forward_differentiated

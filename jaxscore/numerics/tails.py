@@ -19,6 +19,12 @@ def log_density_at_edge(power: Array, log_factor: Array | float) -> Array:
     return jnp.where(power == 0, log_factor, jnp.where(power > 0, -jnp.inf, jnp.inf))
 
 
+def positive_part(exponent: Array) -> tuple[Array, Array]:
+    """Where `exponent` is positive, as an integral needs, and one that is so everywhere."""
+    positive = exponent > 0
+    return positive, jnp.where(positive, exponent, 1.0)
+
+
 def both_tails(log_tail: Array, lower: Array) -> tuple[Array, Array]:
     """The log CDF and log survival function, from the first where `lower` and else the second."""
     rest = jnp.log1p(-jnp.exp(jnp.minimum(log_tail, -jnp.finfo(log_tail.dtype).eps)))
@@ -26,17 +32,17 @@ def both_tails(log_tail: Array, lower: Array) -> tuple[Array, Array]:
 
 
 def tail_quantile(
-    log_tails: Callable[[Array], tuple[Array, Array]], below: Array, above: Array, like: Array
+    log_side: Callable[[Array, Array], Array], below: Array, above: Array, like: Array
 ) -> Array:
     """The first point with probability `below` up to it and `above` past it, shaped as `like`.
 
-    The two sum to one; the smaller, which is the more exact, decides.
+    The two sum to one; the smaller, which is the more exact, decides. `log_side(x, upper)` is
+    the log probability past `x` where `upper`, and up to it elsewhere.
     """
     upper = above < below
     log_tail = jnp.log(jnp.where(upper, above, below))
 
     def excess(x: Array) -> Array:
-        log_cdf, log_sf = log_tails(x)
-        return jnp.where(upper, log_tail - log_sf, log_cdf - log_tail)
+        return jnp.where(upper, -1, 1) * (log_side(x, upper) - log_tail)
 
     return increasing_root(excess, like)

@@ -10,6 +10,7 @@ from jax import Array
 from jaxscore.distributions.adapter import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.numerics.tails import safe_exp
 from jaxscore.scores.rule import scoring_rule_for
 
 
@@ -68,7 +69,7 @@ def quadratic_score(forecast: Batched, y: Array) -> Array:
         >>> print(f"{js.quadratic_score(js.Normal(0, 1), 1):.4f}")
         -0.2018
     """
-    return jnp.exp(forecast._log_power_integral(2.0)) - 2 * jnp.exp(forecast.log_prob(y))
+    return safe_exp(forecast._log_power_integral(2.0)) - 2 * safe_exp(forecast.log_prob(y))
 
 
 @scoring_rule_for(as_density)
@@ -94,7 +95,7 @@ def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array
         raise ValueError(f"`alpha` must be a plain number above 1, but it is {alpha}.")
     power = float(alpha)
     log_norm = forecast._log_power_integral(power) / power
-    return -jnp.exp((power - 1) * (forecast.log_prob(y) - log_norm))
+    return -safe_exp((power - 1) * (forecast.log_prob(y) - log_norm))
 
 
 @scoring_rule_for(as_density)

@@ -72,6 +72,11 @@ def error_spread_score(forecast: Forecast, y: Array) -> Array:
         >>> print(f"{js.error_spread_score(js.Ensemble([-1, 0, 1], fair=1), 2):.1f}")
         9.0
     """
-    error, variance = forecast.mean() - y, forecast.variance()
-    lean = forecast._third_moment() / jnp.where(variance > 0, variance, 1.0)
-    return (variance - error * (error + lean)) ** 2
+    moments = jnp.stack(
+        jnp.broadcast_arrays(forecast.mean(), forecast.variance(), forecast._third_moment())
+    )
+    finite = jnp.isfinite(moments).all(0)
+    mean, variance, third = jnp.where(finite, moments, 0.0)
+    error, lean = mean - y, third / jnp.where(variance > 0, variance, 1.0)
+    value = (variance - error * (error + lean)) ** 2
+    return jnp.where(finite, value, jnp.where(jnp.isnan(moments[1]), jnp.nan, jnp.inf))

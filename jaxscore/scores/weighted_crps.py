@@ -11,6 +11,7 @@ from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import log_square, tail_integral
 from jaxscore.distributions.regions import Region, Weight
 from jaxscore.numerics.elementary import clamp, safe_log
+from jaxscore.numerics.polynomials import horner
 from jaxscore.numerics.quadrature import join_knots, log_integral
 from jaxscore.scores.crps import crps
 from jaxscore.scores.localize import complete, localize, weight_at
@@ -136,6 +137,16 @@ def quantile_weighted_crps(
     return mask_invalid(forecast, jnp.where(valid, jnp.where(infinite, jnp.inf, value), jnp.nan))
 
 
+def _integrated(coefficients: tuple[int, ...]) -> list[float]:
+    """2 ∫ u v(u) du for a polynomial v, as a power of u and then the polynomial that it multiplies.
+
+    With the lowest power taken out, the rest cannot underflow.
+    """
+    terms = np.array(coefficients) * 2 / np.arange(2, 5)
+    lowest = int(np.flatnonzero(terms)[0])
+    return [2.0 + lowest, *np.roll(terms, -lowest).tolist()]
+
+
 def _level_loss(weight: str | Region | Callable[[Array], Array]) -> Callable[[Array, Array], Array]:
     """The log of 2 ∫ u v(u) du up to a tail probability, which replaces its square in the CRPS.
 
@@ -143,12 +154,9 @@ def _level_loss(weight: str | Region | Callable[[Array], Array]) -> Callable[[Ar
     """
 
     def of_polynomial(log_tail: Array, above: Array) -> Array:
-        lower, upper = (np.array(c) * 2 / np.arange(2, 5) for c in _LEVEL_WEIGHTS[str(weight)])
-        terms = [
-            jnp.where(above, b, a) for a, b in zip(lower.tolist(), upper.tolist(), strict=True)
-        ]
-        tail = jnp.exp(log_tail)
-        return 2 * log_tail + safe_log(terms[0] + tail * (terms[1] + tail * terms[2]))
+        lower, upper = (_integrated(c) for c in _LEVEL_WEIGHTS[str(weight)])
+        order, *terms = (jnp.where(above, b, a) for a, b in zip(lower, upper, strict=True))
+        return order * log_tail + safe_log(horner(terms, jnp.exp(log_tail)))
 
     def of_region(log_tail: Array, above: Array) -> Array:
         def log_f(u: Array, _: Array) -> Array:

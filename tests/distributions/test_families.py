@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, exactly
+from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, exactly, table
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES, ids=str)
 
@@ -36,22 +36,6 @@ def gradient_and_outputs(family, case):
     """The reverse-mode gradient of a blend of the outputs, and the outputs."""
     values, pull_back = jax.vjp(functools.partial(outputs, family), case)
     return pull_back(jnp.broadcast_to(BLEND.astype(case.dtype), values.shape))[0], values
-
-
-@functools.cache
-def table(family):
-    """The cases, and masks for their kinds."""
-    sets, ys = (family.parameters, *family.others), (*family.points, *family.edges)
-    valid = [(y, *parameters) for parameters in sets for y in ys]
-    missing = [(np.nan, *parameters) for parameters in sets]
-    invalid = [(ys[0], *parameters) for parameters in family.invalid]
-    invalid += [(ys[0], np.nan, *family.parameters[1:])]
-    kind = np.repeat([0, 1, 2], [len(valid), len(missing), len(invalid)])
-    cases = np.array(valid + missing + invalid, float)
-    smooth = (kind == 0) & np.isin(cases[:, 0], family.points)
-    return SimpleNamespace(
-        cases=cases, valid=kind == 0, missing=kind == 1, invalid=kind == 2, smooth=smooth
-    )
 
 
 @functools.cache

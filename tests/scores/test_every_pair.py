@@ -1,7 +1,7 @@
 """Every univariate score on every family, against its definition and finite differences.
 
 By default each family meets one score and each score at least one family. Set
-JAXSCORE_EXHAUSTIVE=1 for the full cross.
+JAXSCORE_EXHAUSTIVE=1 for the full cross, with Hessians and in float32.
 """
 
 import itertools
@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize
 
 import jaxscore as js
 from tests.families import FAMILIES
-from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS
+from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, table
 
 
 class Truth:
@@ -178,27 +178,70 @@ def test_hyvarinen_score_refuses_a_density_with_jumps_or_corners(family):
         jax.eval_shape(lambda *p: js.hyvarinen_score(family.build(*p), 1.0), *family.parameters)
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=str)
-def test_values_and_gradients(family):
-    truth, names = Truth(family), scores_for(family)
-    cases = np.array([(y, *family.parameters) for y in (*truth.ys, np.nan)])
+every_pair = pytest.mark.parametrize(
+    ("family", "name"), [(f, name) for f in FAMILIES for name in scores_for(f)], ids=str
+)
+
+
+def gradient_and_values(family, name, cases):
+    """Each row of `cases` is (y, *parameters), and has its own gradient."""
+
+    def score(cases):
+        y, *parameters = cases.T
+        return SCORES[name][0](family.build(*parameters), y, js.Above(Truth(family).cut))
+
+    values, pull_back = jax.vjp(score, cases)
+    return pull_back(jnp.ones_like(values))[0], values
+
+
+def check_table(family, name, values, *derivatives, **tolerances):
+    """The rules that hold in either precision, on the family's table of cases."""
+    truth, cases = Truth(family), table(family)
+    assert_allclose(values[:2], [SCORES[name][1](truth, y) for y in truth.ys], **tolerances)
+    assert np.isnan(values[cases.missing | cases.invalid]).all()
+    for derivative in derivatives:
+        spoilt = np.isfinite(values) & ~np.isfinite(derivative).all(-1)
+        assert not cases.cases[spoilt].tolist()
+        assert_array_equal(derivative[cases.missing], 0)
+
+
+@every_pair
+def test_values_and_derivatives(family, name):
+    cases, free = table(family).cases, family.free
     size = cases.shape[1]
-    # The axes are (score, case, direction, offset); each score's copy has its own gradient.
-    moved = cases[:, None, None] + STEP * OFFSETS[:, None] * np.eye(size)[:, None]
+    # The axes are (case, direction, offset, entry).
+    moved = cases[:2, None, None] + STEP * OFFSETS[:, None] * np.eye(size)[:, None]
+    along = np.broadcast_to(np.eye(size)[:, None], moved.shape)
 
-    def total(copies):
-        def score(name, case):
-            y, *parameters = jnp.moveaxis(case, -1, 0)
-            return SCORES[name][0](family.build(*parameters), y, js.Above(truth.cut))
+    @jax.jit
+    def run(rows, directions):
+        evaluate = partial(gradient_and_values, family, name)
+        if not EXHAUSTIVE:
+            return evaluate(rows)
+        results, (curvatures, _) = jax.jvp(evaluate, (rows,), (directions,))
+        return *results, curvatures
 
-        values = jnp.stack([score(name, case) for name, case in zip(names, copies, strict=True)])
-        return jnp.nansum(values), values
+    rows, directions = (
+        np.concatenate([first, rest.reshape(-1, size)])
+        for first, rest in ((cases, moved), (np.ones_like(cases), along))
+    )
+    gradient, values, *second = jax.device_get(run(rows, directions))
+    tabled = (result[: len(cases)] for result in (values, gradient, *second))
+    check_table(family, name, *tabled, rtol=1e-7, atol=1e-12)
 
-    results = jax.jit(jax.grad(total, has_aux=True))([moved] * len(names))
-    for name, gradient, values in zip(names, *jax.device_get(results), strict=True):
-        expected = [SCORES[name][1](truth, y) for y in truth.ys]
-        assert_allclose(values[:, 0, 0], [*expected, np.nan], rtol=1e-7, atol=1e-12, err_msg=name)
-        differences = values[:2, family.free] @ WEIGHTS
-        slopes = gradient[:2, 0, 0][:, family.free]
-        assert_allclose(slopes, differences, rtol=1e-5, atol=1e-6, err_msg=name)
-        assert not gradient[2, 0, 0].any(), f"{name} has a gradient from a missing target"
+    def nearby(result):
+        return result[len(cases) :].reshape(*moved.shape[:3], *result.shape[1:])[:, free]
+
+    assert_allclose(gradient[:2, free], nearby(values) @ WEIGHTS, rtol=1e-5, atol=1e-6)
+    for curvatures in second:
+        differences = WEIGHTS @ nearby(gradient)[..., free]
+        assert_allclose(nearby(curvatures)[:, :, 0, free], differences, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.skipif(not EXHAUSTIVE, reason="needs JAXSCORE_EXHAUSTIVE=1")
+@every_pair
+def test_float32(family, name):
+    cases = table(family).cases.astype(np.float32)
+    gradient, values = jax.jit(partial(gradient_and_values, family, name))(cases)
+    assert values.dtype == gradient.dtype == jnp.float32
+    check_table(family, name, np.asarray(values), np.asarray(gradient), rtol=1e-4, atol=2e-6)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import jaxscore as js
 from tests.definitions import integral
@@ -171,3 +171,40 @@ def test_bad_options_are_named():
         js.spherical_score(forecast, 0, alpha=1)
     with pytest.raises(ValueError, match="divides by the forecast's spread"):
         js.dawid_sebastiani_score(1.0, 0)
+
+
+@pytest.mark.parametrize(
+    ("family", "peer", "finite", "divergent"),
+    [
+        (lambda a: js.Gamma(a, 0.5), lambda a: stats.gamma(a, scale=2), 0.9, 0.5),
+        (lambda a: js.Beta(a, 3, 0, 4), lambda a: stats.beta(a, 3, scale=4), 0.9, 0.4),
+        (lambda s: js.GEV(s, 0, 2), lambda s: stats.genextreme(-s, scale=2), -0.7, -2.0),
+        (lambda s: js.GPD(s, 0, 2), lambda s: stats.genpareto(s, scale=2), -1.1, -2.5),
+        (lambda s: js.GED(s, 0, 2), lambda s: stats.gennorm(s, scale=2), 0.7, None),
+        (lambda s: js.Laplace(0, s), lambda s: stats.laplace(scale=s), 0.7, None),
+        (lambda s: js.LogNormal(0, s), stats.lognorm, 0.7, None),
+        (lambda s: js.LogLogistic(0, s), lambda s: stats.fisk(1 / s), 1.1, 2.0),
+        (lambda s: js.LogLaplace(0, s), lambda s: stats.loglaplace(1 / s), 1.1, 2.2),
+    ],
+)
+def test_integral_of_the_squared_density_and_where_it_diverges(family, peer, finite, divergent):
+    law, shapes = peer(finite), jnp.array([finite, divergent or finite])
+    pieces = [integrate.quad(lambda u: law.pdf(law.ppf(u)), a, a + 0.5)[0] for a in (0, 0.5)]
+    scores = jax.jit(lambda shapes: js.quadratic_score(family(shapes), 0.3))(shapes)
+    assert_allclose(scores[0], sum(pieces) - 2 * law.pdf(0.3), rtol=1e-7)
+    assert np.isposinf(scores[1]) == (divergent is not None)
+
+
+@pytest.mark.parametrize(
+    ("score", "family"),
+    [
+        (js.crps, lambda scale: js.StudentT(0.4, 0, scale)),
+        (js.dawid_sebastiani_score, lambda scale: js.GPD(0.7, 0, scale)),
+        (js.error_spread_score, lambda scale: js.StudentT(1.5, 0, scale)),
+        (js.improper.predictive_model_choice, lambda scale: js.GEV(1.2, 0, scale)),
+        (js.quadratic_score, lambda scale: js.Gamma(0.3, scale)),
+        (js.improper.linear_score, lambda scale: js.Beta(0.4, 1, 0, scale)),
+    ],
+)
+def test_a_missing_target_gives_no_gradient_even_where_the_score_would_be_infinite(score, family):
+    assert jax.jit(jax.grad(lambda scale: jnp.nansum(score(family(scale), np.nan))))(2.0) == 0

@@ -96,3 +96,10 @@ def test_nan_and_batches_are_refused_rather_than_drawn_blank(name):
         getattr(js.plot, name)(NORMAL, np.append(Y[1:], np.nan))
     with pytest.raises(ValueError, match="one series"):
         getattr(js.plot, name)(NORMAL, Y.reshape(2, -1))
+
+
+def test_labels_of_close_points_do_not_overlap():
+    sharpness, calibration = [1, 1.001, 1.002, 1.003, 2], [3, 3.01, 2.99, 3.02, 1]
+    ax = js.plot.pareto(sharpness, calibration, labels=[f"model {k}" for k in range(5)])
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5

@@ -1,11 +1,13 @@
 """What the plots share: axes, colours and the checks of their input."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.transforms import Bbox
 
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.base import Forecast
@@ -66,3 +68,24 @@ def legend_above(ax: Axes) -> None:
 def band_label(alpha: float) -> str:
     """The legend's name for a band of probability 1 - `alpha`."""
     return f"{100 * (1 - alpha):.4g}% band"
+
+
+def label_points(ax: Axes, labels: Sequence[str], points: np.ndarray) -> None:
+    """Write each label in the nearest free place beside its point."""
+    places = [
+        (6 * side, rise * distance, "left" if side > 0 else "right")
+        for distance in range(6, 60, 11)
+        for side, rise in ((1, 1), (1, -1), (-1, 1), (-1, -1))
+    ]
+    ax.autoscale_view()
+    taken = [Bbox([xy - 3, xy + 3]) for xy in ax.transData.transform(points)]
+    for label, point in zip(labels, points, strict=True):
+        text = ax.annotate(
+            label, point, (0, 0), textcoords="offset points", fontsize="small", va="center"
+        )
+        for across, up, alignment in (*places, places[0]):
+            text.set(position=(across, up), horizontalalignment=alignment)
+            box = text.get_window_extent()
+            if not box.count_overlaps(taken):
+                break
+        taken.append(box)

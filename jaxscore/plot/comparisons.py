@@ -21,6 +21,7 @@ from jaxscore.plot.canvas import (
     WARNING,
     axes_or_new,
     band_label,
+    label_points,
     legend_above,
     one_series,
 )
@@ -152,13 +153,12 @@ def pareto(
     if critical_value is not None:
         label = f"Critical value {critical_value:.3g}"
         ax.axhline(critical_value, color=WARNING, linestyle="dashed", linewidth=1, label=label)
-    if labels is not None:
-        for label, point in zip(labels, points, strict=True):
-            ax.annotate(label, point, (6, 4), textcoords="offset points", fontsize="small")
     if 0 < 20 * min(heights) < max(heights):
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.margins(0.1)
     ax.set(xlabel="Sharpness (mean score)", ylabel="Calibration (A²)")
+    if labels is not None:
+        label_points(ax, labels, points)
     ax.legend(loc="best", fontsize="small")
     return ax

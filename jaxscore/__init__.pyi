@@ -93,3 +93,5 @@ from .training.storage import load as load
 from .training.validation import cross_validate as cross_validate
 from .training.validation import log_bayes_factor as log_bayes_factor
 from .training.validation import prequential as prequential
+
+__version__: str

@@ -44,7 +44,8 @@ class Report:
         tests: Each test by name. Their p-values are not adjusted for one another.
         hit_rates: The share of outcomes up to each quantile, by its level.
         coverage: The share inside each central interval, by its probability.
-        sharpness: The mean width of those intervals.
+        sharpness: The mean width of those intervals. An ensemble's stops at the range of its
+            members, though its coverage, which is by rank, reaches beyond them.
     """
 
     size: int

@@ -1,7 +1,7 @@
 """Turning what users pass into floating-point arrays, and compiling functions of them."""
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
@@ -82,6 +82,12 @@ def join_arrays(arrays: list[Any], skeleton: Any) -> PyTree:
     structure, settings = skeleton
     pairs = zip(arrays, settings, strict=True)
     return structure.unflatten(array if kept is None else kept[0] for array, kept in pairs)
+
+
+def replace_leaves(tree: T, new: Iterable[Any], chosen: Callable[[Any], bool] = is_array) -> T:
+    """`tree`, with the entries of `new` in the places of its `chosen` leaves."""
+    remaining = iter(new)
+    return jax.tree.map(lambda leaf: next(remaining) if chosen(leaf) else leaf, tree)
 
 
 def jit_arrays(function: Callable[P, T]) -> Callable[P, T]:

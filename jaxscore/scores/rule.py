@@ -1,6 +1,7 @@
 """What every score shares: conversion, shape checks, missing data and compilation."""
 
 import functools
+import weakref
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar, cast
 
@@ -19,6 +20,8 @@ F = TypeVar("F", bound=Batched)
 
 #: Anything that maps forecasts and observations to losses.
 Score: TypeAlias = Callable[[ForecastLike, Array], Array]
+
+_RULES: weakref.WeakSet[Callable[..., Array]] = weakref.WeakSet()
 
 
 class ScoringRule(Protocol[P]):
@@ -55,6 +58,7 @@ def scoring_rule_for(
             check_cases(forecast.batch_shape, _case_shape(forecast, y))
             return masked(forecast, y, *args, **jax.tree.map(_without_pandas, kwargs))
 
+        _RULES.add(score)
         return cast(ScoringRule[P], score)
 
     return decorate
@@ -63,6 +67,11 @@ def scoring_rule_for(
 def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
     """`scoring_rule_for` univariate forecasts."""
     return scoring_rule_for(as_univariate)(formula)
+
+
+def skips_missing(score: Callable[..., Array]) -> bool:
+    """Whether `score` is known to give no gradient from a missing `y`."""
+    return score in _RULES
 
 
 def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array) -> None:

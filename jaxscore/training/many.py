@@ -11,7 +11,14 @@ from jax import Array
 from jax.sharding import Mesh
 
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, is_array, is_traced
+from jaxscore.numerics.arrays import (
+    ArrayLike,
+    PyTree,
+    as_float,
+    is_array,
+    is_traced,
+    replace_leaves,
+)
 from jaxscore.numerics.options import check_count
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
@@ -150,7 +157,4 @@ def fit_many(
     )
     if params is None:
         return fits
-    arrays = iter(jax.tree.leaves(fits.params))
-    return dataclasses.replace(
-        fits, params=jax.tree.map(lambda leaf: next(arrays) if is_array(leaf) else leaf, params)
-    )
+    return dataclasses.replace(fits, params=replace_leaves(params, jax.tree.leaves(fits.params)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +10,10 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.batched import Batched
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import PyTree, is_float
-from jaxscore.scores.rule import Score
+from jaxscore.numerics.arrays import PyTree, is_float, replace_leaves
+from jaxscore.scores.rule import Score, skips_missing
 
 #: With more parameters than this a function is taken for a network: BFGS would overfit it at
 #: great cost, and a table of its coefficients would tell nothing.
@@ -25,6 +26,8 @@ class Sample(NamedTuple):
     target: Array
     x: PyTree
     series: Array | None = None
+    #: Which cases count, if some are known not to.
+    counted: Array | None = None
 
     @property
     def observed(self) -> Array:
@@ -42,7 +45,7 @@ def make_sample(model: Model, y: Array, x: PyTree, counted: Array | None = None)
     target = y
     if counted is not None:
         target = jnp.where(counted.reshape(-1, *(1,) * (y.ndim - 1)), y, jnp.nan)
-    return Sample(target, x, y if model.is_time_series else None)
+    return Sample(target, x, y if model.is_time_series else None, counted)
 
 
 def predict(model: Model, params: PyTree, stats: PyTree, sample: Sample) -> ForecastLike:
@@ -53,12 +56,27 @@ def predict(model: Model, params: PyTree, stats: PyTree, sample: Sample) -> Fore
     return model.apply(params, stats, sample.series, *regressors)
 
 
+def _frozen_elsewhere(forecast: ForecastLike, counted: Array) -> ForecastLike:
+    """Cut the gradient from the other cases, whose NaN targets a user's score would let into it."""
+
+    def freeze(leaf: Any) -> Any:
+        if not is_float(leaf) or leaf.shape[:1] != counted.shape:
+            return leaf
+        live = counted.reshape(-1, *(1,) * (leaf.ndim - 1))
+        return jnp.where(live, leaf, jax.lax.stop_gradient(leaf))
+
+    if isinstance(forecast, Batched):
+        forecast = forecast.broadcast_to(forecast.batch_shape or counted.shape)
+    elif is_float(forecast):
+        forecast = jnp.broadcast_to(forecast, jnp.shape(forecast) or counted.shape)
+    return jax.tree.map(freeze, forecast)
+
+
 def split_trainable(params: PyTree) -> tuple[list[Array], Callable[[list[Array]], PyTree]]:
     """The floating-point arrays in `params`, and a function that puts new ones in their place."""
 
     def rebuild(trainable: list[Array]) -> PyTree:
-        new = iter(trainable)
-        return jax.tree.map(lambda leaf: next(new) if is_float(leaf) else leaf, params)
+        return replace_leaves(params, trainable, is_float)
 
     return [leaf for leaf in jax.tree.leaves(params) if is_float(leaf)], rebuild
 
@@ -86,7 +104,10 @@ class Objective:
         if self.mesh is not None:
             target, x = jax.tree.map(self._spread, (sample.target, sample.x))
             sample = sample._replace(target=target, x=x)
-        losses = jnp.asarray(self.score(predict(self.model, params, stats, sample), sample.target))
+        forecast = predict(self.model, params, stats, sample)
+        if sample.counted is not None and not skips_missing(self.score):
+            forecast = _frozen_elsewhere(forecast, sample.counted)
+        losses = jnp.asarray(self.score(forecast, sample.target))
         per_case = losses.shape[:1] == sample.target.shape[:1]
         losses = jnp.mean(losses, tuple(range(int(per_case), losses.ndim)))
         return jnp.where(sample.observed, losses, 0.0)

@@ -16,7 +16,7 @@ import numpy as np
 from jaxscore.models.base import Model
 from jaxscore.models.catalogue import BUILT_IN
 from jaxscore.models.function import FunctionModel
-from jaxscore.numerics.arrays import PyTree, is_array
+from jaxscore.numerics.arrays import PyTree, is_array, replace_leaves
 from jaxscore.training.data import as_params
 from jaxscore.training.inference import Evidence
 from jaxscore.training.result import Fit
@@ -87,8 +87,7 @@ def _fill(template: PyTree, saved: list[Any]) -> PyTree:
             f"`params` has arrays of shapes {shapes}, but the saved ones are "
             f"{[array.shape for array in saved]}."
         )
-    remaining = iter(saved)
-    return jax.tree.map(lambda leaf: next(remaining) if is_array(leaf) else leaf, template)
+    return replace_leaves(template, saved)
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:

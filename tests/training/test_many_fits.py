@@ -70,3 +70,14 @@ def test_bad_input_is_named():
         js.fit_many(MODEL, Y)
     with pytest.raises(ValueError, match="time series"):
         js.fit_many(MODEL, Y, bootstrap=5)
+
+
+@pytest.mark.parametrize("model", [lambda mean, x: js.Normal(mean, 1), lambda mean, x: mean])
+def test_a_score_that_knows_nothing_of_nan_trains_on_expanding_windows(model):
+    def squared_error(forecast, y):
+        return (js.as_forecast(forecast).mean() - y) ** 2
+
+    y = np.array([1.0, 2.0, 6.0, 7.0, 5.0])
+    run = js.backtest(model, y, score=squared_error, window=3, expanding=True, params=0.0)
+    assert run.converged.all()
+    assert_allclose(run.forecasts.mean(), [3, 4], rtol=1e-6)

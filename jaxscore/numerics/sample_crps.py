@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.numerics.fusion import isolated
-from jaxscore.numerics.sorting import order_statistics, sort
+from jaxscore.numerics.sorting import of_sorted, order_statistics, sort
 
 # A sorting network's compile time grows faster than its length; past this it outweighs the gain.
 _LONGEST_NETWORK = 64
@@ -30,10 +30,13 @@ def _by_network(members: Array, y: Array, pair_weight: float) -> Array:
 
 def _by_sort(members: Array, y: Array, pair_weight: float) -> Array:
     size = members.shape[-1]
-    ordered = sort(members)
     below_less_above = jnp.arange(1 - size, size, 2).astype(members.dtype)
-    distances = jnp.sum(below_less_above * (ordered - ordered[..., size // 2, None]), -1)
-    return jnp.mean(jnp.abs(members - y[..., None]), -1) - pair_weight * distances
+
+    def distances(ordered: Array) -> Array:
+        return jnp.sum(below_less_above * (ordered - ordered[..., size // 2, None]), -1)
+
+    errors = jnp.mean(jnp.abs(members - y[..., None]), -1)
+    return errors - pair_weight * of_sorted(distances, members)
 
 
 def _below_less_above(members: Array) -> Array:

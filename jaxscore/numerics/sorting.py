@@ -1,7 +1,8 @@
 """Sorting, tuned for the CPU, where XLA's own sort is many times slower than NumPy's."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +11,10 @@ from jax import Array, lax
 from jaxscore.numerics.fusion import in_blocks
 
 # A bitonic sort does more work than a quicksort, and wins only by treating many rows at once.
-_BITONIC_ROWS = 32
+_FEWEST_BITONIC_ROWS = 1024
 _LONGEST_BITONIC = 2048
+# A block this large is still in cache, and XLA shares it between cores.
+_BITONIC_BYTES = 2**20
 
 
 def _batcher_comparators(length: int) -> Iterator[tuple[int, int]]:
@@ -55,25 +58,36 @@ def _bitonic_sort(keys: Array) -> Array:
     return keys.reshape(-1, rows)[:length].T
 
 
-def _sort_as_integers(x: Array) -> Array:
-    integer = jnp.dtype(f"int{jnp.finfo(x.dtype).bits}")
+def _of_sorted_integers(function: Callable[[Array], Array], x: Array) -> Array:
+    integer, length = jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"), x.shape[-1]
 
     def flip_negatives(bits: Array) -> Array:
         return jnp.where(bits < 0, bits ^ jnp.iinfo(integer).max, bits)
 
-    def sort_rows(rows: Array) -> Array:
+    def of_rows(rows: Array) -> Array:
         # A NaN with its sign bit set would sort first.
         rows = jnp.where(jnp.isnan(rows), jnp.nan, rows)
         keys = flip_negatives(lax.bitcast_convert_type(rows, integer))
         keys = _bitonic_sort(keys) if bitonic else jnp.sort(keys, stable=False)
-        return lax.bitcast_convert_type(flip_negatives(keys), x.dtype)
+        return function(lax.bitcast_convert_type(flip_negatives(keys), x.dtype))
 
-    bitonic = math.prod(x.shape[:-1]) >= 32 * _BITONIC_ROWS and x.shape[-1] <= _LONGEST_BITONIC
+    bitonic = math.prod(x.shape[:-1]) >= _FEWEST_BITONIC_ROWS and length <= _LONGEST_BITONIC
     if not bitonic:
-        return sort_rows(x)
-    return in_blocks(sort_rows, x.reshape(-1, x.shape[-1]), rows=_BITONIC_ROWS).reshape(x.shape)
+        return of_rows(x)
+    rows = _BITONIC_BYTES // integer.itemsize >> (length - 1).bit_length()
+    results = in_blocks(of_rows, x.reshape(-1, length), rows=rows)
+    return results.reshape(x.shape[:-1] + results.shape[1:])
+
+
+def of_sorted(function: Callable[[Array], Array], x: Array) -> Array:
+    """A row-wise `function` of `sort(x)`, without holding all of the sorted rows at once."""
+    return lax.platform_dependent(
+        lax.stop_gradient(x),
+        cpu=partial(_of_sorted_integers, function),
+        default=lambda x: function(jnp.sort(x)),
+    )
 
 
 def sort(x: Array) -> Array:
     """Sort the last axis, with NaN last. The result has no derivative."""
-    return lax.platform_dependent(lax.stop_gradient(x), cpu=_sort_as_integers, default=jnp.sort)
+    return of_sorted(lambda rows: rows, x)

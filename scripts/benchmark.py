@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from every_score import SCORES, with_gradient
+from every_score import FAMILIES, SCORES, with_gradient
 from workloads import Workload, fits, kernels
 
 import jaxscore as js
@@ -125,14 +125,16 @@ def large_ensembles() -> dict[str, dict[str, float]]:
     return {name: {"peak MB": peak(*case)} for name, case in cases.items()}
 
 
-def compile_times() -> pd.Series:
-    """The seconds of each score's first call with its gradient, tracing included."""
+def compile_times() -> pd.DataFrame:
+    """The seconds that each score's first call with its gradient spends before it runs."""
     rng, seconds = np.random.default_rng(0), {}
     arrays = jax.device_put((rng.normal(size=(1000, 6)), rng.normal(size=1000)))
-    for name, loss in SCORES.items():
+    for name, loss in (SCORES | FAMILIES).items():
         jax.clear_caches()
-        seconds[name] = once(with_gradient(loss), arrays)[0]
-    return pd.Series(seconds).sort_values(ascending=False)
+        tracing, program = once(with_gradient(loss).lower, arrays)
+        compiling, _ = once(program.compile, ())
+        seconds[name] = {"tracing": tracing, "compiling": compiling, "both": tracing + compiling}
+    return pd.DataFrame(seconds).T.sort_values("both", ascending=False)
 
 
 def main(arguments: list[str] | None = None) -> None:

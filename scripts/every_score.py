@@ -99,6 +99,39 @@ SCORES: dict[str, Loss] = {
 }
 
 
+def _crps_of(build: Callable[..., Any], count: int) -> Loss:
+    """The CRPS of a family whose parameters, one set a case, all lie between 0 and 1."""
+    return lambda values, y: js.crps(build(*jax.nn.sigmoid(values.T[:count])), y)
+
+
+def _t_mixture(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
+    components = js.StudentT(3 + values[:, :2] ** 2, values[:, 2:4], jnp.exp(values[:, 4:]))
+    return js.Mixture(values[:, :2], components), y
+
+
+_BY_COUNT = {
+    1: [js.Exponential, js.Poisson],
+    2: [
+        *(js.Logistic, js.Laplace, js.Uniform, js.Gamma, js.Beta, js.NegativeBinomial, js.Binomial),
+        *(js.LogNormal, js.LogLogistic, js.LogLaplace),
+    ],
+    3: [js.GED, js.TwoPieceNormal, js.TwoPieceExponential, js.GEV, js.GPD, js.Hypergeometric],
+    4: [js.SkewT],
+}
+
+#: The CRPS of the families that `SCORES` leaves out.
+FAMILIES: dict[str, Loss] = {
+    **{
+        f"crps, {family.__name__}": _crps_of(family, count)
+        for count, families in _BY_COUNT.items()
+        for family in families
+    },
+    "crps, censored": _crps_of(lambda *p: js.Censored(js.Logistic(*p), 0, 1), 2),
+    "crps, truncated": _crps_of(lambda *p: js.Truncated(js.Normal(*p), 0, 1), 2),
+    "crps, t mixture": _on(_t_mixture, js.crps),
+}
+
+
 def with_gradient(loss: Loss) -> Callable[[jax.Array, jax.Array], tuple[jax.Array, jax.Array]]:
     """Compile the losses together with the gradient of their sum."""
 

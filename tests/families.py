@@ -74,7 +74,7 @@ def log_family(build, standard, others, **fields):
         others=others,
         points=(1.3, 0.6, 4.0),
         edges=(1.0, 0.0, -2.0),
-        breaks=lambda loc, scale: [0, mp.exp(loc), 1e3],
+        breaks=lambda loc, scale: [0, mp.exp(loc), 5, 1e3],
         **fields,
     )
 

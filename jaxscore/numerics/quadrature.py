@@ -171,16 +171,18 @@ def _log_total(
         ), None
 
     total, _ = lax.scan(add, jnp.zeros_like(shift), (jnp.arange(len(panels)), panels))
-    return jnp.where(jnp.isfinite(estimate), shift + jnp.log(_known_to_be_one(total)), estimate)
+    # The total is known to be one. Under `vmap`, that one must be as batched as the total is.
+    total = _with_derivatives_of(total, value=1 + 0 * shift)
+    return jnp.where(jnp.isfinite(estimate), shift + jnp.log(total), estimate)
 
 
 @jax.custom_jvp
-def _known_to_be_one(x: Array) -> Array:
-    """One, with the derivatives of `x`, whose value then need not be computed."""
-    return jnp.ones_like(x)
+def _with_derivatives_of(x: Array, value: Array) -> Array:
+    """`value`, which equals `x`, so that `x` is computed only for its derivatives."""
+    return value
 
 
-_known_to_be_one.defjvps(lambda dx, _, x: dx)
+_with_derivatives_of.defjvps(lambda dx, *_: dx, None)
 
 
 def join_knots(*groups: Array | Sequence[Array | float]) -> Array:

@@ -84,3 +84,12 @@ def test_lower_tail_mean_is_the_mean_of_the_quantiles(forecast, quantile, breaks
     levels = np.array([0.01, 0.4, 0.9])
     expected = [definitions.integral(quantile, 0, *breaks, u) / u for u in levels]
     assert_allclose(jax.jit(forecast._lower_tail_mean)(levels), expected, rtol=1e-8)
+
+
+def test_quadrature_has_two_derivatives_under_vmap():
+    """A mixture maps over its components. Two equal ones are one Laplace, with ∫ p² = 1 / 4b."""
+
+    def score(scale):
+        return js.quadratic_score(js.Mixture([0, 1], js.Laplace([0, 0], scale)), 1e3)
+
+    assert_allclose(jax.jit(jax.hessian(score))(2.0), 2 / (4 * 2.0**3), rtol=1e-7)

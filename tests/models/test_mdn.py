@@ -104,3 +104,12 @@ def test_bad_data_are_named():
         js.fit(SMALL, y)
     with pytest.raises(ValueError, match="one number for each of 200 cases"):
         js.fit(SMALL, y[:, None], x)
+
+
+@pytest.mark.usefixtures("float32")
+def test_t_components_train_on_the_crps():
+    rng = np.random.default_rng(0)
+    y, x = rng.choice([-1, 1], 1100) + 0.2 * rng.standard_t(3, 1100), rng.normal(size=1100)
+    fit = js.fit(js.MDN(2, (2,), dist="t"), y[:100], x[:100], js.crps, steps=150)
+    best = js.crps(js.Ensemble(y[100:]), y[100:]).mean()
+    assert held_out(fit, js.crps, y[100:], x[100:]) < 1.03 * best

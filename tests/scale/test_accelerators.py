@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import optax
 import pytest
-from every_score import SCORES, with_gradient
+from every_score import FAMILIES, SCORES, with_gradient
 from jax import export, lax
 from numpy.testing import assert_allclose
 
@@ -30,9 +30,9 @@ def test_the_list_of_scores_is_complete():
 
 
 @pytest.mark.usefixtures("float32")
-@pytest.mark.parametrize("name", SCORES)
+@pytest.mark.parametrize("name", SCORES | FAMILIES)
 def test_every_score_and_its_gradient_lower(name):
-    assert_lowers(with_gradient(SCORES[name]), np.float32(VALUES), np.float32(Y))
+    assert_lowers(with_gradient((SCORES | FAMILIES)[name]), np.float32(VALUES), np.float32(Y))
 
 
 @pytest.mark.usefixtures("float32")

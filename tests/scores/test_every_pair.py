@@ -183,14 +183,14 @@ every_pair = pytest.mark.parametrize(
 )
 
 
-def gradient_and_values(family, name, cases):
+def gradient_and_values(family, name, cases, *, mapped=False):
     """Each row of `cases` is (y, *parameters), and has its own gradient."""
 
     def score(cases):
         y, *parameters = cases.T
         return SCORES[name][0](family.build(*parameters), y, js.Above(Truth(family).cut))
 
-    values, pull_back = jax.vjp(score, cases)
+    values, pull_back = jax.vjp(jax.vmap(score) if mapped else score, cases)
     return pull_back(jnp.ones_like(values))[0], values
 
 
@@ -240,8 +240,8 @@ def test_values_and_derivatives(family, name):
 
 @pytest.mark.skipif(not EXHAUSTIVE, reason="needs JAXSCORE_EXHAUSTIVE=1")
 @every_pair
-def test_float32(family, name):
+def test_float32_under_vmap(family, name):
     cases = table(family).cases.astype(np.float32)
-    gradient, values = jax.jit(partial(gradient_and_values, family, name))(cases)
+    gradient, values = jax.jit(partial(gradient_and_values, family, name, mapped=True))(cases)
     assert values.dtype == gradient.dtype == jnp.float32
     check_table(family, name, np.asarray(values), np.asarray(gradient), rtol=1e-4, atol=2e-6)

@@ -84,7 +84,7 @@ class Mixture(BothTails):
         return knots[..., np.linspace(0, knots.shape[-1] - 1, _MOST_KNOTS).astype(int)]
 
     def _support(self) -> tuple[Array, Array]:
-        low, high = self.components._support()
+        low, high = (jnp.asarray(end, self.dtype) for end in self.components._support())
         used = self.logits > -jnp.inf
         return jnp.where(used, low, jnp.inf).min(-1), jnp.where(used, high, -jnp.inf).max(-1)
 

@@ -9,9 +9,9 @@ from jaxscore.numerics.roots import increasing_root
 
 
 def safe_exp(x: Array) -> Array:
-    """exp(x), which is inf with zero slope where it overflows."""
-    huge = jnp.exp(lax.stop_gradient(x)) == jnp.inf
-    return jnp.where(huge, jnp.inf, jnp.exp(jnp.where(huge, 0.0, x)))
+    """exp(x), with zero slope where it overflows or is NaN."""
+    value = jnp.exp(lax.stop_gradient(x))
+    return jnp.where(value < jnp.inf, jnp.exp(jnp.where(value < jnp.inf, x, 0.0)), value)
 
 
 def log_density_at_edge(power: Array, log_factor: Array | float) -> Array:

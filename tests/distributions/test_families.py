@@ -168,6 +168,15 @@ def test_samples_follow_the_law(family):
     assert distance < 1.95 / np.sqrt(draws.size)  # Kolmogorov's bound at the 0.1% level.
 
 
+def test_summaries_keep_float32(family):
+    def run(*parameters):
+        forecast = family.build(*parameters)
+        return forecast.quantile(0.3), forecast.mean(), forecast.variance()
+
+    results = jax.eval_shape(run, *np.float32(family.parameters))
+    assert [result.dtype for result in results] == [jnp.float32] * 3
+
+
 def test_is_an_immutable_indexable_distrax_distribution(family):
     def check(first):
         forecast = js.as_forecast(family.build(first, *family.parameters[1:]))

@@ -203,6 +203,7 @@ def test_integral_of_the_squared_density_and_where_it_diverges(family, peer, fin
         (js.error_spread_score, lambda scale: js.StudentT(1.5, 0, scale)),
         (js.improper.predictive_model_choice, lambda scale: js.GEV(1.2, 0, scale)),
         (js.quadratic_score, lambda scale: js.Gamma(0.3, scale)),
+        (js.spherical_score, lambda scale: js.Beta(0.4, 1, 0, scale)),
         (js.improper.linear_score, lambda scale: js.Beta(0.4, 1, 0, scale)),
     ],
 )

@@ -11,6 +11,7 @@ from jaxscore.calibration.sample import as_sample
 from jaxscore.compare.pairwise import studentize
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.centring import centre
+from jaxscore.numerics.fusion import isolated
 from jaxscore.numerics.options import check_choice, check_count, check_probability
 
 
@@ -116,7 +117,8 @@ def _pvalues(
 ) -> Array:
     # Only gaps matter, and taking them first keeps large scores from cancelling.
     gaps = as_sample(scores - scores[..., :1, :], scores.max(-2, keepdims=True), skip_missing)
-    mean, deviations = centre(gaps.values, gaps.present)
+    # Fused with a later subtraction, a mean would differ from its equal by a rounding error.
+    mean, deviations = isolated(centre, gaps.values, gaps.present)
 
     def resampled_error(key: Array) -> Array:
         return gaps.mean(deviations * _times_drawn(key, scores.shape[-1], block_length))

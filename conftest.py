@@ -11,12 +11,9 @@ import jaxscore as js
 
 jax.config.update("jax_enable_x64", True)
 # The suite spends its time compiling small programs, not running them. Child processes inherit
-# these settings. Never use both: together they have compiled a bootstrap wrongly.
-if jax.__version_info__ < (0, 11):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
-else:
-    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
-    jax.config.update("jax_disable_most_optimizations", True)
+# these settings, which setting XLA_FLAGS overrides.
+_OLDER_GENERATOR = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLDER_GENERATOR)
 # Tracing makes millions of small objects, and each full collection walks all of them.
 gc.set_threshold(100_000, 50, 100)
 

@@ -13,8 +13,8 @@ from jaxscore.numerics.fusion import in_blocks
 # A bitonic sort does more work than a quicksort, and wins only by treating many rows at once.
 _FEWEST_BITONIC_ROWS = 1024
 _LONGEST_BITONIC = 2048
-# A block this large is still in cache, and XLA shares it between cores.
-_BITONIC_BYTES = 2**20
+# XLA shares larger blocks between cores, which on a busy machine is slower than using one.
+_BITONIC_BYTES = 2**18
 
 
 def _batcher_comparators(length: int) -> Iterator[tuple[int, int]]:

@@ -84,14 +84,15 @@ def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tupl
     pair[first, second] = pair[second, first] = np.arange(len(first))
 
     own = np.arange(size)
-    other = (own + 1 + own[:, None]) % (size + 1)
+    partners = (own + 1 + own[:, None]) % (size + 1)
 
     def over_partners(by_pair: Array, *, odd: bool = False) -> Array:
         """Each component's weighted sum over its pairs; an odd term is negated for the second."""
-        terms = take_rows(weights, other) * take_rows(by_pair, pair[own, other])
-        return jnp.asarray(
-            sum(jnp.where((other < own)[..., None], -terms, terms) if odd else terms)
-        )
+        total = jnp.zeros_like(w)
+        for other in partners:
+            terms = take_rows(weights, other) * take_rows(by_pair, pair[own, other])
+            total += np.sign(other - own).astype(w.dtype)[:, None] * terms if odd else terms
+        return total
 
     def slopes() -> tuple[Array, Array, Array]:
         by_variance = by_spread / jnp.where(spread > 0, spread, 1.0)

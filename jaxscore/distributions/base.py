@@ -217,7 +217,8 @@ class Forecast(Batched):
         def log_g(x: Array) -> Array:
             return (power - 1) * self._log_prob(x)
 
-        return self._log_expectation(log_g, -math.inf, math.inf, self._knots()[..., :0])
+        # A mixture takes the mean over each component, which must know the others' kinks.
+        return self._log_expectation(log_g, -math.inf, math.inf, self._knots())
 
     def _crps(self, y: Array) -> Array:
         return tail_integral(self, y, log_square)

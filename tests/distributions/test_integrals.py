@@ -87,9 +87,9 @@ def test_lower_tail_mean_is_the_mean_of_the_quantiles(forecast, quantile, breaks
 
 
 def test_quadrature_has_two_derivatives_under_vmap():
-    """A mixture maps over its components. Two equal ones are one Laplace, with ∫ p² = 1 / 4b."""
+    """A mixture maps over its components. Two Laplaces d apart overlap by (1 + d) exp(-d) / 4."""
 
-    def score(scale):
-        return js.quadratic_score(js.Mixture([0, 1], js.Laplace([0, 0], scale)), 1e3)
+    def score(d):
+        return js.quadratic_score(js.Mixture([0, 0], js.Laplace(d * np.arange(2), 1)), 1e3)
 
-    assert_allclose(jax.jit(jax.hessian(score))(2.0), 2 / (4 * 2.0**3), rtol=1e-7)
+    assert_allclose(jax.jit(jax.hessian(score))(2.0), np.exp(-2) / 8, rtol=1e-7)

@@ -71,11 +71,11 @@ from .scores.multivariate_crps import multivariate_crps as multivariate_crps
 from .scores.quantile import interval_score as interval_score
 from .scores.quantile import quantile_score as quantile_score
 from .scores.quantile import weighted_interval_score as weighted_interval_score
+from .scores.quantile_weighted_crps import quantile_weighted_crps as quantile_weighted_crps
 from .scores.summaries import crps_decomposition as crps_decomposition
 from .scores.summaries import skill_score as skill_score
 from .scores.summaries import trimmed_mean as trimmed_mean
 from .scores.weighted_crps import outcome_weighted_crps as outcome_weighted_crps
-from .scores.weighted_crps import quantile_weighted_crps as quantile_weighted_crps
 from .scores.weighted_crps import threshold_weighted_crps as threshold_weighted_crps
 from .scores.weighted_kernel import outcome_weighted as outcome_weighted
 from .scores.weighted_kernel import rescaled as rescaled

@@ -55,6 +55,7 @@ def _on(
 
 
 _LOSSES = js.Below(-0.5)
+_SOFT, _SOFT_LEVELS = js.Above(0.5, smooth=0.2), js.Below(0.1, smooth=0.02)
 
 SCORES: dict[str, Loss] = {
     "crps, normal": _on(_normal, js.crps),
@@ -77,6 +78,8 @@ SCORES: dict[str, Loss] = {
     "threshold_weighted_crps": _on(_normal, js.threshold_weighted_crps, _LOSSES),
     "outcome_weighted_crps": _on(_normal, js.outcome_weighted_crps, _LOSSES, brier=True),
     "quantile_weighted_crps": _on(_normal, js.quantile_weighted_crps, weight="tails"),
+    "outcome_weighted_crps, soft": _on(_normal, js.outcome_weighted_crps, _SOFT),
+    "quantile_weighted_crps, soft": _on(_normal, js.quantile_weighted_crps, weight=_SOFT_LEVELS),
     "energy_score": _on(_vectors, js.energy_score),
     "variogram_score": _on(_vectors, js.variogram_score),
     "gaussian_kernel_score": _on(_vectors, js.gaussian_kernel_score),

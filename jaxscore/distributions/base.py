@@ -11,7 +11,7 @@ from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.integrals import (
     Limit,
     LogFunction,
-    is_open,
+    as_measure,
     log_expectation,
     log_square,
     partial_moments,
@@ -20,7 +20,7 @@ from jaxscore.distributions.integrals import (
 from jaxscore.distributions.squared_gaps import ONE, ZERO, Stretches
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.elementary import just_below
-from jaxscore.numerics.quadrature import join_knots
+from jaxscore.numerics.quadrature import Measure, is_open, join_knots
 from jaxscore.numerics.tails import Level, log_between, one_side, tail_quantile
 
 
@@ -115,6 +115,11 @@ class Forecast(Batched):
     @property
     def _has_smooth_density(self) -> bool:
         return not self._has_atoms
+
+    @property
+    def _has_slow_cdf(self) -> bool:
+        """Whether integrating the density twice is quicker than integrating the CDF once."""
+        return False
 
     def _is_atom(self, x: Array) -> Array:
         """Where `_log_prob` is that of a point mass."""
@@ -216,6 +221,10 @@ class Forecast(Batched):
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         """log E g(X) 1{low < X <= high}. `knots` are those of g, and carry its batch shape."""
         return log_expectation(self, log_g, low, high, knots)
+
+    def _measure(self) -> Measure | None:
+        """The density and the point masses, unless those are too many to list."""
+        return None if self._has_atoms else as_measure(self)
 
     def _log_power_integral(self, power: float) -> Array:
         def log_g(x: Array) -> Array:

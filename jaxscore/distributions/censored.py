@@ -6,6 +6,7 @@ from jax import Array
 from jaxscore.distributions.derived import Limited
 from jaxscore.distributions.integrals import Limit, LogFunction, partial_moments
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp
+from jaxscore.numerics.quadrature import Measure
 
 
 class Censored(Limited):
@@ -69,12 +70,24 @@ class Censored(Limited):
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         start, stop = jnp.maximum(low, self.low), jnp.minimum(high, self.base._before(self.high))
         inside = self.base._log_expectation(log_g, start, stop, knots)
-        bounds = jnp.stack(jnp.broadcast_arrays(self.low, self.high, inside)[:2])
-        distinct = jnp.stack([jnp.full(inside.shape, True), bounds[0] < bounds[1]])
-        counted = distinct & jnp.isfinite(bounds) & (low < bounds) & (bounds <= high)
-        bounds = jnp.where(counted, bounds, 0.0)
-        atoms = jnp.where(counted, self._log_prob(bounds) + log_g(bounds), -jnp.inf)
+        bounds, log_masses = self._at_bounds(inside.shape)
+        counted = (log_masses > -jnp.inf) & (low < bounds) & (bounds <= high)
+        atoms = jnp.where(counted, log_masses + log_g(jnp.where(counted, bounds, 0.0)), -jnp.inf)
         return log_add_exp(inside, log_sum_exp(atoms, 0))
+
+    def _at_bounds(self, cases: tuple[int, ...]) -> tuple[Array, Array]:
+        """The two bounds, with zero for an infinite one, and the log probability of each."""
+        bounds = jnp.stack([jnp.broadcast_to(bound, cases) for bound in (self.low, self.high)])
+        counted = jnp.isfinite(bounds) & jnp.stack([jnp.full(cases, True), bounds[0] < bounds[1]])
+        bounds = jnp.where(counted, bounds, 0.0)
+        return bounds, jnp.where(counted, self._log_prob(bounds), -jnp.inf)
+
+    def _measure(self) -> Measure | None:
+        whole = self.base._measure()
+        if whole is None:
+            return None
+        inside = whole.within(self.low, self.base._before(self.high))
+        return inside.with_masses(*self._at_bounds(self.batch_shape))
 
     def _crps(self, y: Array) -> Array:
         within = self._clamp(y)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.derived import Derived
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.integrals import Limit, LogFunction, is_open, log_square, tail_integral
+from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
 from jaxscore.distributions.regions import Region
 from jaxscore.distributions.squared_gaps import ONE, ZERO
 from jaxscore.numerics.elementary import (
@@ -20,7 +20,7 @@ from jaxscore.numerics.elementary import (
     log_from_smaller,
     weighted,
 )
-from jaxscore.numerics.quadrature import join_knots
+from jaxscore.numerics.quadrature import Measure, is_open, join_knots, measure_crps
 from jaxscore.numerics.short_interval import short_interval_crps
 from jaxscore.numerics.tails import Level, log_between
 
@@ -104,15 +104,35 @@ class Conditioned(Derived):
         knots = join_knots(knots, self.region._knots())
         return self.base._log_expectation(log_product, low, high, knots) - _or_zero(self._log_mass)
 
+    def _weighted_measure(self) -> Measure | None:
+        """The base's measure times the weight, whose total is the region's probability."""
+        whole, intervals = self.base._measure(), self.region._intervals()
+        if whole is None or (intervals is not None and len(intervals) > 1):
+            return None
+        if intervals is None:
+            return whole.times(self.region._log_weight, self.region._knots())
+        return whole.within(self.base._before(intervals[0][0]), intervals[0][1])
+
+    def _measure(self) -> Measure | None:
+        measure = self._weighted_measure()
+        return None if measure is None else measure.scaled(-_or_zero(self._log_mass))
+
     def _checked_crps(self, y: Array) -> Array:
-        intervals, closed = self.region._intervals(), self.base._has_tail_integrals
+        intervals = self.region._intervals() or []
         if isinstance(self.base, Ensemble):
             return mask_invalid(self, conditioned(self.base, self.region)._crps(y))
-        if intervals is None or (len(intervals) > 1 and not closed):
-            return super()._checked_crps(y)
+        # A soft region's CDF is itself an integral.
+        by_density = not intervals or self.base._has_slow_cdf
         # These find the mass on their way, where `_is_valid` would find it again.
-        within = self._crps_within if closed else self._integrate_within
-        value, log_mass = (within if len(intervals) == 1 else self._crps_outside)(y, *intervals)
+        if intervals and self.base._has_tail_integrals:
+            closed_form = self._crps_within if len(intervals) == 1 else self._crps_outside
+            value, log_mass = closed_form(y, *intervals)
+        elif by_density and (measure := self._weighted_measure()) is not None:
+            value, log_mass = measure_crps(measure, y, self.base._kinks())
+        elif len(intervals) == 1:
+            value, log_mass = self._integrate_within(y, *intervals)
+        else:
+            return super()._checked_crps(y)
         valid = self.region._is_valid() & (log_mass > -jnp.inf)
         return mask_invalid(self.base, jnp.where(valid, value, jnp.nan))
 

@@ -36,6 +36,10 @@ class GED(Symmetric):
     def _is_valid(self) -> Array:
         return super()._is_valid() & (self.shape > 0) & (self.shape < jnp.inf)
 
+    @property
+    def _has_slow_cdf(self) -> bool:
+        return True
+
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)
 

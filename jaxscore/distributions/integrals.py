@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore.numerics.elementary import log_add_exp, log_sum_exp, safe_log
-from jaxscore.numerics.quadrature import join_knots, log_integral, log_sum
+from jaxscore.numerics.quadrature import Measure, is_open, join_knots, log_integral, log_sum
 
 if TYPE_CHECKING:
     from jaxscore.distributions.base import Forecast
@@ -20,11 +20,8 @@ if TYPE_CHECKING:
 Limit: TypeAlias = Array | float
 #: The logarithm of a non-negative, elementwise function.
 LogFunction: TypeAlias = Callable[[Array], Array]
-
-
-def is_open(limit: Limit) -> bool:
-    """Whether `limit` is known to be infinite when tracing."""
-    return isinstance(limit, float) and math.isinf(limit)
+#: The log of a loss, from the log of a tail probability and whether that is the upper tail.
+LogLoss: TypeAlias = Callable[[Array, Array], Array]
 
 
 def log_square(log_tail: Array, above: Array) -> Array:
@@ -35,7 +32,7 @@ def log_square(log_tail: Array, above: Array) -> Array:
 def tail_integral(
     forecast: Forecast,
     split: Array,
-    log_loss: Callable[[Array, Array], Array],
+    log_loss: LogLoss,
     low: Limit = -math.inf,
     high: Limit = math.inf,
     *,
@@ -45,7 +42,7 @@ def tail_integral(
 ) -> Array:
     """∫ weight(z) loss(T(z), z > split) dz, where T is F up to `split` and 1 - F above it.
 
-    `log_loss` takes log T. `knots` are those of the weight. `log_side` stands in for the
+    `knots` are those of the weight. `log_side` stands in for the
     forecast's own.
     """
     all_knots = join_knots([split], forecast._knots(), knots)
@@ -92,8 +89,7 @@ def log_expectation(
     forecast: Forecast, log_g: LogFunction, low: Limit, high: Limit, knots: Array
 ) -> Array:
     """log E g(X) 1{low < X <= high}, for counts or a density with atoms at its ends at most."""
-    own_knots = forecast._knots()
-    knots = join_knots(own_knots, knots)
+    knots = join_knots(forecast._knots(), knots)
 
     def log_f(x: Array) -> Array:
         return forecast._log_prob(x) + log_g(x)
@@ -103,22 +99,11 @@ def log_expectation(
             lambda k: jnp.where((low < k) & (k <= high), log_f(k), -jnp.inf),
             join_knots(knots, [low, high]),
         )
-    support = forecast._support()
-    if all(map(is_open, support)):
+    if all(map(is_open, forecast._support())):
         return log_integral(lambda x, _: log_f(x), knots, low, high)
 
-    # A singular density can hold much of its mass nearer to an end than floats can resolve.
-    # So a sliver at each end is weighed with the CDF.
-    bottom, top, low, high = jnp.moveaxis(
-        join_knots(knots, [jnp.asarray(end) for end in (*support, low, high)])[..., -4:], -1, 0
-    )
-    eps, span = float(jnp.finfo(knots.dtype).eps), jnp.abs(own_knots[..., 1] - own_knots[..., 0])
-
-    def sliver(end: Array) -> Array:
-        width = jnp.clip(math.sqrt(eps) / 16 * jnp.abs(end), eps**2 * span, 1e-4 * span)
-        return lax.stop_gradient(jnp.where(jnp.isfinite(end), width, 0.0))
-
-    bottom, top = bottom + sliver(bottom), top - sliver(top)
+    low, high = jnp.moveaxis(join_knots(knots, [jnp.asarray(low), jnp.asarray(high)]), -1, 0)[-2:]
+    bottom, top = _inside_slivers(forecast)
     inner = log_integral(
         lambda x, _: log_f(x), knots, jnp.maximum(low, bottom), jnp.minimum(high, top)
     )
@@ -128,3 +113,29 @@ def log_expectation(
     points = jnp.where(log_masses > -jnp.inf, jnp.stack([stops[0], starts[1]]), knots[..., 0])
     slivers = jnp.where(log_masses > -jnp.inf, log_masses + log_g(points), -jnp.inf)
     return log_add_exp(inner, log_sum_exp(slivers, 0))
+
+
+def as_measure(forecast: Forecast) -> Measure:
+    """A forecast that has no point masses, ready for quadrature."""
+    whole = Measure.of_density(forecast._log_prob, forecast._knots())
+    if all(map(is_open, forecast._support())):
+        return whole
+    ends = jnp.stack(_inside_slivers(forecast))
+    below, above = forecast._checked_log_tails(ends)
+    return whole.within(*ends).with_masses(ends, jnp.stack([below[0], above[1]]))
+
+
+def _inside_slivers(forecast: Forecast) -> tuple[Array, Array]:
+    """The support, less a sliver at each finite end that is to be weighed with the CDF.
+
+    A singular density can hold much of its mass nearer to an end than floats can resolve.
+    """
+    knots = forecast._knots()
+    eps, span = float(jnp.finfo(knots.dtype).eps), jnp.abs(knots[..., 1] - knots[..., 0])
+
+    def sliver(end: Array | float) -> Array:
+        width = jnp.clip(math.sqrt(eps) / 16 * jnp.abs(end), eps**2 * span, 1e-4 * span)
+        return lax.stop_gradient(jnp.where(jnp.isfinite(end), width, 0.0))
+
+    bottom, top = forecast._support()
+    return bottom + sliver(bottom), top - sliver(top)

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit, LogFunction, is_open
+from jaxscore.distributions.integrals import Limit, LogFunction, as_measure
 from jaxscore.distributions.squared_gaps import Edge, Stretches
 from jaxscore.numerics.elementary import safe_log, weighted
+from jaxscore.numerics.quadrature import Measure, is_open
 from jaxscore.numerics.tail_integrals import Centre, TailIntegrals
 
 #: The bulk of a family with a centre lies within this many scales of it.
@@ -91,6 +92,13 @@ class LocationScale(Forecast):
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         at_loc = jnp.where((low < self.loc) & (self.loc <= high), log_g(self.loc), -jnp.inf)
         return self._unless_point_mass(super()._log_expectation(log_g, low, high, knots), at_loc)
+
+    def _measure(self) -> Measure:
+        spread, loc = as_measure(self), jnp.broadcast_to(self.loc, self.batch_shape)
+        log_mass = jnp.where(self.scale > 0, -jnp.inf, jnp.zeros_like(loc))
+        # At a scale of zero there is no density, and the slivers would count the point twice.
+        spread = spread.scaled(jnp.where(self.scale > 0, 0.0, -jnp.inf))
+        return spread.with_masses(loc[None], log_mass[None])
 
     def _log_power_integral(self, power: float) -> Array:
         return self._standard_log_power_integral(power) - (power - 1) * safe_log(self.scale)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
@@ -14,6 +14,7 @@ from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
+from jaxscore.numerics.quadrature import Measure
 
 # Quadrature finds the other components by itself, and its cost stays linear in their number.
 _MOST_KNOTS = 32
@@ -127,6 +128,19 @@ class Mixture(BothTails):
 
         components = self.broadcast_to(self.batch_shape).components
         return self._log_average(jax.vmap(of_component, len(self.batch_shape), -1)(components))
+
+    def _measure(self) -> Measure | None:
+        each = self.components._measure()
+        if each is None:
+            return None
+        each = each.scaled(jax.nn.log_softmax(self.logits))
+
+        def log_density(x: Array, past: Array) -> Array:
+            past = past.reshape(*past.shape[:-1], *each.knots.shape[-2:])
+            return log_sum_exp(each.log_density(x[..., None], past))
+
+        lists = each.knots, *jnp.broadcast_arrays(each.points, each.log_masses)
+        return Measure(log_density, *(lax.collapse(array, array.ndim - 2) for array in lists))
 
     def _log_power_integral(self, power: float) -> Array:
         log_weights = jax.nn.log_softmax(self.logits)

@@ -13,10 +13,10 @@ from jax import Array
 
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.batched import Parameterised
-from jaxscore.distributions.integrals import Limit, LogFunction, is_open
+from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
 from jaxscore.numerics.elementary import just_below, log1mexp, log_add_exp, safe_log
-from jaxscore.numerics.quadrature import join_knots, log_integral
+from jaxscore.numerics.quadrature import is_open, join_knots, log_integral
 
 # A smooth edge is all but over within this many of its widths.
 _EDGE_REACH = 8.0
@@ -131,7 +131,8 @@ class _Interval(Region):
     def _log_smooth_inside(self, x: Array) -> Array:
         """The rise at `low` less the rise at `high`, as a product that cannot cancel."""
         low, high = self._ends()
-        value = log1mexp(-self._in_widths(low, high))
+        one_sided = is_open(low) or is_open(high)
+        value = jnp.zeros_like(x) if one_sided else log1mexp(-self._in_widths(low, high))
         for start, stop in ((low, x), (x, high)):
             if not (is_open(start) or is_open(stop)):
                 value += jax.nn.log_sigmoid(self._in_widths(start, stop))

@@ -51,6 +51,11 @@ def clamp(x: Array | float, low: Array | float, high: Array | float) -> Array:
     return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
+def capped_exp(x: Array) -> Array:
+    """exp(x), kept finite so that a factor of zero silences it."""
+    return jnp.exp(jnp.minimum(x, 0.75 * math.log(jnp.finfo(x.dtype).max)))
+
+
 def safe_log(x: Array) -> Array:
     """log(x), which is -inf with zero slope at zero."""
     zero = x == 0

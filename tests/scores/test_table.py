@@ -7,7 +7,7 @@ import jax
 import pytest
 
 import jaxscore as js
-from jaxscore.numerics import quadrature
+from jaxscore.numerics.quadrature import search
 
 COLUMNS = {
     "CRPS": js.crps,
@@ -83,6 +83,6 @@ def test_every_public_forecast_has_a_row():
 
 @pytest.mark.parametrize("name", FORECASTS)
 def test_row(name, monkeypatch):
-    monkeypatch.setattr(quadrature, "_arrange", refuse)
+    monkeypatch.setattr(search, "_refine", refuse)
     monkeypatch.setattr(js.Forecast, "_bulk", refuse)
     assert [method(score, FORECASTS[name]) for score in COLUMNS.values()] == documented()[name]

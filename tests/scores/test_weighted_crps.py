@@ -82,6 +82,65 @@ def test_smooth_region():
     assert_allclose(found, [threshold, outcome + brier], rtol=1e-7)
 
 
+def soft_by_definition(density, y, low, atom=0.0):
+    """The CRPS of `edge` times a density that starts at `low`, where it may have a point mass."""
+
+    def beyond(z):
+        return definitions.integral(lambda x: edge(x) * density(x), z, 0.5, 3, np.inf)
+
+    mass = beyond(low) + atom * edge(low)
+    below = definitions.integral(lambda z: (1 - beyond(z) / mass) ** 2, low, y)
+    return edge(y) * (below + definitions.integral(lambda z: (beyond(z) / mass) ** 2, y, np.inf))
+
+
+def cauchy(x):
+    return 1 / (np.pi * (1 + x * x))
+
+
+def two_normals(x):
+    return (np.exp(-((x + 1) ** 2) / 2) + np.exp(-2 * (x - 2) ** 2) * 2) / (8 * np.pi) ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("forecast", "definition"),
+    [
+        (js.StudentT(1, 0, 1), (cauchy, 1.5, -12)),
+        (js.Gamma(0.5, 1), (lambda x: np.exp(-x) / (np.pi * x) ** 0.5, 1.5, 0)),
+        (js.Mixture([0, 0], js.Normal([-1, 2], [1, 0.5])), (two_normals, 1.5, -9)),
+    ],
+    ids=["heavy tail", "singular density", "mixture"],
+)
+def test_outcome_weighted_crps_on_a_soft_region(forecast, definition):
+    found = js.outcome_weighted_crps(forecast, 1.5, js.Above(0.5, smooth=0.3))
+    assert_allclose(found, soft_by_definition(*definition), rtol=1e-7)
+
+
+def test_soft_region_gradient_where_a_censoring_bound_meets_a_kink():
+    def exact(loc, scale, low):
+        def density(x):
+            return np.exp(-abs(x - loc) / scale) / (2 * scale)
+
+        return soft_by_definition(density, 1.5, low, stats.laplace.cdf(low, loc, scale))
+
+    def loss(p):
+        forecast = js.Censored(js.Laplace(p[0], p[1]), p[2])
+        return js.outcome_weighted_crps(forecast, 1.5, js.Above(0.5, smooth=0.3))
+
+    point = np.array([0.0, 1.2, 0.0])
+    value, slopes = jax.jit(jax.value_and_grad(loss))(point)
+    assert_allclose(value, exact(*point), rtol=1e-7)
+    assert_allclose(slopes, definitions.slopes(exact, point, 1e-5), atol=1e-6)
+
+
+def test_a_soft_region_reweights_point_masses():
+    places = np.array([0.0, 2.0])
+    shares = edge(places) / edge(places).sum()
+    expected = edge(1.5) * (shares @ abs(places - 1.5) - 2 * shares.prod())
+    forecast = js.Mixture([0, 0], js.Normal(places, 0))
+    found = js.outcome_weighted_crps(forecast, 1.5, js.Above(0.5, smooth=0.3))
+    assert_allclose(found, expected, rtol=1e-12)
+
+
 def test_a_users_weight_with_a_jump_on_counts():
     region = js.Weight(lambda x: (x > 1.25) * 0.5)
     expected = definitions.crps(stats.poisson(3).cdf, 2.5, *range(25), low=1.25, high=25) / 2
@@ -155,6 +214,26 @@ def test_quantile_weighted_crps_is_the_integral_of_the_quantile_score(weight, fu
     if weight not in ("centre", "tails", jnp.sqrt):
         found = js.quantile_weighted_crps(js.Logistic(0, 1), 0.3, weight=weight)
         assert_allclose(found, expected(special.logit, special.expit(0.3)), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("weight", "error"),
+    [(js.Below(0.35), 1e-7), (lambda u: 1.0 * (u <= 0.35), 1e-4)],
+    ids=["region", "undeclared jump"],
+)
+def test_quantile_weighted_gradient(weight, error):
+    def exact(loc, scale):
+        def loss(u):
+            error = loc + scale * special.logit(u) + 1
+            return 2 * ((error > 0) - u) * error
+
+        return definitions.integral(loss, 0, special.expit((-1 - loc) / scale), 0.35)
+
+    point = np.array([0.3, 1.2])
+    found = jax.jit(
+        jax.grad(lambda p: js.quantile_weighted_crps(js.Logistic(*p), -1, weight=weight))
+    )
+    assert_allclose(found(point), definitions.slopes(exact, point), atol=error)
 
 
 def test_bad_level_weights_are_named():

@@ -1,6 +1,6 @@
 """A traced function as a flat list of steps, with nothing computed twice or in vain."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,10 +8,8 @@ import numpy as np
 from jax import Array
 from jax.extend.core import JaxprEqn, Literal
 
-# These primitives only call the program in the setting named here.
-_PLAIN_CALLS = {"jit": "jaxpr", "fused": "program"}
-#: So do these, once derivatives are taken.
-ALL_CALLS = _PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+#: These primitives only call the program in the setting named here.
+PLAIN_CALLS = {"jit": "jaxpr", "fused": "program"}
 
 
 @dataclass(frozen=True)
@@ -74,10 +72,17 @@ def _key(settings: dict[str, Any]) -> Hashable:
     return items
 
 
+def callee(equation: JaxprEqn, calls: Mapping[str, str] = PLAIN_CALLS) -> Any:
+    """The jaxpr that `equation` runs, if it is among the `calls`."""
+    if equation.primitive.name not in calls or equation.params.get("prevent_cse"):
+        return None
+    return equation.params[calls[equation.primitive.name]]
+
+
 def flatten(
-    program: Any, arrays: Sequence[Any], calls: Mapping[str, str]
+    program: Any, arrays: Sequence[Any], stand_in: Callable[[JaxprEqn], Any]
 ) -> tuple[list[Step], list[Value]]:
-    """The steps of a jaxpr and of its `calls` in order, and its outputs."""
+    """A jaxpr's steps in order, and its outputs. `stand_in` may give a jaxpr for an equation."""
     steps: dict[Hashable, Step] = {}
 
     def inline(program: Any, arguments: Sequence[Value]) -> list[Value]:
@@ -93,8 +98,8 @@ def flatten(
         for equation in jaxpr.eqns:
             inputs, settings = tuple(map(look_up, equation.invars)), equation.params
             outputs: Sequence[Value]
-            if equation.primitive.name in calls and not settings.get("prevent_cse"):
-                outputs = inline(settings[calls[equation.primitive.name]], inputs)
+            if (replacement := stand_in(equation)) is not None:
+                outputs = inline(replacement, inputs)
             else:
                 key = equation.primitive, inputs, _key(settings)
                 step = steps.setdefault(key, Step(equation, inputs))
@@ -119,7 +124,7 @@ def read(value: Value, results: Mapping[Value, Array]) -> Any:
 
 def run_flat(program: Any, arrays: Sequence[Any]) -> list[Array]:
     """Call a jaxpr step by step. JAX differentiates steps much sooner than it does nested calls."""
-    steps, outputs = flatten(program, arrays, _PLAIN_CALLS)
+    steps, outputs = flatten(program, arrays, callee)
     results: dict[Value, Array] = {}
     for step in steps:
         found = step.bind([read(value, results) for value in step.inputs], step.equation.params)

@@ -15,8 +15,6 @@ from jaxscore.numerics.compiling.grouping import run_in_groups
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_fused = programs.program_primitive("fused")
-
 
 def fused(function: Callable[P, T]) -> Callable[P, T]:
     """`function`, which returns arrays, compiled to few kernels on a CPU."""
@@ -36,12 +34,8 @@ def constant(function: Callable[[], T]) -> T:
 
 def _bind(program: ClosedJaxpr, arrays: Sequence[Any], structure: Any) -> Any:
     # Prints and checks in a user's function must stay where JAX's tools can see them.
-    call = _run if program.effects else _fused.bind
+    call = programs.call if program.effects else programs.FUSED.bind
     return structure.unflatten(call(*arrays, program=program))
-
-
-def _run(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
-    return jaxpr_as_fun(program)(*arrays)
 
 
 def _depend_on_arguments(program: ClosedJaxpr) -> list[bool]:
@@ -75,8 +69,8 @@ def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr
     return results, [0] * len(results)
 
 
-programs.define_plain_form(_fused, _run)
-ad.primitive_jvps[_fused] = _jvp
-ad.primitive_transposes[_fused] = _transpose
-batching.primitive_batchers[_fused] = _batch
-mlir.register_lowering(_fused, mlir.lower_fun(run_in_groups), platform="cpu")
+programs.define_plain_form(programs.FUSED, programs.call)
+ad.primitive_jvps[programs.FUSED] = _jvp
+ad.primitive_transposes[programs.FUSED] = _transpose
+batching.primitive_batchers[programs.FUSED] = _batch
+mlir.register_lowering(programs.FUSED, mlir.lower_fun(run_in_groups), platform="cpu")

@@ -6,21 +6,54 @@ arrays. So each group of elementwise steps is made to end in a reduction that ch
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
-from jaxscore.numerics.compiling.dataflow import ALL_CALLS, Result, Step, Value, flatten, read
+from jaxscore.numerics.compiling.dataflow import (
+    PLAIN_CALLS,
+    Result,
+    Step,
+    Value,
+    callee,
+    flatten,
+    read,
+)
+from jaxscore.numerics.compiling.programs import FUSED
 from jaxscore.numerics.compiling.scheduling import COSTLY, schedule
 from jaxscore.numerics.compiling.sum_over import add_terms
 from jaxscore.numerics.fusion import may_be_sharded
 
 _SHORT = range(1, 8)
+# Once derivatives are taken, two more primitives are only calls.
+_CALLS = PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+
+
+def _is_broadcast(numerator: Any, divisor: Any) -> bool:
+    shape = jnp.broadcast_shapes(numerator.shape, divisor.shape)
+    return divisor.size != 1 and divisor.shape != shape
+
+
+@cache
+def _times_reciprocal(*kinds: Any) -> ClosedJaxpr:
+    return jax.make_jaxpr(lambda a, b: lax.mul(a, lax.div(np.ones((), b.dtype), b)))(*kinds)
+
+
+def _stand_in(equation: JaxprEqn) -> Any:
+    """The steps that are to be grouped in place of an equation, if there are any."""
+    name = equation.primitive.name
+    kinds: list[Any] = [atom.aval for atom in equation.invars]
+    if name == "sum_over":
+        return jax.make_jaxpr(partial(add_terms, **equation.params, call=FUSED.bind))(*kinds)
+    if name == "div" and kinds[1].dtype.kind == "f" and _is_broadcast(*kinds):
+        # XLA would do the same, and spend a kernel on the reciprocal.
+        return _times_reciprocal(*kinds)
+    return callee(equation, _CALLS)
 
 
 def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
@@ -42,7 +75,7 @@ def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     return [lax.reshape(array, shape) for array in sums]
 
 
-def _run_body(program: ClosedJaxpr, *arrays: Array) -> list[Array]:
+def _run_body(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
     # XLA would move the unchanging half of a group out of the loop, one kernel a result.
     return run_in_groups(*lax.optimization_barrier(arrays), program=program)
 
@@ -50,14 +83,12 @@ def _run_body(program: ClosedJaxpr, *arrays: Array) -> list[Array]:
 def _rewritten(setting: Any) -> Any:
     """A setting of a loop or a conditional, with its programs in groups too."""
     if isinstance(setting, ClosedJaxpr):
-        return jax.make_jaxpr(partial(_run_body, setting))(*setting.in_avals)
+        return jax.make_jaxpr(partial(_run_body, program=setting))(*setting.in_avals)
     return tuple(map(_rewritten, setting)) if type(setting) is tuple else setting
 
 
 def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
     settings = step.equation.params
-    if step.name == "sum_over":
-        return add_terms(*inputs, program=settings["program"], call=_run_body)
     if step.name in ("while", "scan", "cond"):
         settings = {name: _rewritten(setting) for name, setting in settings.items()}
     results = step.bind(inputs, settings)
@@ -73,7 +104,7 @@ def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
 
 def run_in_groups(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
     """Call `program` with its elementwise steps grouped. The result is not for differentiating."""
-    steps, outputs = flatten(program, arrays, ALL_CALLS)
+    steps, outputs = flatten(program, arrays, _stand_in)
     results: dict[Value, Array] = {}
     for group in schedule(steps):
         for step in group:

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 from jax import Array
-from jax.extend.core import ClosedJaxpr, Primitive
+from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import ad, mlir
 
 from jaxscore.numerics.compiling.dataflow import run_flat
@@ -17,6 +17,10 @@ def program_primitive(name: str) -> Primitive:
     primitive.multiple_results = True
     primitive.def_abstract_eval(lambda *_, program: program.out_avals)
     return primitive
+
+
+#: Calls its program. `fused.py` gives it its rules.
+FUSED = program_primitive("fused")
 
 
 def define_plain_form(primitive: Primitive, run: Callable[..., list[Array]]) -> None:
@@ -36,6 +40,11 @@ def stage(function: Callable[..., Any], *arrays: Array) -> tuple[ClosedJaxpr, li
     body = traced.jaxpr
     body = body.replace(constvars=[], invars=[*body.constvars, *body.invars])
     return ClosedJaxpr(body, []), list(traced.consts), jax.tree.structure(shapes)
+
+
+def call(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
+    """Run a program as JAX would."""
+    return jaxpr_as_fun(program)(*arrays)
 
 
 def of_some(program: ClosedJaxpr, arrays: Sequence[Any]) -> Callable[[dict[int, Any]], list[Array]]:

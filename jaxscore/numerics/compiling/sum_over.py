@@ -20,17 +20,20 @@ T = TypeVar("T")
 _sum_over = programs.program_primitive("sum_over")
 
 
-def sum_over(term: Callable[[Array], Array], count: Array, *, most: int) -> Array:
+def sum_over(term: Callable[[Array], T], count: Array, *, most: int) -> T:
     """term(0) + ... + term(count - 1), for a count from 1 to `most`. Gradients store no term."""
-    program, fixed, _ = programs.stage(term, count)
+    program, fixed, structure = programs.stage(term, count)
     if not program.effects:
-        return _sum_over.bind(*fixed, count, program=program)[0]
+        return structure.unflatten(_sum_over.bind(*fixed, count, program=program))
 
     # Prints and checks in a user's function must stay where JAX's tools can see them.
-    def add(index: Array, total: Array) -> Array:
-        return lax.cond(index < count, lambda: total + term(index), lambda: total)
+    def add(index: Array, total: T) -> T:
+        return lax.cond(
+            index < count, lambda: jax.tree.map(jnp.add, total, term(index)), lambda: total
+        )
 
-    return lax.fori_loop(0, most, jax.checkpoint(add), ad.zeros_like_aval(program.out_avals[0]))
+    zeros = structure.unflatten(map(ad.zeros_like_aval, program.out_avals))
+    return lax.fori_loop(0, most, jax.checkpoint(add), zeros)
 
 
 def _bind(term: Callable[[Array], T], count: Array) -> T:
@@ -38,18 +41,14 @@ def _bind(term: Callable[[Array], T], count: Array) -> T:
     return structure.unflatten(_sum_over.bind(*fixed, count, program=program))
 
 
-def _call(program: ClosedJaxpr, *arrays: Any) -> list[Array]:
-    return jaxpr_as_fun(program)(*arrays)
-
-
 def add_terms(
-    *arrays: Any, program: ClosedJaxpr, call: Callable[..., list[Array]] = _call
+    *arrays: Any, program: ClosedJaxpr, call: Callable[..., list[Array]] = programs.call
 ) -> list[Array]:
-    """The primitive as a loop, in which `call(program, *arrays)` finds each term."""
+    """The primitive as a loop, in which `call(*arrays, program=program)` finds each term."""
     *fixed, count = arrays
 
     def add(index: Array, totals: list[Array]) -> list[Array]:
-        return jax.tree.map(jnp.add, totals, call(program, *fixed, index))
+        return jax.tree.map(jnp.add, totals, call(*fixed, index, program=program))
 
     zeros = [*map(ad.zeros_like_aval, program.out_avals)]
     return lax.fori_loop(jnp.zeros_like(count), count, add, zeros)

@@ -1,0 +1,73 @@
+"""Nodes and weights on the unit interval."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+# A panel's error is judged by this many of its highest polynomial coefficients.
+_CHECKS = 3
+#: Sums reach over this many doublings of the shortest panel.
+DOUBLINGS = 48
+
+
+class _Settings(NamedTuple):
+    nodes: int
+    tolerance: float  # A jump can leave an error this large; smooth panels leave far less.
+    reach: float  # How many times the span of the knots a tail is followed for.
+
+
+def settings(like: Array) -> _Settings:
+    """How hard to work in the precision of `like`."""
+    return _Settings(24, 1e-8, 1e60) if like.dtype == jnp.float64 else _Settings(16, 1e-5, 1e12)
+
+
+def _lobatto(size: int) -> np.ndarray:
+    """Nodes on [0, 1]. They include the ends, so a jump has nowhere to hide."""
+    return (1 + np.concatenate([[-1], special.roots_jacobi(size - 2, 1, 1)[0], [1]])) / 2
+
+
+def _rule(nodes: np.ndarray, count: float) -> np.ndarray:
+    """Weights for the mean over `count` evenly spaced points of [0, 1], then for the checks.
+
+    They are coefficients in Gram's polynomials, which become Legendre's as `count` grows.
+    """
+    degree = np.arange(len(nodes))
+    step = degree * np.sqrt((1 - (degree / count) ** 2) / np.abs(4 * degree**2 - 1))
+    basis = [np.zeros_like(nodes), np.ones_like(nodes)]
+    for k in degree[1:]:
+        basis.append(((2 * nodes - 1) * basis[-1] - step[k - 1] * basis[-2]) / step[k])
+    return np.linalg.inv(np.stack(basis[1:], -1))[[0, *range(-_CHECKS, 0)]]
+
+
+@functools.cache
+def integral_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, and the weights for the mean and for the checks."""
+    # Stopping just short of the ends lets the last nodes see what happens beside a knot.
+    nodes = 0.5 + (_lobatto(size) - 0.5) * (1 - 1e-4)
+    return nodes, _rule(nodes, math.inf)
+
+
+@functools.cache
+def sum_rules(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Integer nodes and rules for runs of size, 2 size, 4 size, ... integers, on the last axis."""
+    counts = size * 2.0 ** np.arange(DOUBLINGS)
+    offsets = np.round(np.outer(counts - size, _lobatto(size))) + np.arange(size)
+    rules = np.stack([_rule((k + 0.5) / n, n) for k, n in zip(offsets, counts, strict=True)], -1)
+    rules[0, :, 0], rules[1:, :, 0] = 1 / size, 0  # The shortest run is summed in full.
+    return offsets.T, rules
+
+
+def before(values: np.ndarray, like: Array) -> Array:
+    """`values` as axes that come before those of `like`."""
+    return jnp.asarray(values, like.dtype).reshape(values.shape + (1,) * like.ndim)
+
+
+def gauss_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights."""
+    nodes, weights = special.roots_sh_legendre(size)
+    return nodes, weights

@@ -1,0 +1,96 @@
+"""Integrals and sums in log space."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.numerics.compiling import fused, sum_over
+from jaxscore.numerics.elementary import capped_exp
+from jaxscore.numerics.quadrature.knots import arrange
+from jaxscore.numerics.quadrature.line import Line
+from jaxscore.numerics.quadrature.rules import DOUBLINGS, settings, sum_rules
+from jaxscore.numerics.quadrature.search import Mesh, Panel, Samples, search
+
+
+def _with_derivatives(sample: Callable[[Panel], Samples], mesh: Mesh) -> Array:
+    """The mesh's log total, as a function of what `sample` closes over."""
+    finite = jnp.isfinite(mesh.log_total)
+    shift = jnp.where(finite, mesh.log_total, 0.0)
+
+    def share(slot: Array) -> Array:
+        log_value, stretch, rule, _ = sample(mesh.panel(slot))
+        return jnp.sum(rule[0] * stretch * capped_exp(log_value - shift), 0)
+
+    total = sum_over(share, mesh.used, most=mesh.fields.shape[1])
+    # The total is known to be one. Under `vmap`, that one must be as batched as the total is.
+    total = _with_derivatives_of(total, value=1 + 0 * shift)
+    return jnp.where(finite, shift + jnp.log(total), mesh.log_total)
+
+
+@jax.custom_jvp
+def _with_derivatives_of(x: Array, value: Array) -> Array:
+    """`value`, which equals `x`, so that `x` is computed only for its derivatives."""
+    return value
+
+
+_with_derivatives_of.defjvps(lambda dx, *_: dx, None)
+
+
+@fused
+def log_integral(
+    log_f: Callable[[Array, Array], Array],
+    knots: Array,
+    low: Array | float = -math.inf,
+    high: Array | float = math.inf,
+) -> Array:
+    """log ∫ f from `low` to `high`; infinite if f falls no faster than 1 / x.
+
+    Args:
+        log_f: Takes points, and whether each lies above the first knot.
+        knots: On the last axis, in any order: points that bracket where f is large, and any at
+            which it is singular or has a jump that moves with a parameter. Together with the
+            limits they must have the shape of the cases.
+        low: The lower limit.
+        high: The upper limit.
+    """
+    line = Line(knots, low, high)
+
+    def integrand(x: Array, panel: Panel) -> Array:
+        return log_f(x, line.is_past(panel, 0))
+
+    return _with_derivatives(partial(line.sample, integrand), line.search(integrand))
+
+
+@fused
+def log_sum(log_term: Callable[[Array], Array], knots: Array) -> Array:
+    """The log of a sum over the integers that lie among the knots or within their span of them.
+
+    Long runs of smooth terms are summed from a few of them. Terms beside the first knot are
+    always visited.
+    """
+    edges, span = arrange(lax.stop_gradient(knots), -math.inf, math.inf)
+    size = settings(edges).nodes
+    offsets, rules = (jnp.asarray(table, edges.dtype) for table in sum_rules(size))
+
+    def doublings(length: Array) -> Array:
+        return jnp.clip(jnp.log2(length / size), 0, DOUBLINGS - 1)
+
+    def sample(panel: Panel) -> Samples:
+        length = panel.stop - panel.start
+        level = jnp.round(doublings(length)).astype(int)
+        log_value = log_term(panel.start + offsets[:, level])
+        return Samples(log_value, length, rules[:, :, level], jnp.asarray(False))
+
+    def cut(panel: Panel) -> Array:
+        length = panel.stop - panel.start
+        return jnp.where(length > size, panel.start + length / 2, panel.stop)
+
+    length = size * jnp.round(jnp.exp2(jnp.ceil(doublings(2 * span + 4 * size))))
+    reaches = jnp.stack([-size - length, -size + 0 * length, size + 0 * length, size + length])
+    ends = jnp.floor(edges[1]) + reaches
+    zeros = jnp.zeros_like(ends[1:])
+    return _with_derivatives(sample, search(sample, cut, Panel(zeros, ends[:-1], ends[1:], zeros)))

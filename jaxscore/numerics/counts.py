@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.numerics import beta
-from jaxscore.numerics.elementary import log1p_ratio, weighted
+from jaxscore.numerics.elementary import log1p_ratio, reciprocal_sqrt, weighted
 from jaxscore.numerics.forward import forward_differentiated
 
 
@@ -35,7 +35,7 @@ def katz_half_mean_distance(variance: Array, excess: Array) -> Array:
     """
     nodes, reach = (160, 12.0) if variance.dtype == jnp.float64 else (64, 5.5)
     d = excess * (1 + excess)
-    width = lax.stop_gradient(lax.rsqrt(1 + 4 * (variance + jnp.abs(d))))
+    width = lax.stop_gradient(reciprocal_sqrt(1 + 4 * (variance + jnp.abs(d))))
     spacing = (reach + jnp.log(2 / width)) / nodes
 
     def add(node: int, total: Array) -> Array:

@@ -68,6 +68,11 @@ def safe_sqrt(x: Array) -> Array:
     return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, x)))
 
 
+def reciprocal_sqrt(x: Array) -> Array:
+    """1 / sqrt(x). XLA would make that `rsqrt`, which without AVX-512 unvectorises its kernel."""
+    return jnp.sqrt(1 / x)
+
+
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x <= 0, which is -inf with zero slope at zero."""
     # XLA may round x differently at each use, so both stand-ins are right at the switch.

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxscore.numerics.compiling import fused
-from jaxscore.numerics.elementary import expm1_ratio
+from jaxscore.numerics.elementary import expm1_ratio, reciprocal_sqrt
 from jaxscore.numerics.polynomials import interpolant, polynomial
 from jaxscore.numerics.roots import increasing_root
 from jaxscore.numerics.student_t_mass import half_slope, is_central, mass_ratio, share_df
@@ -48,7 +48,7 @@ _offset_polynomial = interpolant(_crps_offset, degree32=9, degree64=22)
 def _peak(eta: Array) -> Array:
     """The density at zero."""
     ratio = _peak_polynomial((3 * eta - 1) / (3 * eta + 1))
-    return ratio * lax.rsqrt(2 * math.pi * (1 + eta))
+    return ratio * reciprocal_sqrt(2 * math.pi * (1 + eta))
 
 
 @jax.custom_jvp

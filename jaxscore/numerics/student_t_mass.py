@@ -17,6 +17,7 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import chebyshev
 from scipy import fft
 
+from jaxscore.numerics.elementary import reciprocal_sqrt
 from jaxscore.numerics.polynomials import clenshaw, varying_polynomial
 
 _LARGEST_LOOPED = 100_000
@@ -62,7 +63,7 @@ def _tail_by_polynomial(x: Array, eta: Array) -> Array:
     table = _tail_table(37, 25) if x.dtype == jnp.float64 else _tail_table(18, 13)
     table = table.reshape(table.shape + (1,) * eta.ndim).astype(x.dtype)
     coefficients = clenshaw(table, (eta - _MIDDLE_ETA) / (eta + _MIDDLE_ETA))
-    pivot = lax.rsqrt(eta + _NORMAL_PIVOT**-2)
+    pivot = reciprocal_sqrt(eta + _NORMAL_PIVOT**-2)
     reciprocal = 1 / (x + pivot)
     series = varying_polynomial(coefficients, 1 - 2 * pivot * reciprocal)
     return (reciprocal + eta * x * (x * reciprocal)) * series

@@ -88,3 +88,10 @@ def test_crps_and_two_derivatives_do_not_depend_on_whether_df_is_shared():
 
     for shared, own in zip(derivatives(16), derivatives(1), strict=True):
         assert_allclose(shared, own, rtol=1e-9, atol=1e-13)
+
+
+@pytest.mark.parametrize("dfs", [1, 32], ids=["shared df", "a df each"])
+def test_the_crps_avoids_the_one_operation_that_stops_vectorisation(dfs):
+    program = jax.jit(student_t.crps).lower(np.zeros(32), np.full(dfs, 5.0)).compile()
+    assert " sqrt(" in program.as_text()
+    assert " rsqrt(" not in program.as_text()

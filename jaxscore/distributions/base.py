@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +15,9 @@ from jaxscore.distributions.integrals import (
     as_measure,
     log_expectation,
     log_square,
-    partial_moments,
     tail_integral,
 )
+from jaxscore.distributions.moments import integrated_moments, partial_moments
 from jaxscore.distributions.squared_gaps import ONE, ZERO, Stretches
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.elementary import just_below
@@ -182,32 +183,30 @@ class Forecast(Batched):
         tiny = jnp.finfo(self.dtype).epsneg / 2
         return self.quantile(jax.random.uniform(key, (n, *self.batch_shape), self.dtype, tiny))
 
-    def _partial_moments(self, centre: Array, order: int) -> tuple[Array, Array]:
-        return partial_moments(self, centre, order, -math.inf, math.inf)
+    def _partial_moments(self, centre: Array, orders: Sequence[int]) -> tuple[Array, Array]:
+        return partial_moments(self, centre, orders, -math.inf, math.inf)
 
     def _pivot(self) -> Array:
-        """A central point from which to measure the mean."""
+        """The median, as a point from which to measure moments."""
         return lax.stop_gradient(self)._quantile(jnp.asarray(0.5, self.dtype))
 
     def _mean(self) -> Array:
-        pivot = self._pivot()
-        below, above = self._partial_moments(pivot, 1)
-        return pivot + above - below
-
-    def _central_moments(self, order: int) -> tuple[Array, Array]:
-        """`partial_moments` about the mean; infinite if there is no mean."""
-        mean = jnp.asarray(self._mean(), self.dtype)
-        below, above = self._partial_moments(jnp.where(jnp.isfinite(mean), mean, 0.0), order)
-        return jnp.where(jnp.isfinite(mean), below, jnp.inf), above
+        return integrated_moments(self, 1)[0]
 
     def _variance(self) -> Array:
-        below, above = self._central_moments(2)
-        return below + above
+        return integrated_moments(self, 2)[1]
 
     def _third_moment(self) -> Array:
-        """E (X - E X)³."""
-        below, above = self._central_moments(3)
-        return above - below
+        """E (X - E X)³, which is not finite if there is no mean."""
+        mean = jnp.asarray(self._mean(), self.dtype)
+        below, above = self._partial_moments(jnp.where(jnp.isfinite(mean), mean, 0.0), [3])
+        return above[0] - below[0]
+
+    def _moments(self, count: int) -> list[Array]:
+        """The first `count` of the mean, the variance and the third moment."""
+        if type(self)._mean is Forecast._mean:
+            return integrated_moments(self, count)
+        return [moment() for moment in (self._mean, self._variance, self._third_moment)[:count]]
 
     def _lower_tail_mean(self, level: Array) -> Array:
         """The mean of the quantile function from 0 to a `level` strictly between 0 and 1."""

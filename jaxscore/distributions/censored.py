@@ -1,10 +1,13 @@
 """Censored forecasts."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.derived import Limited
-from jaxscore.distributions.integrals import Limit, LogFunction, partial_moments
+from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.moments import partial_moments
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp
 from jaxscore.numerics.quadrature import Measure
 
@@ -64,8 +67,8 @@ class Censored(Limited):
         # On a bound it must move with the bound: an integral that is zero has no derivative.
         return self._clamp(self.base._pivot())
 
-    def _partial_moments(self, centre: Array, order: int) -> tuple[Array, Array]:
-        return partial_moments(self.base, centre, order, self.low, self.high)
+    def _partial_moments(self, centre: Array, orders: Sequence[int]) -> tuple[Array, Array]:
+        return partial_moments(self.base, centre, orders, self.low, self.high)
 
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         start, stop = jnp.maximum(low, self.low), jnp.minimum(high, self.base._before(self.high))

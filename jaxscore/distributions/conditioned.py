@@ -11,8 +11,8 @@ from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.derived import Derived
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
-from jaxscore.distributions.regions import Region
 from jaxscore.distributions.squared_gaps import ONE, ZERO
+from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.elementary import (
     clamp,
     log1mexp,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,6 +24,14 @@ LogFunction: TypeAlias = Callable[[Array], Array]
 LogLoss: TypeAlias = Callable[[Array, Array], Array]
 
 
+class Weighting(NamedTuple):
+    """A weight on the outcomes."""
+
+    log_weight: LogFunction
+    #: Its integral between two points, which for counts saves a quadrature within the sum.
+    integral: Callable[[Array, Array], Array]
+
+
 def log_square(log_tail: Array, above: Array) -> Array:
     """The loss that makes `tail_integral` the CRPS."""
     return 2 * log_tail
@@ -36,20 +44,19 @@ def tail_integral(
     low: Limit = -math.inf,
     high: Limit = math.inf,
     *,
-    log_weight: LogFunction | None = None,
+    weight: Weighting | None = None,
     knots: Array | tuple[()] = (),
     log_side: Callable[[Array, Array], Array] | None = None,
 ) -> Array:
     """∫ weight(z) loss(T(z), z > split) dz, where T is F up to `split` and 1 - F above it.
 
-    `knots` are those of the weight. `log_side` stands in for the
-    forecast's own.
+    `knots` are those of the weight. `log_side` stands in for the forecast's own.
     """
     all_knots = join_knots([split], forecast._knots(), knots)
 
     def log_f(x: Array, above: Array) -> Array:
         value = log_loss((log_side or forecast._log_side)(x, above), above)
-        return value if log_weight is None else value + log_weight(x)
+        return value if weight is None else value + weight.log_weight(x)
 
     def log_term(k: Array) -> Array:
         """The integral from k to k + 1, where F is constant."""
@@ -57,10 +64,8 @@ def tail_integral(
         middle = jnp.where(split < start, start, jnp.where(split >= stop, stop, split))
         edges = jnp.stack(jnp.broadcast_arrays(start, middle, stop))
         starts, stops = edges[:2], edges[1:]
-        if log_weight is None:
-            log_sizes = safe_log(jnp.where(start < stop, stops - starts, 0.0))
-        else:
-            log_sizes = log_integral(lambda x, _: log_weight(x), starts[..., None], starts, stops)
+        sizes = stops - starts if weight is None else weight.integral(starts, stops)
+        log_sizes = safe_log(jnp.where(start < stop, jnp.maximum(sizes, 0.0), 0.0))
         above = jnp.asarray(np.reshape([False, True], (2,) + (1,) * k.ndim))
         log_tails = log_side(k, above) if log_side else jnp.stack(forecast._log_tails(k))
         return log_sum_exp(log_loss(log_tails, above) + log_sizes, 0)
@@ -68,21 +73,6 @@ def tail_integral(
     if forecast._is_count:
         return jnp.exp(log_sum(log_term, join_knots(all_knots, [low, high])))
     return jnp.exp(log_integral(log_f, all_knots, low, high))
-
-
-def partial_moments(
-    forecast: Forecast, centre: Array, order: int, low: Limit, high: Limit
-) -> tuple[Array, Array]:
-    """E |clip(X, low, high) - centre|^order over the outcomes below `centre`, and above it."""
-
-    def log_slope(x: Array) -> Array:
-        return math.log(order) + (order - 1) * safe_log(jnp.abs(x - centre))
-
-    edges = jnp.stack(jnp.broadcast_arrays(low, centre, high, forecast._knots()[..., 0])[:3])
-    low, high = edges[:2], edges[1:]
-    log_weight = None if order == 1 else log_slope
-    below, above = tail_integral(forecast, centre, lambda t, _: t, low, high, log_weight=log_weight)
-    return below, above
 
 
 def log_expectation(

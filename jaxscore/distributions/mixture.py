@@ -112,15 +112,27 @@ class Mixture(BothTails):
     def _log_side(self, x: Array, upper: Array) -> Array:
         return self._log_average(self.components._log_side(x[..., None], upper[..., None]))
 
+    def _average(self, values: Array) -> Array:
+        return jnp.sum(weighted(self.weights, values), -1)
+
+    def _moments(self, count: int) -> list[Array]:
+        means, *higher = self.components._moments(count)
+        moments = [self._average(means)]
+        offsets = means - moments[0][..., None]
+        if count > 1:
+            moments.append(self._average(higher[0] + offsets**2))
+        if count > 2:
+            moments.append(self._average(higher[1] + weighted(offsets, 3 * higher[0] + offsets**2)))
+        return moments
+
     def _mean(self) -> Array:
-        return jnp.sum(weighted(self.weights, self.components._mean()), -1)
+        return self._moments(1)[0]
 
     def _variance(self) -> Array:
-        between = (self.components._mean() - self._mean()[..., None]) ** 2
-        return jnp.sum(weighted(self.weights, self.components._variance() + between), -1)
+        return self._moments(2)[1]
 
     def _shortfall(self, x: Array) -> Array:
-        return jnp.sum(weighted(self.weights, self.components._shortfall(x[..., None])), -1)
+        return self._average(self.components._shortfall(x[..., None]))
 
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         def of_component(component: Forecast) -> Array:

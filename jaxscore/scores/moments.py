@@ -6,11 +6,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_forecast
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.members import Members
 from jaxscore.distributions.multivariate_normal import MultivariateNormal
 from jaxscore.numerics import normal
 from jaxscore.scores.rule import scoring_rule, scoring_rule_for
+
+
+def _moments(forecast: Forecast, count: int) -> Array:
+    return jnp.stack([mask_invalid(forecast, moment) for moment in forecast._moments(count)])
 
 
 def _with_spread(forecast: ForecastLike) -> Any:
@@ -47,7 +51,7 @@ def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
     if forecast.event_shape:
         matched = MultivariateNormal(forecast.mean(), jnp.linalg.cholesky(forecast.covariance()))
         return 2 * (y.shape[-1] * normal.LOG_PEAK - matched.log_prob(y))
-    mean, variance = forecast.mean(), forecast.variance()
+    mean, variance = _moments(forecast, 2)
     regular = (variance > 0) & (variance < jnp.inf)
     error, divisor = y - jnp.where(regular, mean, 0.0), jnp.where(regular, variance, 1.0)
     value = error**2 / divisor + jnp.log(divisor)
@@ -72,9 +76,7 @@ def error_spread_score(forecast: Forecast, y: Array) -> Array:
         >>> print(f"{js.error_spread_score(js.Ensemble([-1, 0, 1], fair=1), 2):.1f}")
         9.0
     """
-    moments = jnp.stack(
-        jnp.broadcast_arrays(forecast.mean(), forecast.variance(), forecast._third_moment())
-    )
+    moments = _moments(forecast, 3)
     finite = jnp.isfinite(moments).all(0)
     mean, variance, third = jnp.where(finite, moments, 0.0)
     error, lean = mean - y, third / jnp.where(variance > 0, variance, 1.0)

@@ -11,10 +11,11 @@ from jax.typing import DTypeLike
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import LogLoss, tail_integral
-from jaxscore.distributions.regions import Region, Weight
+from jaxscore.distributions.regions import Weight
+from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.polynomials import horner
-from jaxscore.numerics.quadrature import join_knots, running_integrals
+from jaxscore.numerics.quadrature import join_knots
 from jaxscore.scores.rule import check_option, scoring_rule
 
 # Each weight on the levels u, as the coefficients of 1, u and u² and those of its mirror image.
@@ -92,21 +93,7 @@ def _level_loss(weight: str | Region | Callable[[Array], Array], dtype: DTypeLik
 
 
 def _of_region(region: Region, dtype: DTypeLike) -> LogLoss:
-    intervals, knots = region._intervals(), region._knots().astype(dtype)
-
-    def integrand(x: Array, second: Array) -> Array:
-        return 2 * x * region._weight(jnp.where(second, 1 - x, x))
-
-    def over_intervals(x: Array, second: Array) -> Array:
-        total = jnp.zeros_like(x)
-        for low, high in intervals or ():
-            ends = jnp.where(second, 1 - high, low), jnp.where(second, 1 - low, high)
-            start, stop = (clamp(end, 0.0, x) for end in ends)
-            total += (stop - start) * (stop + start)
-        return total
-
-    both_ways = join_knots([0.0], knots, 1 - knots)
-    integral = over_intervals if intervals else running_integrals(integrand, both_ways)
+    integral = region._level_integrals(dtype)
     # Under this tail probability, second derivatives would overflow. The weight is held there.
     least = float(jnp.finfo(dtype).tiny) ** 0.2
 

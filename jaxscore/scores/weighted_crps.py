@@ -5,8 +5,8 @@ from jax import Array, lax
 
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.integrals import log_square, tail_integral
-from jaxscore.distributions.regions import Region
+from jaxscore.distributions.integrals import Weighting, log_square, tail_integral
+from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.elementary import clamp
 from jaxscore.scores.crps import crps
 from jaxscore.scores.localize import complete, localize, weight_at
@@ -58,8 +58,8 @@ def _soft_threshold_crps(forecast: Forecast, y: Array, region: Region) -> Array:
         moved = forecast._moved(lambda x: region._integral(point, x), point.shape)
         value = moved._crps(jnp.zeros_like(point))
     else:
-        knots, log_weight = region._knots(), region._log_weight
-        value = tail_integral(forecast, point, log_square, log_weight=log_weight, knots=knots)
+        weight = Weighting(region._log_weight, region._integral)
+        value = tail_integral(forecast, point, log_square, weight=weight, knots=region._knots())
     return jnp.where(jnp.isinf(y) & ~faded, jnp.inf, value)
 
 

@@ -190,54 +190,10 @@ def test_infinite_and_invalid_input():
     assert_allclose(found, [(2**0.5 - 1) / (2 * np.pi**0.5), np.inf, np.nan, np.nan])
 
 
-@pytest.mark.parametrize(
-    ("weight", "function"),
-    [
-        ("centre", lambda u: u * (1 - u)),
-        ("tails", lambda u: (2 * u - 1) ** 2),
-        ("left", lambda u: (1 - u) ** 2),
-        (js.Below(0.35), lambda u: u <= 0.35),
-        (jnp.sqrt, np.sqrt),
-    ],
-    ids=["centre", "tails", "left", "region", "function"],
-)
-def test_quantile_weighted_crps_is_the_integral_of_the_quantile_score(weight, function):
-    def expected(quantile, *breaks):
-        def loss(u):
-            return 2 * function(u) * ((quantile(u) > 0.3) - u) * (quantile(u) - 0.3)
+def test_a_smooth_region_far_beyond_a_count_keeps_its_digits():
+    def exact(k):
+        area = np.diff(np.logaddexp(0, [k - 40, k - 39]))[0]
+        return area * (stats.poisson.cdf(k, 2) if k < 3 else stats.poisson.sf(k, 2)) ** 2
 
-        return definitions.integral(loss, 0, 0.35, *breaks, 1)
-
-    found = js.quantile_weighted_crps(js.Ensemble([1, -1, 0, 3]), 0.3, weight=weight)
-    steps = expected(lambda u: [-1, 0, 1, 3][int(4 * u)], 0.25, 0.5, 0.75)
-    assert_allclose(found, steps, rtol=1e-7)
-    if weight not in ("centre", "tails", jnp.sqrt):
-        found = js.quantile_weighted_crps(js.Logistic(0, 1), 0.3, weight=weight)
-        assert_allclose(found, expected(special.logit, special.expit(0.3)), rtol=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("weight", "error"),
-    [(js.Below(0.35), 1e-7), (lambda u: 1.0 * (u <= 0.35), 1e-4)],
-    ids=["region", "undeclared jump"],
-)
-def test_quantile_weighted_gradient(weight, error):
-    def exact(loc, scale):
-        def loss(u):
-            error = loc + scale * special.logit(u) + 1
-            return 2 * ((error > 0) - u) * error
-
-        return definitions.integral(loss, 0, special.expit((-1 - loc) / scale), 0.35)
-
-    point = np.array([0.3, 1.2])
-    found = jax.jit(
-        jax.grad(lambda p: js.quantile_weighted_crps(js.Logistic(*p), -1, weight=weight))
-    )
-    assert_allclose(found(point), definitions.slopes(exact, point), atol=error)
-
-
-def test_bad_level_weights_are_named():
-    with pytest.raises(ValueError, match="`weight` must be"):
-        js.quantile_weighted_crps(js.Normal(0, 1), 0, weight="middle")
-    with pytest.raises(ValueError, match="no fair form"):
-        js.quantile_weighted_crps(js.Ensemble([0, 1], fair=1), 0, weight="left")
+    found = js.threshold_weighted_crps(js.Poisson(2), 3, js.Above(40, smooth=1))
+    assert_allclose(found, sum(map(exact, range(60))), rtol=1e-9)

@@ -8,11 +8,14 @@ function, so the graphs stay small. The function receives points with extra lead
 from jaxscore.numerics.quadrature.knots import is_open, join_knots
 from jaxscore.numerics.quadrature.measure import Measure
 from jaxscore.numerics.quadrature.measure_crps import measure_crps
-from jaxscore.numerics.quadrature.running import running_integrals
+from jaxscore.numerics.quadrature.rules import gauss_rule
+from jaxscore.numerics.quadrature.running import Pair, running_integrals
 from jaxscore.numerics.quadrature.totals import log_integral, log_sum
 
 __all__ = [
     "Measure",
+    "Pair",
+    "gauss_rule",
     "is_open",
     "join_knots",
     "log_integral",

@@ -1,0 +1,63 @@
+"""The moments of any forecast, as integrals of its tails."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxscore.distributions.integrals import Limit, Weighting, tail_integral
+from jaxscore.numerics.elementary import safe_log, weighted
+
+if TYPE_CHECKING:
+    from jaxscore.distributions.base import Forecast
+
+
+def _slope_of_power(centre: Array, order: Array) -> Weighting:
+    """order |x - centre|^(order - 1), for orders up to three."""
+
+    def log_weight(x: Array) -> Array:
+        return jnp.log(order) + weighted(order - 1, safe_log(jnp.abs(x - centre)))
+
+    def integral(start: Array, stop: Array) -> Array:
+        # No stretch passes the centre. The difference of two powers would cancel.
+        a, b = (jnp.where(start < centre, centre - x, x - centre) for x in (start, stop))
+        mean = jnp.where(order == 1, 1.0, jnp.where(order == 2, a + b, a * a + a * b + b * b))
+        return (stop - start) * mean
+
+    return Weighting(log_weight, integral)
+
+
+def partial_moments(
+    forecast: Forecast, centre: Array, orders: Sequence[int], low: Limit, high: Limit
+) -> tuple[Array, Array]:
+    """E |clip(X, low, high) - centre|^order over the outcomes below `centre`, and above it.
+
+    The orders are on the first axis, and share one quadrature.
+    """
+    edges = jnp.stack(jnp.broadcast_arrays(low, centre, high, forecast._knots()[..., 0])[:3])
+    order = jnp.asarray(np.reshape(orders, (-1,) + (1,) * edges.ndim), edges.dtype)
+    low, high = edges[:2] + 0 * order, edges[1:] + 0 * order
+    weight = None if max(orders) == 1 else _slope_of_power(centre, order)
+    sides = tail_integral(forecast, centre, lambda log_tail, _: log_tail, low, high, weight=weight)
+    return sides[:, 0], sides[:, 1]
+
+
+def integrated_moments(forecast: Forecast, count: int) -> list[Array]:
+    """`Forecast._moments` by one quadrature.
+
+    Little cancels, because the median is within a standard deviation of the mean.
+    """
+    median = forecast._pivot()
+    below, above = forecast._partial_moments(median, range(1, count + 1))
+    moments = [median + above[0] - below[0]]
+    if count > 1:
+        second = below[1] + above[1]
+        shift = jnp.where(jnp.isfinite(second), above[0] - below[0], 0.0)
+        moments.append(second - shift**2)
+    if count > 2:
+        moments.append(above[2] - below[2] - weighted(shift, 3 * second - 2 * shift**2))
+    return moments

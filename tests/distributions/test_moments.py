@@ -1,0 +1,57 @@
+"""The first three moments of forecasts that have no formula for them."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxscore as js
+from tests import definitions
+
+
+def central(mean_of):
+    mean = mean_of(lambda x: x)
+    return [mean, mean_of(lambda x: (x - mean) ** 2), mean_of(lambda x: (x - mean) ** 3)]
+
+
+def truncated_t(df, loc):
+    return central(lambda g: stats.t(df, loc).expect(g, lb=0, conditional=True, epsabs=1e-12))
+
+
+def censored_poisson(rate, low):
+    k = np.arange(200)
+    return central(lambda g: stats.poisson.pmf(k, rate) @ g(np.maximum(k, low)))
+
+
+def gamma_mixture(logit, shape):
+    shares = np.array([1, np.exp(logit)]) / (1 + np.exp(logit))
+    laws = stats.gamma(shape), stats.gamma(9)
+    return central(lambda g: shares @ [law.expect(g, epsabs=1e-12) for law in laws])
+
+
+@pytest.mark.parametrize(
+    ("build", "exact", "point"),
+    [
+        (lambda df, loc: js.Truncated(js.StudentT(df, loc, 1), 0), truncated_t, [7.0, 0.4]),
+        (lambda rate: js.Censored(js.Poisson(rate), 5), lambda r: censored_poisson(r, 5), [3.5]),
+        (lambda w, a: js.Mixture([0, w], js.Gamma([a, 9], 1)), gamma_mixture, [-1.0, 2.0]),
+    ],
+    ids=["truncated", "censored count", "mixture"],
+)
+def test_moments_and_their_gradient(build, exact, point):
+    def total(point):
+        moments = build(*point)._moments(3)
+        return sum(moments), moments
+
+    slopes, moments = jax.jit(jax.grad(total, has_aux=True))(np.array(point))
+    assert_allclose(moments, exact(*point), rtol=1e-7)
+    assert_allclose(slopes, definitions.slopes(lambda *p: sum(exact(*p)), point), rtol=1e-5)
+
+
+def test_each_moment_diverges_without_spoiling_the_lower_ones():
+    forecast = js.Truncated(js.GPD(np.array([0.4, 0.7, 1.2]), 0, 1), 0)
+    mean, variance, third = jax.jit(lambda forecast: forecast._moments(3))(forecast)
+    assert_allclose(mean, [1 / 0.6, 1 / 0.3, np.inf], rtol=1e-7)
+    assert_allclose(variance, [stats.genpareto.var(0.4), np.inf, np.inf], rtol=1e-7)
+    assert not np.isfinite(third).any()

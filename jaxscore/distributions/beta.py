@@ -89,6 +89,11 @@ class Beta(OnInterval):
         total = self.alpha + self.beta
         return self.alpha / total * self.beta / total / (total + 1)
 
+    def _third_moment(self) -> Array:
+        total = self.alpha + self.beta
+        lean = 2 * (self.beta - self.alpha) / total / (total + 2)
+        return self.scale * lean * self._variance()
+
     def _sample_n(self, key: Array, n: int) -> Array:
         draws = jax.random.beta(key, self.alpha, self.beta, (n, *self.batch_shape), self.dtype)
         return self.low + self.scale * draws

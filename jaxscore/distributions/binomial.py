@@ -56,6 +56,9 @@ class Binomial(Count):
     def _variance(self) -> Array:
         return self._mean() * (1 - self.probs)
 
+    def _third_moment(self) -> Array:
+        return self._variance() * (1 - 2 * self.probs)
+
     def _sample_n(self, key: Array, n: int) -> Array:
         trials, probs = self._trials.astype(self.dtype), lax.stop_gradient(self.probs)
         return jax.random.binomial(key, trials, probs, (n, *self.batch_shape), self.dtype)

@@ -9,7 +9,7 @@ from jaxscore.distributions.derived import Limited
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.distributions.moments import partial_moments
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp
-from jaxscore.numerics.quadrature import Measure
+from jaxscore.numerics.quadrature import Measure, is_open
 
 
 class Censored(Limited):
@@ -95,6 +95,12 @@ class Censored(Limited):
     def _crps(self, y: Array) -> Array:
         within = self._clamp(y)
         return jnp.abs(y - within) + self.base._partial_crps(within, self.low, self.high)
+
+    def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
+        start = self.low if is_open(low) else self._clamp(low)
+        stop = self.high if is_open(high) else self._clamp(high)
+        within = self._clamp(y)
+        return jnp.abs(y - clamp(within, low, high)) + self.base._partial_crps(within, start, stop)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         return self._clamp(self.base.broadcast_to(self.batch_shape)._sample_n(key, n))

@@ -8,9 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.count import Count
 from jaxscore.distributions.derived import Derived
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
+from jaxscore.distributions.regions import overlap
 from jaxscore.distributions.squared_gaps import ONE, ZERO
 from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.elementary import (
@@ -20,13 +22,15 @@ from jaxscore.numerics.elementary import (
     log_from_smaller,
     weighted,
 )
-from jaxscore.numerics.quadrature import Measure, is_open, join_knots, measure_crps
+from jaxscore.numerics.quadrature import Measure, count_crps, is_open, join_knots, measure_crps
 from jaxscore.numerics.short_interval import short_interval_crps
 from jaxscore.numerics.tails import Level, log_between
 
 
 def conditioned(forecast: Forecast, region: Region) -> Forecast:
     """The forecast with density w p / P(region). An ensemble stays one, with new weights."""
+    if isinstance(forecast, Conditioned) and (both := overlap(forecast.region, region)):
+        return Conditioned(forecast.base, both)
     if not isinstance(forecast, Ensemble):
         return Conditioned(forecast, region)
     log_weights = forecast._at_members(region._log_weight, region._knots().shape[:-1])
@@ -86,10 +90,12 @@ class Conditioned(Derived):
         low, high = jnp.maximum(low, intervals[0][0]), jnp.minimum(high, intervals[-1][1])
         return (jnp.ceil(low), jnp.floor(high)) if self._is_count else (low, high)
 
-    def _log_prob(self, x: Array) -> Array:
+    def _weighted_log_prob(self, x: Array) -> Array:
         log_weight = self.region._log_weight(x)
-        value = log_weight + self.base._log_prob(x) - _or_zero(self._log_mass)
-        return jnp.where(log_weight == -jnp.inf, -jnp.inf, value)
+        return jnp.where(log_weight == -jnp.inf, -jnp.inf, log_weight + self.base._log_prob(x))
+
+    def _log_prob(self, x: Array) -> Array:
+        return self._weighted_log_prob(x) - _or_zero(self._log_mass)
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape))
@@ -102,6 +108,9 @@ class Conditioned(Derived):
             return log_g(x) + self.region._log_weight(x)
 
         knots = join_knots(knots, self.region._knots())
+        if self._is_count:  # A sum heeds its limits, and could step over a knot.
+            first, last = self._support()
+            low, high = jnp.maximum(low, first - 1), jnp.minimum(high, last)
         return self.base._log_expectation(log_product, low, high, knots) - _or_zero(self._log_mass)
 
     def _weighted_measure(self) -> Measure | None:
@@ -129,6 +138,8 @@ class Conditioned(Derived):
             value, log_mass = closed_form(y, *intervals)
         elif by_density and (measure := self._weighted_measure()) is not None:
             value, log_mass = measure_crps(measure, y, self.base._kinks())
+        elif not intervals and isinstance(self.base, Count):  # One mesh could miss a second mode.
+            value, log_mass = count_crps(self._weighted_log_prob, self._knots(), y)
         elif len(intervals) == 1:
             value, log_mass = self._integrate_within(y, *intervals)
         else:

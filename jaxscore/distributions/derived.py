@@ -1,7 +1,6 @@
 """Forecasts made from another forecast and a region."""
 
 import math
-from numbers import Real
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,7 +9,7 @@ from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.integrals import Limit
-from jaxscore.distributions.regions import Above, Below, Between
+from jaxscore.distributions.regions import Above, Below, Between, interval
 from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.quadrature import join_knots
@@ -49,14 +48,7 @@ class Limited(Derived):
     def __init__(
         self, base: ForecastLike, low: ArrayLike = -math.inf, high: ArrayLike = math.inf
     ) -> None:
-        # One-sided regions compile to less.
-        if isinstance(high, Real) and high == math.inf:
-            region: Region = Above(low)
-        elif isinstance(low, Real) and low == -math.inf:
-            region = Below(high)
-        else:
-            region = Between(low, high)
-        self._store(base=as_univariate(base), region=region)
+        self._store(base=as_univariate(base), region=interval(low, high))
 
     @property
     def low(self) -> Limit:

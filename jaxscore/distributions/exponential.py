@@ -52,3 +52,6 @@ class Exponential(OnHalfLine):
 
     def _standard_variance(self) -> float:
         return 1.0
+
+    def _third_moment(self) -> Array:
+        return 2 * self.scale**3

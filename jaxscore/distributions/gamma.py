@@ -78,6 +78,9 @@ class Gamma(OnHalfLine):
     def _standard_variance(self) -> Array:
         return self.concentration
 
+    def _third_moment(self) -> Array:
+        return 2 * self.concentration * self.scale**3
+
     def _sample_n(self, key: Array, n: int) -> Array:
         draws = jax.random.gamma(key, self.concentration, (n, *self.batch_shape), self.dtype)
         return self.loc + self.scale * draws

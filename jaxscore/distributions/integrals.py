@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore.numerics.elementary import log_add_exp, log_sum_exp, safe_log
+from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, safe_log
 from jaxscore.numerics.quadrature import Measure, is_open, join_knots, log_integral, log_sum
 
 if TYPE_CHECKING:
@@ -85,9 +85,10 @@ def log_expectation(
         return forecast._log_prob(x) + log_g(x)
 
     if forecast._is_count:
+        # The sum starts between the limits, or it could step over the few terms there.
         return log_sum(
             lambda k: jnp.where((low < k) & (k <= high), log_f(k), -jnp.inf),
-            join_knots(knots, [low, high]),
+            join_knots([clamp(knots[..., 0], low, high)], knots, [low, high]),
         )
     if all(map(is_open, forecast._support())):
         return log_integral(lambda x, _: log_f(x), knots, low, high)

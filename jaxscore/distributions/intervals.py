@@ -41,6 +41,10 @@ class IntervalRegion(Region):
         low, high = self._ends()
         return jnp.asarray(low <= high) & (True if self.smooth is None else self.smooth > 0)
 
+    @property
+    def _is_smooth(self) -> bool:
+        return self.smooth is not None
+
     def _hard_intervals(self) -> list[tuple[Limit, Limit]]:
         """The `_intervals` that the region would have without `smooth`."""
         return [self._ends()]
@@ -103,7 +107,7 @@ class IntervalRegion(Region):
         if intervals is None:
             return super()._log_mass_between(forecast, low, high)
         pairs = [
-            (_tighter(jnp.maximum, forecast._before(start), low), _tighter(jnp.minimum, stop, high))
+            (tighter(jnp.maximum, forecast._before(start), low), tighter(jnp.minimum, stop, high))
             for start, stop in intervals
         ]
         return _log_probability(forecast, pairs)
@@ -151,7 +155,8 @@ class IntervalRegion(Region):
         return total
 
 
-def _tighter(pick: Callable[[Limit, Limit], Array], a: Limit, b: Limit) -> Limit:
+def tighter(pick: Callable[[Limit, Limit], Array], a: Limit, b: Limit) -> Limit:
+    """`pick(a, b)`, which stays open if both limits are."""
     return b if is_open(a) else a if is_open(b) else pick(a, b)
 
 

@@ -2,7 +2,6 @@
 
 import math
 
-import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.log_symmetric import LogSymmetric
@@ -32,10 +31,10 @@ class LogNormal(LogSymmetric):
         return scale**2 / 2
 
     def _partial_mean(self, scale: Array, z: Array) -> Array:
-        return jnp.exp(self._log_moment(scale) + normal.log_cdf(z - scale))
+        return normal.tilted_cdf(scale, z)
 
     def _mean_minimum(self, scale: Array) -> Array:
-        return 2 * jnp.exp(self._log_moment(scale) + normal.log_cdf(-scale / math.sqrt(2)))
+        return 2 * normal.tilted_cdf(scale, (1 - math.sqrt(0.5)) * scale)
 
     def _log_tilted_integral(self, power: float, tilt: Array) -> Array:
         return self._logarithm._standard_log_power_integral(power) + tilt**2 / (2 * power)

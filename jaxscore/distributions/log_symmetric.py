@@ -77,6 +77,9 @@ class LogSymmetric(BothTails):
         below, above = self._logarithm._log_tails(self._log_where_positive(x))
         return jnp.where(x > 0, below, -jnp.inf), jnp.where(x > 0, above, 0.0)
 
+    def _cdf(self, x: Array) -> Array:
+        return jnp.where(x > 0, self._logarithm._cdf(self._log_where_positive(x)), 0.0)
+
     def _quantile(self, level: Array) -> Array:
         return jnp.exp(self._logarithm._quantile(level))
 

@@ -58,6 +58,9 @@ class NegativeBinomial(Count):
     def _variance(self) -> Array:
         return self._mean() / self.probs
 
+    def _third_moment(self) -> Array:
+        return self._variance() * (1 + 2 * self._odds)
+
     def _sample_n(self, key: Array, n: int) -> Array:
         rate_key, count_key = jax.random.split(key)
         rate = jax.random.gamma(rate_key, self.total_count, (n, *self.batch_shape), self.dtype)

@@ -49,6 +49,9 @@ class Poisson(Count):
     def _variance(self) -> Array:
         return self.rate
 
+    def _third_moment(self) -> Array:
+        return self.rate
+
     def _sample_n(self, key: Array, n: int) -> Array:
         return jax.random.poisson(key, self.rate, (n, *self.batch_shape)).astype(self.dtype)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.integrals import Limit
-from jaxscore.distributions.intervals import IntervalRegion
+from jaxscore.distributions.intervals import IntervalRegion, tighter
 from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import just_below
@@ -143,3 +143,18 @@ class Weight(Region):
         # The function may close over one parameter a case.
         shape = jax.eval_shape(self._weight, jnp.zeros((), self.dtype)).shape
         return join_knots(self.breaks, jnp.zeros((*shape, 0), self.dtype))
+
+
+def interval(low: ArrayLike, high: ArrayLike) -> Above | Below | Between:
+    """The hard region from `low` to `high`; one-sided if it can be, which compiles to less."""
+    if isinstance(high, Real) and high == math.inf:
+        return Above(low)
+    return Below(high) if isinstance(low, Real) and low == -math.inf else Between(low, high)
+
+
+def overlap(first: Region, second: Region) -> Region | None:
+    """What two regions share, if each is one hard interval. It is invalid where that is nothing."""
+    match first._intervals(), second._intervals():
+        case [(a, b)], [(c, d)]:
+            return interval(tighter(jnp.maximum, a, c), tighter(jnp.minimum, b, d))
+    return None

@@ -44,6 +44,11 @@ class Region(Parameterised, abc.ABC):
     def _is_valid(self) -> Array:
         return jnp.asarray(True)
 
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether the weight is known to have no jump."""
+        return False
+
     def _log_weight(self, x: Array) -> Array:
         return safe_log(self._weight(x))
 

@@ -39,12 +39,13 @@ def katz_half_mean_distance(variance: Array, excess: Array) -> Array:
     spacing = (reach + jnp.log(2 / width)) / nodes
 
     def add(node: int, total: Array) -> Array:
-        v = (node + 0.5) * spacing
-        tangent = width * jnp.sinh(v)
+        growth = jnp.exp((node + 0.5) * spacing)
+        sinh, cosh = (growth - 1 / growth) / 2, (growth + 1 / growth) / 2
+        tangent = width * sinh
         cos_square = 1 / (1 + tangent**2)
         chord = 4 * tangent**2 * cos_square
         decay = jnp.exp(-(variance + d) * chord * log1p_ratio(d * chord))
-        return total + decay * cos_square**2 * jnp.cosh(v)
+        return total + decay * cos_square**2 * cosh
 
     total = lax.fori_loop(0, nodes, add, jnp.zeros_like(spacing))
     return 4 / math.pi * variance * width * spacing * total

@@ -13,6 +13,7 @@ from scipy import special
 
 from jaxscore.numerics.continued_fractions import continued_fraction
 from jaxscore.numerics.forward import forward_differentiated
+from jaxscore.numerics.gamma_ratio import scaled_gamma_ratio
 from jaxscore.numerics.polynomials import polynomial
 from jaxscore.numerics.series import integrate_series
 from jaxscore.numerics.tails import both_tails, one_side, side_and_ratio, tail_quantile
@@ -32,16 +33,17 @@ def _log_kernel_peak(a: Array) -> tuple[Array, Array]:
     near, far = jnp.where(small, a, 1.0), jnp.where(small, a + _STIRLING_REACH, a)
     step = 1 / far
     slopes = [(2 * k + 1) * term for k, term in enumerate(_STIRLING_SERIES)]
-    value = 0.5 * jnp.log(far / (2 * math.pi)) - step * polynomial(_STIRLING_SERIES, step**2)
+    value = -step * polynomial(_STIRLING_SERIES, step**2)
     slope = step * (0.5 + step * polynomial(slopes, step**2))
 
     def rising(a: Array) -> Array:
         return math.prod(((a + k) * (math.e * step) for k in range(1, _STIRLING_REACH)), start=a)
 
     product, product_slope = jax.jvp(rising, (near,), (jnp.ones_like(near),))
-    log_share = jnp.log(near) - jnp.log(far)
+    log_share = jnp.log(near * step)
+    factor = jnp.sqrt(far / (2 * math.pi)) * jnp.where(small, product * (math.e * step), 1.0)
     return (
-        value + jnp.where(small, near * log_share + jnp.log(product * (math.e * step)), 0.0),
+        value + jnp.log(factor) + jnp.where(small, near * log_share, 0.0),
         slope + jnp.where(small, log_share + product_slope / product, 0.0),
     )
 
@@ -84,7 +86,7 @@ def _log_kernel_jvp(
 
 def half_mean_distance(a: Array) -> Array:
     """E|X - X'| / 2, which is Γ(a + 1/2) / (Γ(a) √π)."""
-    return jnp.sqrt(a / math.pi) * jnp.exp(log_kernel(a, a) - log_kernel(a + 0.5, a))
+    return jnp.sqrt(a / math.pi) * jnp.sqrt(a / (a + 0.5)) * scaled_gamma_ratio(6 / (3 + 2 * a) - 1)
 
 
 @forward_differentiated

@@ -85,6 +85,22 @@ log_cdf.defjvps(lambda dz, _, z: dz * reversed_hazard(z))
 
 
 @jax.custom_jvp
+def tilted_cdf(tilt: Array, z: Array) -> Array:
+    """E exp(tilt Z) 1{Z <= z} = exp(tilt² / 2) Φ(z - tilt), even if the first factor overflows."""
+    tail = jnp.exp(tilt * z + log_pdf(z)) * mills_ratio(jnp.abs(z - tilt))
+    return jnp.where(z < tilt, tail, jnp.exp(tilt**2 / 2) - tail)
+
+
+@tilted_cdf.defjvp
+def _tilted_cdf_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    (tilt, z), (dtilt, dz) = primals, tangents
+    value = tilted_cdf(tilt, z)
+    return value, tilt * value * dtilt + jnp.exp(tilt * z + log_pdf(z)) * (dz - dtilt)
+
+
+@jax.custom_jvp
 def quantile(level: Array) -> Array:
     """Φ⁻¹(level)."""
     return ndtri(level)

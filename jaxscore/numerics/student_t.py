@@ -15,39 +15,25 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxscore.numerics.compiling import fused
 from jaxscore.numerics.elementary import expm1_ratio, reciprocal_sqrt
+from jaxscore.numerics.gamma_ratio import log_gamma_ratio, scaled_gamma_ratio
 from jaxscore.numerics.polynomials import interpolant, polynomial
 from jaxscore.numerics.roots import increasing_root
 from jaxscore.numerics.student_t_mass import half_slope, is_central, mass_ratio, share_df
 
 
-def _log_gamma_ratio(x: np.ndarray) -> np.ndarray:
-    """log(Γ(x + 1/2) / (Γ(x) √x)), without the cancellation of two log-gammas."""
-    shift = 20
-    far = x + shift
-    stirling = np.polyval([-31 / 18432, 17 / 14336, -1 / 640, 1 / 192, -1 / 8], far**-2) / far
-    recurrence = sum(np.log1p(-0.25 / (x + k + 0.5) ** 2) for k in range(shift))
-    return stirling + 0.5 * recurrence
-
-
-def _peak_ratio(u: np.ndarray) -> np.ndarray:
-    df = 3 * (1 - u) / (1 + u)
-    return np.exp(_log_gamma_ratio(df / 2)) * np.sqrt(1 + 1 / df)
-
-
 def _crps_offset(u: np.ndarray) -> np.ndarray:
     df = 0.5 + 2 * (1 - u) / (1 + u)
-    log_beta_ratio = _log_gamma_ratio(df / 2) - _log_gamma_ratio(df - 0.5)
+    log_beta_ratio = log_gamma_ratio(df / 2) - log_gamma_ratio(df - 0.5)
     log_beta_ratio -= 0.5 * np.log(2 - 1 / df)
     return -np.expm1(log_beta_ratio) * (2 * df - 1) / (df - 1)
 
 
-_peak_polynomial = interpolant(_peak_ratio, degree32=9, degree64=22)
 _offset_polynomial = interpolant(_crps_offset, degree32=9, degree64=22)
 
 
 def _peak(eta: Array) -> Array:
     """The density at zero."""
-    ratio = _peak_polynomial((3 * eta - 1) / (3 * eta + 1))
+    ratio = scaled_gamma_ratio((3 * eta - 1) / (3 * eta + 1))
     return ratio * reciprocal_sqrt(2 * math.pi * (1 + eta))
 
 

@@ -77,7 +77,7 @@ def is_central(x: Array, eta: Array) -> Array:
     return x * x * (1 / reach + eta) < 0.6
 
 
-def _expand(x: Array, eta: Array, *, unroll: bool) -> Array:
+def _expand(x: Array, eta: Array, *, may_unroll: bool = True) -> Array:
     """`mass_ratio` by whichever way suits the shapes.
 
     With a df each, it is hypergeometric: a power series about zero, and Gauss's continued
@@ -86,6 +86,8 @@ def _expand(x: Array, eta: Array, *, unroll: bool) -> Array:
     """
     if share_df(x, eta):
         return _tail_by_polynomial(x, eta)
+    # With a shape of their own, the terms in eta alone would each be stored.
+    x, eta = jnp.broadcast_arrays(x, eta)
     depth = 36 if x.dtype == jnp.float64 else 18
     central = is_central(x, eta)
     near, far = jnp.where(central, x, 0.0), jnp.where(central, 1.0, x)
@@ -103,7 +105,8 @@ def _expand(x: Array, eta: Array, *, unroll: bool) -> Array:
     half = (0.5 + depth * eta) * unit
     one = jnp.ones_like(growth)
     state: tuple[Array, ...] = one, half + jnp.sqrt(half**2 + (depth + 0.5) * decay / unit), one
-    if unroll:
+    # Written out, the steps run faster once arrays outgrow the cache, but compile slowly.
+    if may_unroll and x.size > _LARGEST_LOOPED:
         for n in range(depth, 0, -1):
             state = step(state, n)
     else:
@@ -116,13 +119,16 @@ def _expand(x: Array, eta: Array, *, unroll: bool) -> Array:
 @jax.jit
 def mass_ratio(x: Array, eta: Array) -> Array:
     """For x >= 0: P(0 < T < x) / f(x) where `is_central`, and P(T > x) / f(x) elsewhere."""
-    # Written out, the steps run faster once arrays outgrow the cache, but compile slowly.
-    return _expand(x, eta, unroll=max(x.size, eta.size) > _LARGEST_LOOPED)
+    return _expand(x, eta)
 
 
-@jax.jit
-def _mass_ratio_and_slope(x: Array, eta: Array) -> tuple[Array, Array]:
-    return jax.jvp(partial(_expand, x, unroll=False), (eta,), (jnp.ones_like(eta),))
+def _with_slope(x: Array, eta: Array, *, may_unroll: bool = True) -> tuple[Array, Array]:
+    return jax.jvp(partial(_expand, x, may_unroll=may_unroll), (eta,), (jnp.ones_like(eta),))
+
+
+# Written out, second derivatives would take ten seconds to compile.
+_mass_ratio_and_slope = jax.custom_jvp(jax.jit(lambda x, eta: _with_slope(x, eta)))
+_mass_ratio_and_slope.defjvp(partial(jax.jvp, partial(_with_slope, may_unroll=False)))
 
 
 @partial(mass_ratio.defjvp, symbolic_zeros=True)

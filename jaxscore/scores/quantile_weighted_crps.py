@@ -107,7 +107,8 @@ def _of_region(region: Region, dtype: DTypeLike) -> LogLoss:
 
 def _level_knots(forecast: Forecast, y: Array, weight: object) -> Array | tuple[()]:
     """The quantiles at which the weight on the levels changes abruptly."""
-    if not isinstance(weight, Region) or not weight._knots().size:
+    # Refining a smooth edge is cheaper than finding its quantiles.
+    if not isinstance(weight, Region) or weight._is_smooth or not weight._knots().size:
         return ()
     levels = join_knots(weight._knots(), forecast._knots()[..., :0], y[..., None][..., :0])
     forecast, levels = lax.stop_gradient((forecast, jnp.moveaxis(levels, -1, 0)))

@@ -1,4 +1,4 @@
-"""The first three moments of forecasts that have no formula for them."""
+"""The first three moments by formula and by quadrature."""
 
 import jax
 import numpy as np
@@ -55,3 +55,21 @@ def test_each_moment_diverges_without_spoiling_the_lower_ones():
     assert_allclose(mean, [1 / 0.6, 1 / 0.3, np.inf], rtol=1e-7)
     assert_allclose(variance, [stats.genpareto.var(0.4), np.inf, np.inf], rtol=1e-7)
     assert not np.isfinite(third).any()
+
+
+@pytest.mark.parametrize(
+    ("forecast", "law"),
+    [
+        (js.Gamma(2.5, 0.5, 1), stats.gamma(2.5, 1, 2)),
+        (js.Beta(2, 3.5, 1, 4), stats.beta(2, 3.5, 1, 3)),
+        (js.Poisson(3.5), stats.poisson(3.5)),
+        (js.Binomial(9, 0.2), stats.binom(9, 0.2)),
+        (js.NegativeBinomial(2.5, 0.3), stats.nbinom(2.5, 0.3)),
+        (js.Hypergeometric(30, 7, 9), stats.hypergeom(30, 7, 9)),
+        (js.LogNormal(0, 0.4), stats.lognorm(0.4)),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_third_moments_match_scipy(forecast, law):
+    found = jax.jit(lambda forecast: forecast._third_moment())(forecast)
+    assert_allclose(found, law.stats("s") * law.std() ** 3, rtol=1e-7)

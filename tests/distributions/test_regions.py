@@ -85,3 +85,10 @@ def test_is_an_immutable_pytree_that_names_bad_input():
         js.censored_likelihood(js.Normal(0, 1), 0, -1.0)
     with pytest.raises(ValueError, match=r"`region` has shape \(2, 1\).*\(2,\)"):
         js.threshold_weighted_crps(js.Normal(0, 1), [0, 1], js.Below([[0], [1]]))
+
+
+def test_a_smooth_mass_finds_a_few_counts_far_from_the_bulk():
+    k, region = np.arange(5301, 5311), js.Above(5305, smooth=2)
+    shares = stats.poisson.pmf(k, 5000)
+    expected = shares @ region.weight(k) / shares.sum()
+    assert_allclose(np.exp(region.log_mass(js.Truncated(js.Poisson(5000), 5301, 5310))), expected)

@@ -1,5 +1,6 @@
 import jax
 import jax.numpy as jnp
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -27,3 +28,14 @@ def test_quantile_slope_is_the_reciprocal_density():
     z, slope = jax.vmap(jax.value_and_grad(normal.quantile))(level)
     assert_allclose(z, special.ndtri(level), rtol=1e-14)
     assert_allclose(slope, 1 / stats.norm.pdf(z), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("tilt", "z"), [(0.5, 0.5), (1.0, -3.0), (2.0, 6.0), (45.0, 13.0)])
+def test_tilted_cdf_and_its_gradient(tilt, z):
+    def exact(tilt, z):
+        return mp.exp(tilt**2 / 2) * mp.ncdf(z - tilt)
+
+    value, slopes = jax.value_and_grad(normal.tilted_cdf, (0, 1))(tilt, z)
+    with mp.workdps(40):
+        expected = [float(mp.diff(exact, (tilt, z), order)) for order in [(0, 0), (1, 0), (0, 1)]]
+    assert_allclose([value, *slopes], expected, rtol=1e-11)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import mpmath as mp
@@ -29,9 +31,12 @@ def test_log_cdf_far_out(t, df):
         assert_allclose(student_t.log_cdf(points, df), expected, rtol=1e-12)
 
 
-def test_large_arrays_take_the_unrolled_path_to_the_same_values():
+def test_large_arrays_take_the_unrolled_path_to_the_same_values_and_slopes():
     t = np.linspace(-9, 9, 100_001)
-    assert_allclose(student_t.cdf(t, np.full_like(t, 6.5)), stats.t.cdf(t, 6.5), rtol=1e-11)
+    value, slope = jax.jvp(partial(student_t.cdf, t), (np.full_like(t, 6.5),), (np.ones_like(t),))
+    assert_allclose(value, stats.t.cdf(t, 6.5), rtol=1e-11)
+    difference = stats.t.cdf(t, 6.5001) - stats.t.cdf(t, 6.4999)
+    assert_allclose(slope, difference / 2e-4, atol=1e-9)
 
 
 @pytest.mark.parametrize("sharing", [1, 16])

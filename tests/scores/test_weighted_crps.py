@@ -147,6 +147,90 @@ def test_a_users_weight_with_a_jump_on_counts():
     assert_allclose(js.threshold_weighted_crps(js.Poisson(3), 2.5, region), expected, rtol=1e-7)
 
 
+def crps_of_masses(masses, y):
+    """For masses on 0, 1, 2, ..."""
+    edges = np.sort(np.append(np.arange(len(masses) + 1), y))
+    cdf = np.cumsum(masses / masses.sum())[edges[:-1].astype(int)]
+    return np.diff(edges) @ (cdf - (edges[:-1] >= y)) ** 2
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-7), (np.float32, 1e-4)])
+def test_outcome_weighted_crps_of_counts_on_a_soft_region(dtype, rtol):
+    def exact(y, count, probs, edge, width):
+        k = np.arange(60_000)
+        masses = stats.nbinom.pmf(k, count, probs) * special.expit((k - edge) / width)
+        return special.expit((y - edge) / width) * crps_of_masses(masses, y)
+
+    def score(case):
+        y, count, probs, edge, width = case
+        region = js.Above(edge, smooth=width)
+        return js.outcome_weighted_crps(js.NegativeBinomial(count, probs), y, region)
+
+    cases = np.array(
+        [
+            [2.5, 3, 0.4, 2, 0.5],
+            [700.5, 2, 0.5, 1, 1],  # Far from the forecast.
+            [31.5, 2, 0.75, 30, 0.25],  # A region far in the tail.
+            [4100.5, 4, 2**-10, 3000, 200],  # Long runs.
+            [20_030.5, 20_000, 0.5, 20_000, 2],
+        ]
+    )
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(score)))(cases.astype(dtype))
+    assert values.dtype == dtype
+    assert_allclose(values, [exact(*case) for case in cases], rtol=rtol)
+    for case, found in zip(cases[[0, 3]], slopes[::3], strict=True):
+        relative = definitions.slopes(lambda *r, case=case: exact(*case * r), np.ones(5), 1e-5)
+        assert_allclose(found * case, relative, rtol=10 * rtol)
+
+
+def test_a_soft_region_on_counts_with_two_distant_modes():
+    k = np.arange(4000)
+    masses = stats.binom.pmf(k, [[9], [2000]], [[0.5], [0.99]]).sum(0) * special.expit(k / 500)
+    forecast = js.Mixture([0, 0], js.Binomial([9, 2000], [0.5, 0.99]))
+    found = js.outcome_weighted_crps(forecast, 1985, js.Above(0, smooth=500))
+    assert_allclose(found, special.expit(1985 / 500) * crps_of_masses(masses, 1985))
+
+
+def test_a_soft_region_finds_a_certain_count_far_from_the_outcome():
+    found = js.outcome_weighted_crps(js.Binomial(5000, 1), 7, js.Above(7, smooth=1))
+    assert_allclose(found, (5000 - 7) / 2)
+
+
+@pytest.mark.parametrize(
+    ("region", "low", "high"),
+    [(js.Above(0.5), 0.5, 2), (js.Below(1), 0, 1), (js.Between(-1, 3), 0, 2)],
+)
+def test_hard_regions_on_a_forecast_with_bounds_of_its_own(region, low, high):
+    y, base = np.array([0.75, -0.5, 2.5]), js.Logistic(0.3, 1.2)
+    cdf = stats.logistic(0.3, 1.2).cdf
+
+    def censored(z):
+        return 0.0 if z < 0 else 1.0 if z >= 2 else cdf(z)
+
+    def inside(z):
+        return float(region.weight(z))
+
+    expected = [
+        definitions.crps(censored, point, 0, 2, low, high, low=-9, high=9, weight=inside)
+        for point in y
+    ]
+    assert_allclose(js.threshold_weighted_crps(js.Censored(base, 0, 2), y, region), expected)
+
+    def truncated(z):
+        return (cdf(z) - cdf(low)) / (cdf(high) - cdf(low))
+
+    found = js.outcome_weighted_crps(js.Truncated(base, 0, 2), y[0], region)
+    assert_allclose(found, definitions.crps(truncated, y[0], low=low, high=high))
+
+
+def test_a_region_beyond_a_truncation_spoils_only_the_cases_in_it():
+    def score(loc, y):
+        return js.outcome_weighted_crps(js.Truncated(js.Normal(loc, 1), 0, 2), y, js.Above(3))
+
+    assert np.isnan(score(0.5, 4.0))
+    assert jax.value_and_grad(score)(0.5, 1.0) == (0, 0)
+
+
 def softplus(z):
     return 0.3 * np.logaddexp(0, (z - 0.5) / 0.3)
 

@@ -5,6 +5,7 @@ second pass over the panels that it found. Both are loops around one call of the
 function, so the graphs stay small. The function receives points with extra leading axes.
 """
 
+from jaxscore.numerics.quadrature.count_crps import count_crps
 from jaxscore.numerics.quadrature.knots import is_open, join_knots
 from jaxscore.numerics.quadrature.measure import Measure
 from jaxscore.numerics.quadrature.measure_crps import measure_crps
@@ -15,6 +16,7 @@ from jaxscore.numerics.quadrature.totals import log_integral, log_sum
 __all__ = [
     "Measure",
     "Pair",
+    "count_crps",
     "gauss_rule",
     "is_open",
     "join_knots",

@@ -31,17 +31,30 @@ def _lobatto(size: int) -> np.ndarray:
     return (1 + np.concatenate([[-1], special.roots_jacobi(size - 2, 1, 1)[0], [1]])) / 2
 
 
-def _rule(nodes: np.ndarray, count: float) -> np.ndarray:
-    """Weights for the mean over `count` evenly spaced points of [0, 1], then for the checks.
+def _gram(nodes: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gram's polynomials for `count` evenly spaced points of [0, 1], which tend to Legendre's.
 
-    They are coefficients in Gram's polynomials, which become Legendre's as `count` grows.
+    Returns the matrix from values at the nodes to coefficients, and the steps of the recurrence.
     """
     degree = np.arange(len(nodes))
     step = degree * np.sqrt((1 - (degree / count) ** 2) / np.abs(4 * degree**2 - 1))
     basis = [np.zeros_like(nodes), np.ones_like(nodes)]
     for k in degree[1:]:
         basis.append(((2 * nodes - 1) * basis[-1] - step[k - 1] * basis[-2]) / step[k])
-    return np.linalg.inv(np.stack(basis[1:], -1))[[0, *range(-_CHECKS, 0)]]
+    return np.linalg.inv(np.stack(basis[1:], -1)), step
+
+
+def _rule(nodes: np.ndarray, count: float) -> np.ndarray:
+    """Weights for the mean over `count` evenly spaced points of [0, 1], then for the checks."""
+    return _gram(nodes, count)[0][[0, *range(-_CHECKS, 0)]]
+
+
+def _order_rule(nodes: np.ndarray, count: float) -> np.ndarray:
+    """The matrix between f and g that gives the mean over pairs of f(a) g(b) sign(b - a)."""
+    # A running sum of one of the polynomials is a blend of its two neighbours.
+    coefficients, step = _gram(nodes, count)
+    upper = np.diag(step[1:] / np.arange(1, len(step)), 1)
+    return coefficients.T @ (upper - upper.T) @ coefficients
 
 
 @functools.cache
@@ -52,14 +65,27 @@ def integral_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, _rule(nodes, math.inf)
 
 
+class SumRules(NamedTuple):
+    """For runs of size, 2 size, 4 size, ... integers, on the last axis."""
+
+    offsets: np.ndarray
+    rules: np.ndarray
+    order_rules: np.ndarray
+
+
 @functools.cache
-def sum_rules(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Integer nodes and rules for runs of size, 2 size, 4 size, ... integers, on the last axis."""
+def sum_rules(size: int) -> SumRules:
+    """Nodes that are integers, and their rules."""
     counts = size * 2.0 ** np.arange(DOUBLINGS)
     offsets = np.round(np.outer(counts - size, _lobatto(size))) + np.arange(size)
-    rules = np.stack([_rule((k + 0.5) / n, n) for k, n in zip(offsets, counts, strict=True)], -1)
-    rules[0, :, 0], rules[1:, :, 0] = 1 / size, 0  # The shortest run is summed in full.
-    return offsets.T, rules
+    rules, order_rules = (
+        np.stack([rule((k + 0.5) / n, n) for k, n in zip(offsets, counts, strict=True)], -1)
+        for rule in (_rule, _order_rule)
+    )
+    # The shortest run is summed in full.
+    rules[0, :, 0], rules[1:, :, 0] = 1 / size, 0
+    order_rules[..., 0] = np.sign(offsets[0] - offsets[0, :, None]) / size**2
+    return SumRules(offsets.T, rules, order_rules)
 
 
 def before(values: np.ndarray, like: Array) -> Array:

@@ -6,14 +6,13 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxscore.numerics.compiling import fused, sum_over
 from jaxscore.numerics.elementary import capped_exp
-from jaxscore.numerics.quadrature.knots import arrange
 from jaxscore.numerics.quadrature.line import Line
-from jaxscore.numerics.quadrature.rules import DOUBLINGS, settings, sum_rules
-from jaxscore.numerics.quadrature.search import Mesh, Panel, Samples, search
+from jaxscore.numerics.quadrature.runs import Runs
+from jaxscore.numerics.quadrature.search import Mesh, Panel, Samples
 
 
 def _with_derivatives(sample: Callable[[Panel], Samples], mesh: Mesh) -> Array:
@@ -72,25 +71,5 @@ def log_sum(log_term: Callable[[Array], Array], knots: Array) -> Array:
     Long runs of smooth terms are summed from a few of them. Terms beside the first knot are
     always visited.
     """
-    edges, span = arrange(lax.stop_gradient(knots), -math.inf, math.inf)
-    size = settings(edges).nodes
-    offsets, rules = (jnp.asarray(table, edges.dtype) for table in sum_rules(size))
-
-    def doublings(length: Array) -> Array:
-        return jnp.clip(jnp.log2(length / size), 0, DOUBLINGS - 1)
-
-    def sample(panel: Panel) -> Samples:
-        length = panel.stop - panel.start
-        level = jnp.round(doublings(length)).astype(int)
-        log_value = log_term(panel.start + offsets[:, level])
-        return Samples(log_value, length, rules[:, :, level], jnp.asarray(False))
-
-    def cut(panel: Panel) -> Array:
-        length = panel.stop - panel.start
-        return jnp.where(length > size, panel.start + length / 2, panel.stop)
-
-    length = size * jnp.round(jnp.exp2(jnp.ceil(doublings(2 * span + 4 * size))))
-    reaches = jnp.stack([-size - length, -size + 0 * length, size + 0 * length, size + length])
-    ends = jnp.floor(edges[1]) + reaches
-    zeros = jnp.zeros_like(ends[1:])
-    return _with_derivatives(sample, search(sample, cut, Panel(zeros, ends[:-1], ends[1:], zeros)))
+    runs = Runs(knots)
+    return _with_derivatives(partial(runs.sample, log_term), runs.search(log_term))

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import weighted
 from jaxscore.numerics.tails import safe_exp

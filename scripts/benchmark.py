@@ -5,14 +5,14 @@ import os
 import platform
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
-from every_score import FAMILIES, SCORES, WEIGHTED, with_gradient
+from every_score import FAMILIES, PAIRS, SCORES, Loss, with_gradient
 from family_workloads import families
 from workloads import Workload, fits, kernels
 
@@ -148,16 +148,19 @@ def large_ensembles() -> dict[str, dict[str, float]]:
     return {name: {"peak MB": peak(*case)} for name, case in cases.items()}
 
 
-def compile_times() -> pd.DataFrame:
-    """The seconds that each score's first call with its gradient spends before it runs."""
-    rng, seconds = np.random.default_rng(0), {}
+def compile_times(losses: Mapping[Any, Loss]) -> pd.DataFrame:
+    """The seconds that each first call with its gradient spends before it runs: the best of two."""
+    rng = np.random.default_rng(0)
     arrays = jax.device_put((rng.normal(size=(1000, 6)), rng.normal(size=1000)))
-    for name, loss in (SCORES | FAMILIES | WEIGHTED).items():
+
+    def first_call(loss: Loss) -> dict[str, float]:
         jax.clear_caches()
         tracing, program = once(with_gradient(loss).lower, arrays)
         compiling, _ = once(program.compile, ())
-        seconds[name] = {"tracing": tracing, "compiling": compiling, "both": tracing + compiling}
-    return pd.DataFrame(seconds).T.sort_values("both", ascending=False)
+        return {"tracing": tracing, "compiling": compiling, "both": tracing + compiling}
+
+    turns = [{name: first_call(loss) for name, loss in losses.items()} for _ in range(2)]
+    return np.minimum(*map(pd.DataFrame, turns)).T.sort_values("both", ascending=False)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -165,6 +168,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("only", nargs="?", default="", help="run the rows with this in their name")
     parser.add_argument("--growth", action="store_true", help="compare ten times each size")
     parser.add_argument("--compile", action="store_true", help="time every score's first call")
+    parser.add_argument(
+        "--compile-pairs", action="store_true", help="the same, on costly forecasts"
+    )
     parser.add_argument("--families", action="store_true", help="time the other closed forms")
     options = parser.parse_args(arguments)
     jax.config.update("jax_enable_x64", True)
@@ -173,8 +179,9 @@ def main(arguments: list[str] | None = None) -> None:
         f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores, {jax.devices()}"
     )
 
-    if options.compile:
-        print(compile_times().to_string(float_format="{:.2f} s".format))
+    if options.compile or options.compile_pairs:
+        losses = PAIRS if options.compile_pairs else SCORES | FAMILIES
+        print(compile_times(losses).to_string(float_format="{:.2f} s".format))
         return
 
     def chosen(scale: int) -> list[Workload]:

@@ -5,6 +5,7 @@ the tests lower them for accelerators and shard them.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import distrax
@@ -102,9 +103,13 @@ SCORES: dict[str, Loss] = {
 }
 
 
+def _family(build: Callable[..., Any], count: int) -> Callable[..., Any]:
+    """A family whose parameters, one set a case, all lie between 0 and 1."""
+    return lambda values, y: (build(*jax.nn.sigmoid(values.T[:count])), y)
+
+
 def _crps_of(build: Callable[..., Any], count: int) -> Loss:
-    """The CRPS of a family whose parameters, one set a case, all lie between 0 and 1."""
-    return lambda values, y: js.crps(build(*jax.nn.sigmoid(values.T[:count])), y)
+    return _on(_family(build, count), js.crps)
 
 
 def _t_mixture(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
@@ -135,27 +140,35 @@ FAMILIES: dict[str, Loss] = {
 }
 
 
-def _gamma(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
-    return js.Gamma(jnp.exp(values[:, 0]), jnp.exp(values[:, 1])), y**2
+_COSTLY_FORECASTS = {
+    "mixture": _mixture,
+    "t": _student_t,
+    "SkewT": _family(js.SkewT, 4),
+    "GED": _family(js.GED, 3),
+    "Gamma": _family(js.Gamma, 2),
+    "Beta": _family(js.Beta, 2),
+    "GEV": _family(js.GEV, 3),
+    "NegativeBinomial": _family(js.NegativeBinomial, 2),
+    "t mixture": _t_mixture,
+    "truncated t": _family(lambda *p: js.Truncated(js.StudentT(*p), 0), 3),
+    "censored Gamma": _family(lambda *p: js.Censored(js.Gamma(*p), 0.5), 3),
+}
+_COSTLY_SCORES: dict[str, Callable[..., jax.Array]] = {
+    "threshold": partial(js.threshold_weighted_crps, region=js.Above(0.5)),
+    "threshold, soft": partial(js.threshold_weighted_crps, region=_SOFT),
+    "outcome": partial(js.outcome_weighted_crps, region=js.Above(0.5)),
+    "outcome, soft": partial(js.outcome_weighted_crps, region=_SOFT),
+    "quantile": partial(js.quantile_weighted_crps, weight=js.Below(0.1)),
+    "quantile, soft": partial(js.quantile_weighted_crps, weight=_SOFT_LEVELS),
+    "likelihood, soft": partial(js.censored_likelihood, region=_SOFT),
+    "error-spread": js.error_spread_score,
+}
 
-
-def _beta(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
-    return js.Beta(jnp.exp(values[:, 0]), jnp.exp(values[:, 1])), jax.nn.sigmoid(y)
-
-
-def _ged(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
-    return js.GED(1 + values[:, 2] ** 2, values[:, 0], jnp.exp(values[:, 1])), y
-
-
-#: The largest programs: the weighted CRPS of families whose CDF needs a loop.
-WEIGHTED: dict[str, Loss] = {
-    f"{score.__name__}, {name}": _on(cases, score, **options)
-    for name, cases in {"t": _student_t, "Gamma": _gamma, "Beta": _beta, "GED": _ged}.items()
-    for score, options in (
-        (js.threshold_weighted_crps, {"region": js.Above(0.5)}),
-        (js.outcome_weighted_crps, {"region": js.Above(0.5)}),
-        (js.quantile_weighted_crps, {"weight": "tails"}),
-    )
+#: The largest programs: the scores that may need quadrature, on the costliest forecasts.
+PAIRS: dict[tuple[str, str], Loss] = {
+    (forecast, name): _on(cases, score)
+    for forecast, cases in _COSTLY_FORECASTS.items()
+    for name, score in _COSTLY_SCORES.items()
 }
 
 

@@ -12,7 +12,7 @@ from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases, check_cases
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.arrays import ArrayLike, common_precision
 from jaxscore.numerics.elementary import log_add_exp
 

@@ -204,7 +204,7 @@ class Forecast(Batched):
 
     def _moments(self, count: int) -> list[Array]:
         """The first `count` of the mean, the variance and the third moment."""
-        if type(self)._mean is Forecast._mean:
+        if type(self)._mean is Forecast._mean:  # With no formulas, one quadrature serves them all.
             return integrated_moments(self, count)
         return [moment() for moment in (self._mean, self._variance, self._third_moment)[:count]]
 

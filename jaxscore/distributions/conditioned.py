@@ -12,9 +12,9 @@ from jaxscore.distributions.count import Count
 from jaxscore.distributions.derived import Derived
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
+from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import overlap
 from jaxscore.distributions.squared_gaps import ONE, ZERO
-from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.elementary import (
     clamp,
     log1mexp,

@@ -9,8 +9,8 @@ from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import Above, Below, Between, interval
-from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.quadrature import join_knots
 

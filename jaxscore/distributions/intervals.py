@@ -13,7 +13,7 @@ from jax.typing import DTypeLike
 
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.integrals import Limit
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics import smooth_edge
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.elementary import clamp, log1mexp, log_add_exp

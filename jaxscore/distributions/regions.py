@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxscore.distributions.integrals import Limit
 from jaxscore.distributions.intervals import IntervalRegion, tighter
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import just_below
 from jaxscore.numerics.quadrature import join_knots

@@ -10,8 +10,8 @@ from scipy import special
 
 from jaxscore.compare import diebold_mariano
 from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import Below
-from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.options import check_probability
 from jaxscore.pareto.dominance import midpoint, non_dominated

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.conditioned import conditioned
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.elementary import weighted
 from jaxscore.scores.rule import ScoringRule, check_option, scoring_rule
 

@@ -11,8 +11,8 @@ from jax.typing import DTypeLike
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import LogLoss, tail_integral
+from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import Weight
-from jaxscore.distributions.weighting import Region
 from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.polynomials import horner
 from jaxscore.numerics.quadrature import join_knots

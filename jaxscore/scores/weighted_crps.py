@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import Weighting, log_square, tail_integral
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.elementary import clamp
 from jaxscore.scores.crps import crps
 from jaxscore.scores.localize import complete, localize, weight_at

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxscore.distributions.adapter import ForecastLike
 from jaxscore.distributions.members import Members
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import weighted
 from jaxscore.scores.kernel import as_vector_forecast, check_like_outcomes, no_exact_form

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.weighting import Region
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.elementary import weighted
 from jaxscore.scores.density import as_univariate_density
 from jaxscore.scores.localize import weight_at

@@ -186,7 +186,11 @@ def main(arguments: list[str] | None = None) -> None:
 
     def chosen(scale: int) -> list[Workload]:
         workloads = families(scale) if options.families else [*kernels(scale), *fits(scale)]
-        return [w for w in workloads if options.only.lower() in w.name.lower()]
+        matches = [w for w in workloads if options.only.lower() in w.name.lower()]
+        if not matches:
+            names = "; ".join(w.name for w in workloads)
+            parser.error(f"no row has {options.only!r} in its name. The rows are: {names}")
+        return matches
 
     rows: dict[str, dict[str, Any]] = {}
     for workload, *larger in zip(chosen(1), *([chosen(10)] if options.growth else []), strict=True):

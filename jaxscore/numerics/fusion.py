@@ -40,7 +40,7 @@ def isolated(function: Callable[..., T], *arrays: Array) -> T:
     return lax.cond(lax.optimization_barrier(True), function, never, *arrays)
 
 
-def take_rows(matrix: Array, rows: np.ndarray) -> Array:
+def take_rows(matrix: Array, rows: Array | np.ndarray) -> Array:
     """`matrix[rows]` for rows known to exist. With no check to make, it fuses with what follows."""
     return jnp.take(matrix, rows, 0, mode="clip")
 

@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.fusion import isolated
-from jaxscore.numerics.sorting import of_sorted, order_statistics, sort
+from jaxscore.numerics.sorting import below_less_above, of_sorted
+from jaxscore.numerics.sorting_networks import order_statistics
 
 # A sorting network's compile time grows faster than its length; past this it outweighs the gain.
 _LONGEST_NETWORK = 64
@@ -29,26 +31,19 @@ def _by_network(members: Array, y: Array, pair_weight: float) -> Array:
 
 
 def _by_sort(members: Array, y: Array, pair_weight: float) -> Array:
-    size = members.shape[-1]
-    below_less_above = jnp.arange(1 - size, size, 2).astype(members.dtype)
+    size, half = members.shape[-1], members.shape[-1] // 2
 
-    def distances(ordered: Array) -> Array:
-        return jnp.sum(below_less_above * (ordered - ordered[..., size // 2, None]), -1)
+    def distances(_: Array, ordered: Array) -> Array:
+        # The i-th smallest and the i-th largest have opposite weights, so nothing need cancel.
+        ranges = jnp.flip(ordered, -1)[..., :half] - ordered[..., :half]
+        return jnp.sum(jnp.arange(size - 1, 0, -2).astype(ranges.dtype) * ranges, -1)
 
     errors = jnp.mean(jnp.abs(members - y[..., None]), -1)
-    return errors - pair_weight * of_sorted(distances, members)
+    return errors - jnp.where(errors == jnp.inf, 0.0, pair_weight * of_sorted(distances, members))
 
 
-def _below_less_above(members: Array) -> Array:
-    """For each member, how many others lie below it, less how many lie above."""
-
-    def by_search(row: Array) -> Array:
-        ordered = sort(row)
-        below, up_to = (jnp.searchsorted(ordered, row, side=side) for side in ("left", "right"))
-        return (below + up_to - row.size).astype(row.dtype)
-
-    if members.shape[-1] > _LONGEST_NETWORK:
-        return jnp.vectorize(by_search, signature="(m)->(m)")(members)
+def _by_comparing_all(members: Array) -> Array:
+    """`below_less_above`, for a few members."""
     count = jnp.zeros_like(members)
     for other in jnp.split(members, members.shape[-1], -1):
         count += jnp.where(members > other, 1.0, jnp.where(members < other, -1.0, 0.0))
@@ -73,9 +68,14 @@ def sample_crps(members: Array, y: Array, pair_weight: float) -> Array:
 def _sample_crps_jvp(
     pair_weight: float, primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    value = sample_crps(*primals, pair_weight)
     (members, y), (dmembers, dy) = lax.stop_gradient(primals), tangents
     side = jnp.sign(members - y[..., None]) / members.shape[-1]
-    slopes = side - pair_weight * _below_less_above(members)
+    if members.shape[-1] > _LONGEST_NETWORK:
+        slopes = side - pair_weight * below_less_above(members)
+        # The score is linear between ties, so its slopes give its value with no second sort.
+        value = jnp.sum(zero_if_nan(slopes) * (primals[0] - primals[1][..., None]), -1)
+    else:
+        slopes = side - pair_weight * _by_comparing_all(members)
+        value = sample_crps(*primals, pair_weight)
     slopes = jnp.where(jnp.isnan(value)[..., None], 0.0, slopes)
     return value, jnp.sum(slopes * (dmembers - dy[..., None]), -1)

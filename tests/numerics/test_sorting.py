@@ -2,8 +2,10 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import stats
 
-from jaxscore.numerics.sorting import order_statistics, sort
+from jaxscore.numerics.sorting import below_less_above, sort
+from jaxscore.numerics.sorting_networks import bitonic_sort, order_statistics
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 12])
@@ -12,9 +14,26 @@ def test_network_sorts_every_pattern_of_zeros_and_ones(length):
     assert_array_equal(np.stack(order_statistics(patterns), -1), np.sort(patterns))
 
 
-@pytest.mark.parametrize("shape", [(300,), (1100, 70)], ids=["integer", "bitonic"])
+@pytest.mark.parametrize("shape", [(300,), (3, 110, 70)], ids=["integer", "bitonic"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_sort_matches_numpy_with_nan_last(shape, dtype):
     x = np.random.default_rng(0).normal(size=shape).astype(dtype)
     x[..., :5] = [-np.nan, np.inf, -np.inf, np.nan, 0]
     assert_array_equal(jax.jit(sort)(x), np.sort(x))
+
+
+@pytest.mark.parametrize("length", [1, 8, 9, 64, 100, 512, 1000, 2048])
+def test_bitonic_sort_matches_numpy_at_each_depth(length):
+    x = np.random.default_rng(0).normal(size=(48, length))
+    x[:16], x[16:24] = x[:16] > np.linspace(-2, 2, 16)[:, None], -np.sort(x[16:24])
+    assert_array_equal(jax.jit(bitonic_sort)(x), np.sort(x))
+
+
+@pytest.mark.parametrize("shape", [(128,), (300, 70)], ids=["integer", "bitonic"])
+def test_ranks_match_scipy_with_and_without_ties(shape):
+    untied = np.random.default_rng(0).normal(size=shape)
+    tied = untied.copy()
+    tied.flat[-60:] = [*np.round(untied.flat[-55:]), 0.0, -0.0, np.inf, np.inf, -np.inf]
+    for x in (untied, tied):
+        expected = 2 * stats.rankdata(x, axis=-1) - 1 - shape[-1]
+        assert_array_equal(jax.jit(below_less_above)(x), expected)

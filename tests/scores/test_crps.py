@@ -21,11 +21,11 @@ def assert_same_value_and_gradient(ours, reference, *arguments):
     assert_allclose(ours(*arguments), reference(*arguments), rtol=1e-11)
 
 
-@pytest.mark.parametrize("size", [1, 2, 11, 70])
+@pytest.mark.parametrize("size", [1, 2, 11, 71])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_ensemble_matches_the_double_sum(size, weighted):
     rng = np.random.default_rng(size)
-    members, y, weights = rng.normal(size=(4, size)), rng.normal(size=4), rng.uniform(size=size)
+    members, y, weights = rng.normal(size=(16, size)), rng.normal(size=16), rng.uniform(size=size)
 
     def double_sum(members, y, weights):
         shares = weights / weights.sum() if weighted else jnp.full(size, 1 / size)
@@ -71,6 +71,7 @@ def test_normal_mixture_matches_the_double_sum(cases, count):
         ([np.nan] * 3, {"skip_missing": True}, 2, np.nan),
         ([1, 3, np.nan], {}, 2, np.nan),
         ([np.nan, *range(70)], {}, 2, np.nan),
+        ([np.inf, *range(70)], {}, 2, np.inf),
         ([0, 1, 4], {"weights": [2, -1, 1]}, 2, np.nan),
         (1e7 + np.arange(5), {}, 1e7 + 2, 0.4),
         (1e7 + np.arange(5), {"fair": 1}, 1e7 + 2, 0.2),
@@ -82,9 +83,12 @@ def test_awkward_ensembles(members, options, y, expected, dtype):
     assert_allclose(value, expected, atol=2e-7)
 
 
-def test_tied_members_share_their_gradient():
-    slopes = jax.grad(lambda members: js.crps(js.Ensemble(members), 0))(jnp.ones(3))
-    assert_allclose(slopes, 1 / 3)
+@pytest.mark.parametrize("size", [3, 70])
+def test_tied_members_share_their_gradient_and_a_missing_one_stops_it(size):
+    members = jnp.ones((2, size)).at[1, 0].set(np.nan)
+    values, pull_back = jax.vjp(lambda members: js.crps(js.Ensemble(members), 0), members)
+    assert_allclose(values, [1, np.nan])
+    assert_allclose(pull_back(jnp.ones(2))[0], [[1 / size] * size, [0] * size])
 
 
 def test_student_t_in_df_and_at_its_limits():

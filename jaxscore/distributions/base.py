@@ -22,7 +22,7 @@ from jaxscore.distributions.squared_gaps import ONE, ZERO, Stretches
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.elementary import just_below
 from jaxscore.numerics.quadrature import Measure, is_open, join_knots
-from jaxscore.numerics.tails import Level, log_between, one_side, tail_quantile
+from jaxscore.numerics.tails import Level, LogSide, log_between, one_side, tail_quantile
 
 
 class Forecast(Batched):
@@ -92,6 +92,10 @@ class Forecast(Batched):
     def _log_side(self, x: Array, upper: Array) -> Array:
         """`_log_sf` where `upper` and `_log_cdf` elsewhere, though perhaps not exact near zero."""
         return one_side(self._log_tails)(x, upper)
+
+    def _prepared_log_side(self) -> LogSide:
+        """`_log_side` for a loop to call, with any costly work that is the same at all x done."""
+        return self._log_side
 
     def _cdf(self, x: Array) -> Array:
         return jnp.exp(self._log_cdf(x))
@@ -177,7 +181,8 @@ class Forecast(Batched):
 
     def _quantile(self, level: Array) -> Array:
         """The quantile at a level strictly between 0 and 1."""
-        return tail_quantile(self._log_side, level, 1 - level, like=mask_invalid(self, level))
+        like = mask_invalid(self, level)
+        return tail_quantile(self._prepared_log_side(), level, 1 - level, like)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         tiny = jnp.finfo(self.dtype).epsneg / 2

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.derived import Limited
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.integrals import Limit, LogFunction, at_ends
 from jaxscore.distributions.moments import partial_moments
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp
 from jaxscore.numerics.quadrature import Measure, is_open
@@ -45,11 +45,14 @@ class Censored(Limited):
         low, high = self.base._support()
         return self._clamp(low), self._clamp(high)
 
+    def _log_masses(self) -> tuple[Array, Array]:
+        """The log probability of each bound. If they are equal, the lower has it all."""
+        bottom, top = self.base._levels(self.low, self.base._before(self.high))
+        single = self.low == self.high
+        return jnp.where(single, 0.0, bottom[0]), jnp.where(single, -jnp.inf, top[1])
+
     def _log_prob(self, x: Array) -> Array:
-        # The masses depend on the bounds, even where `x` happens to equal one.
-        bound = jnp.where(x == self.low, self.low, self.base._before(self.high) + 0 * x)
-        at_low, at_high = self.base._checked_log_tails(bound)
-        at_low = jnp.where(self.low == self.high, 0.0, at_low)
+        at_low, at_high = self._log_masses()
         inside = jnp.where((self.low < x) & (x < self.high), self.base._log_prob(x), -jnp.inf)
         return jnp.where(x == self.low, at_low, jnp.where(x == self.high, at_high, inside))
 
@@ -79,11 +82,10 @@ class Censored(Limited):
         return log_add_exp(inside, log_sum_exp(atoms, 0))
 
     def _at_bounds(self, cases: tuple[int, ...]) -> tuple[Array, Array]:
-        """The two bounds, with zero for an infinite one, and the log probability of each."""
-        bounds = jnp.stack([jnp.broadcast_to(bound, cases) for bound in (self.low, self.high)])
-        counted = jnp.isfinite(bounds) & jnp.stack([jnp.full(cases, True), bounds[0] < bounds[1]])
-        bounds = jnp.where(counted, bounds, 0.0)
-        return bounds, jnp.where(counted, self._log_prob(bounds), -jnp.inf)
+        """The bounds, with zero for an infinite one, and the log probability of each."""
+        ends = self.low, self.high
+        bounds, log_masses = (at_ends(ends, pair, cases) for pair in (ends, self._log_masses()))
+        return jnp.where(jnp.isfinite(bounds), bounds, 0.0), log_masses
 
     def _measure(self) -> Measure | None:
         whole = self.base._measure()

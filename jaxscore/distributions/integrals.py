@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
@@ -46,16 +46,16 @@ def tail_integral(
     *,
     weight: Weighting | None = None,
     knots: Array | tuple[()] = (),
-    log_side: Callable[[Array, Array], Array] | None = None,
 ) -> Array:
     """∫ weight(z) loss(T(z), z > split) dz, where T is F up to `split` and 1 - F above it.
 
-    `knots` are those of the weight. `log_side` stands in for the forecast's own.
+    `knots` are those of the weight.
     """
     all_knots = join_knots([split], forecast._knots(), knots)
+    log_side = forecast._prepared_log_side()
 
     def log_f(x: Array, above: Array) -> Array:
-        value = log_loss((log_side or forecast._log_side)(x, above), above)
+        value = log_loss(log_side(x, above), above)
         return value if weight is None else value + weight.log_weight(x)
 
     def log_term(k: Array) -> Array:
@@ -67,8 +67,7 @@ def tail_integral(
         sizes = stops - starts if weight is None else weight.integral(starts, stops)
         log_sizes = safe_log(jnp.where(start < stop, jnp.maximum(sizes, 0.0), 0.0))
         above = jnp.asarray(np.reshape([False, True], (2,) + (1,) * k.ndim))
-        log_tails = log_side(k, above) if log_side else jnp.stack(forecast._log_tails(k))
-        return log_sum_exp(log_loss(log_tails, above) + log_sizes, 0)
+        return log_sum_exp(log_loss(log_side(k, above), above) + log_sizes, 0)
 
     if forecast._is_count:
         return jnp.exp(log_sum(log_term, join_knots(all_knots, [low, high])))
@@ -94,14 +93,17 @@ def log_expectation(
         return log_integral(lambda x, _: log_f(x), knots, low, high)
 
     low, high = jnp.moveaxis(join_knots(knots, [jnp.asarray(low), jnp.asarray(high)]), -1, 0)[-2:]
-    bottom, top = _inside_slivers(forecast)
+    ends = bottom, top = _inside_slivers(forecast)
     inner = log_integral(
         lambda x, _: log_f(x), knots, jnp.maximum(low, bottom), jnp.minimum(high, top)
     )
-    starts = jnp.stack([low, jnp.maximum(low, top)])
-    stops = jnp.stack([jnp.minimum(high, bottom), high])
+    inner_edges = jnp.minimum(high, bottom), jnp.maximum(low, top)
+    starts, stops, points = (
+        at_ends(ends, pair, low.shape)
+        for pair in ((low, inner_edges[1]), (inner_edges[0], high), inner_edges)
+    )
     log_masses = forecast._log_between(starts, stops)
-    points = jnp.where(log_masses > -jnp.inf, jnp.stack([stops[0], starts[1]]), knots[..., 0])
+    points = jnp.where(log_masses > -jnp.inf, points, knots[..., 0])
     slivers = jnp.where(log_masses > -jnp.inf, log_masses + log_g(points), -jnp.inf)
     return log_add_exp(inner, log_sum_exp(slivers, 0))
 
@@ -111,12 +113,19 @@ def as_measure(forecast: Forecast) -> Measure:
     whole = Measure.of_density(forecast._log_prob, forecast._knots())
     if all(map(is_open, forecast._support())):
         return whole
-    ends = jnp.stack(_inside_slivers(forecast))
-    below, above = forecast._checked_log_tails(ends)
-    return whole.within(*ends).with_masses(ends, jnp.stack([below[0], above[1]]))
+    ends = _inside_slivers(forecast)
+    bottom, top = forecast._levels(*ends)
+    masses = (at_ends(ends, pair, forecast.batch_shape) for pair in (ends, (bottom[0], top[1])))
+    return whole.within(*ends).with_masses(*masses)
 
 
-def _inside_slivers(forecast: Forecast) -> tuple[Array, Array]:
+def at_ends(ends: Sequence[Limit], values: Sequence[Limit], cases: tuple[int, ...]) -> Array:
+    """A value for each end, on the first axis. Ends that are known to be infinite are left out."""
+    kept = (value for end, value in zip(ends, values, strict=True) if not is_open(end))
+    return jnp.stack([jnp.broadcast_to(value, cases) for value in kept])
+
+
+def _inside_slivers(forecast: Forecast) -> tuple[Limit, Limit]:
     """The support, less a sliver at each finite end that is to be weighed with the CDF.
 
     A singular density can hold much of its mass nearer to an end than floats can resolve.
@@ -124,7 +133,9 @@ def _inside_slivers(forecast: Forecast) -> tuple[Array, Array]:
     knots = forecast._knots()
     eps, span = float(jnp.finfo(knots.dtype).eps), jnp.abs(knots[..., 1] - knots[..., 0])
 
-    def sliver(end: Array | float) -> Array:
+    def sliver(end: Limit) -> Limit:
+        if is_open(end):
+            return 0.0
         width = jnp.clip(math.sqrt(eps) / 16 * jnp.abs(end), eps**2 * span, 1e-4 * span)
         return lax.stop_gradient(jnp.where(jnp.isfinite(end), width, 0.0))
 

@@ -11,6 +11,8 @@ from jaxscore.numerics.roots import increasing_root
 
 #: A probability p, as log p and log(1 - p).
 Level: TypeAlias = tuple[Array | float, Array | float]
+#: From `x` and `upper`: the log probability past `x` where `upper`, and up to it elsewhere.
+LogSide: TypeAlias = Callable[[Array, Array], Array]
 
 
 def safe_exp(x: Array) -> Array:
@@ -54,18 +56,15 @@ def log_between(low: Level, high: Level, empty: Array) -> Array:
     return log_sub_exp(whole, jnp.where(empty, whole, part))
 
 
-def one_side(log_tails: Callable[[Array], tuple[Array, Array]]) -> Callable[[Array, Array], Array]:
-    """A function of both tails as the `log_side` of `tail_quantile`."""
+def one_side(log_tails: Callable[[Array], tuple[Array, Array]]) -> LogSide:
+    """A function of both tails as a function of either."""
     return lambda x, upper: jnp.where(upper, *log_tails(x)[::-1])
 
 
-def tail_quantile(
-    log_side: Callable[[Array, Array], Array], below: Array, above: Array, like: Array
-) -> Array:
+def tail_quantile(log_side: LogSide, below: Array, above: Array, like: Array) -> Array:
     """The first point with probability `below` up to it and `above` past it, shaped as `like`.
 
-    The two sum to one; the smaller, which is the more exact, decides. `log_side(x, upper)` is
-    the log probability past `x` where `upper`, and up to it elsewhere.
+    The two sum to one; the smaller, which is the more exact, decides.
     """
     upper = above < below
     log_tail = jnp.log(jnp.where(upper, above, below))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.location_scale import BULK, LocationScale, Symmetric
-from jaxscore.numerics.elementary import log1mexp
+from jaxscore.numerics.elementary import log1mexp, weighted, zero_if_nan
 from jaxscore.numerics.tail_integrals import Centre, TailIntegrals
 
 
@@ -98,13 +98,11 @@ class TwoPiece(LocationScale):
 
     def _standard_mean(self) -> Array:
         absolute_mean = self._half._standard_absolute_mean()
-        return jnp.where(jnp.isinf(absolute_mean), jnp.nan, 2 * self.skew * absolute_mean)
+        return jnp.where(jnp.isinf(absolute_mean), jnp.nan, weighted(2 * self.skew, absolute_mean))
 
     def _standard_variance(self) -> Array:
-        second_moment = (1 + 3 * self.skew**2) * self._half._standard_variance()
-        return jnp.where(
-            jnp.isinf(second_moment), jnp.inf, second_moment - self._standard_mean() ** 2
-        )
+        second_moment = weighted(1 + 3 * self.skew**2, self._half._standard_variance())
+        return second_moment - zero_if_nan(self._standard_mean()) ** 2
 
     def _sample_n(self, key: Array, n: int) -> Array:
         size_key, side_key = jax.random.split(key)

@@ -57,6 +57,14 @@ def test_each_moment_diverges_without_spoiling_the_lower_ones():
     assert not np.isfinite(third).any()
 
 
+def test_a_skewed_t_without_a_variance_spoils_no_shared_gradient():
+    def loss(skew, df):
+        scores = js.dawid_sebastiani_score(js.SkewT(np.array(df), skew, 0, 1), 0.5)
+        return scores[-1]
+
+    assert_allclose(jax.grad(loss)(0.3, [0.7, 1.5, 5]), jax.grad(loss)(0.3, [5.0]), rtol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("forecast", "law"),
     [

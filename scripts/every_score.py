@@ -37,6 +37,11 @@ def _ensemble(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
     return js.Ensemble(values), y
 
 
+def _large_ensemble(values: jax.Array, y: jax.Array, weights: Any = None) -> tuple[Any, jax.Array]:
+    members = jnp.sin(values[:, :1] * jnp.asarray(_WEIGHTS) + values[:, 1:2])
+    return js.Ensemble(members, weights=weights), y
+
+
 def _vectors(values: jax.Array, y: jax.Array) -> tuple[Any, jax.Array]:
     return js.MultivariateEnsemble(values.reshape(-1, 3, 2)), jnp.stack([y, -y], -1)
 
@@ -55,6 +60,7 @@ def _on(
     return lambda values, y: score(*cases(values, y), *args, **options)
 
 
+_WEIGHTS = [*range(1, 71)]
 _LOSSES = js.Below(-0.5)
 _SOFT, _SOFT_LEVELS = js.Above(0.5, smooth=0.2), js.Below(0.1, smooth=0.02)
 
@@ -64,6 +70,8 @@ SCORES: dict[str, Loss] = {
     "crps, mixture": _on(_mixture, js.crps),
     "crps, by quadrature": _on(_logistic_mixture, js.crps),
     "crps, ensemble": _on(_ensemble, js.crps),
+    "crps, large ensemble": _on(_large_ensemble, js.crps),
+    "crps, large weighted ensemble": _on(partial(_large_ensemble, weights=_WEIGHTS), js.crps),
     "log_score": _on(_student_t, js.log_score),
     "quadratic_score": _on(_normal, js.quadratic_score),
     "spherical_score": _on(_normal, js.spherical_score),

@@ -33,11 +33,15 @@ def conditioned(forecast: Forecast, region: Region) -> Forecast:
         return Conditioned(forecast.base, both)
     if not isinstance(forecast, Ensemble):
         return Conditioned(forecast, region)
-    log_weights = forecast._at_members(region._log_weight, region._knots().shape[:-1])
+    cases = region._knots().shape[:-1]
+    if region._intervals() is not None:
+        inside = forecast._at_members(region._weight, cases)
+        return forecast._rebuilt(forecast.members, forecast._raw_weights() * inside)
+    log_weights = forecast._at_members(region._log_weight, cases)
     log_weights = jnp.where(forecast._probabilities() == 0, -jnp.inf, log_weights)
     peak = jnp.max(lax.stop_gradient(log_weights), -1, keepdims=True)
     weights = forecast._raw_weights() * jnp.exp(log_weights - _or_zero(peak))
-    return forecast._with(forecast.members, weights)
+    return forecast._rebuilt(forecast.members, weights)
 
 
 def _or_zero(log_mass: Array) -> Array:

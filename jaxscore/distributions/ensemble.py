@@ -1,6 +1,7 @@
 """Ensembles: forecasts given as a sample."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar, Self
 
 import jax.numpy as jnp
@@ -11,6 +12,9 @@ from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.distributions.members import Members
 from jaxscore.numerics.elementary import log_sum_exp, safe_log
 from jaxscore.numerics.quadrature import join_knots
+from jaxscore.numerics.ranking import argsort, take
+from jaxscore.numerics.row_blocks import reduce_by_blocks
+from jaxscore.numerics.running_sums import running_sums
 from jaxscore.numerics.sample_crps import sample_crps
 
 
@@ -35,9 +39,6 @@ class Ensemble(Members, Forecast):
     def _has_atoms(self) -> bool:
         return True
 
-    def _with(self, members: Array, weights: Array | None) -> Self:
-        return type(self)(members, weights=weights, fair=self.fair, skip_missing=self.skip_missing)
-
     def _at_members(self, function: LogFunction, shape: tuple[int, ...]) -> Array:
         """Apply a `function` that may differ between cases of `shape` to each member."""
         shape = (*jnp.broadcast_shapes(shape, self.batch_shape), self.size)
@@ -47,7 +48,7 @@ class Ensemble(Members, Forecast):
     def _moved(self, function: LogFunction, shape: tuple[int, ...]) -> Self:
         """The ensemble of `function` of the members."""
         members = jnp.where(self._missing(), jnp.nan, self._at_members(function, shape))
-        return self._with(members, self.weights)
+        return self._rebuilt(members, self.weights)
 
     def _knots(self) -> Array:
         return jnp.broadcast_to(self._filled(), (*self.batch_shape, self.size))
@@ -58,16 +59,17 @@ class Ensemble(Members, Forecast):
         return jnp.sum(self._probabilities() * values, -1)
 
     def _sorted(self) -> tuple[Array, Array]:
-        """The members in increasing order, and their shares."""
-        members, shares = jnp.broadcast_arrays(self._filled(), self._probabilities())
-        # A missing member joins the largest one, where it opens no gap.
-        missing = self._missing()
-        largest = jnp.max(
-            jnp.where(missing, -jnp.inf, lax.stop_gradient(members)), -1, keepdims=True
-        )
-        members = jnp.where(missing & jnp.isfinite(largest), largest, members)
-        members, shares = lax.sort((members, shares), num_keys=1)
-        return members, shares
+        """The members in increasing order, and their shares, which broadcast against them."""
+        members, shares = self._filled(), self._probabilities()
+        if self.skip_missing:  # A missing member joins the largest one, where it opens no gap.
+            missing = self._missing()
+            present = jnp.where(missing, -jnp.inf, lax.stop_gradient(members))
+            largest = jnp.max(present, -1, keepdims=True)
+            members = jnp.where(missing & jnp.isfinite(largest), largest, members)
+        order = argsort(members)
+        # XLA would take seconds to fold sums of equal shares into constants.
+        shares = lax.optimization_barrier(shares) if self._equally_weighted else take(shares, order)
+        return take(members, order), shares
 
     def _support(self) -> tuple[Array, Array]:
         used, members = self._probabilities() > 0, self._filled()
@@ -93,8 +95,7 @@ class Ensemble(Members, Forecast):
         # The slack keeps a level such as 3/10 from passing the third of ten members by rounding.
         reach = level[..., None] * (1 - 4 * jnp.finfo(level.dtype).eps)
         rank = jnp.minimum(jnp.sum(jnp.cumsum(shares, -1) < reach, -1), self.size - 1)
-        members = jnp.broadcast_to(members, (*rank.shape, self.size))
-        return jnp.take_along_axis(members, rank[..., None], -1)[..., 0]
+        return take(members, rank[..., None])[..., 0]
 
     def _mean(self) -> Array:
         return self._average(self._filled())
@@ -129,9 +130,8 @@ class Ensemble(Members, Forecast):
     def _half_mean_distance(self) -> Array:
         """E|X - X'| / 2, the integral of F (1 - F)."""
         members, shares = self._sorted()
-        below = jnp.cumsum(shares, -1)[..., :-1]
-        above = lax.cumsum(shares, shares.ndim - 1, reverse=True)[..., 1:]
-        return jnp.sum(below * above * jnp.diff(members), -1)
+        below, above = running_sums(shares), running_sums(shares, reverse=True)
+        return jnp.sum(below[..., :-1] * above[..., 1:] * jnp.diff(members), -1)
 
     def _checked_crps(self, y: Array) -> Array:
         # A NaN member spoils the plain sum by itself, which saves a pass over the members.
@@ -141,6 +141,18 @@ class Ensemble(Members, Forecast):
         if self._equally_weighted:
             correction = 1 + self.fair / max(self.size - 1, 1)
             return sample_crps(self.members, y, correction / self.size**2)
+        if jnp.broadcast_shapes(self.batch_shape, y.shape) != self.batch_shape:
+            return self._weighted_crps(y)  # Cases that share an ensemble share its sorting.
+        alike = partial(Ensemble, fair=self.fair, skip_missing=self.skip_missing)
+
+        def of_block(members: Array, weights: Array, y: Array) -> Array:
+            return alike(members, weights=weights)._weighted_crps(y[:, 0])
+
+        members, weights = jnp.broadcast_arrays(self.members, self._raw_weights())
+        y = jnp.broadcast_to(y, self.batch_shape)[..., None]
+        return reduce_by_blocks(of_block, members, weights, y)
+
+    def _weighted_crps(self, y: Array) -> Array:
         error = self._filled() - y[..., None]
         # Unlike abs, this has zero slope where a member hits the observation.
         mean_error = self._average(jnp.sign(error) * error)

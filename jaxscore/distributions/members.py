@@ -90,6 +90,8 @@ class Members(Batched):
         At `fair=1` it is 1 / (1 - sum of squared shares), or M / (M - 1) for equal weights. A
         lone member has no pairs to correct.
         """
+        if not self.fair:
+            return jnp.ones((), self.members.dtype)
         shares = self._probabilities()
         distinct = jnp.sum(shares * (1 - shares), -1)
         return 1 + self.fair * (1 / jnp.where(distinct > 0, distinct, 1.0) - 1)

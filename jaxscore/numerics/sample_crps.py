@@ -8,7 +8,8 @@ from jax import Array, lax
 
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.fusion import isolated
-from jaxscore.numerics.sorting import below_less_above, of_sorted
+from jaxscore.numerics.ranking import below_less_above
+from jaxscore.numerics.sorting import of_sorted
 from jaxscore.numerics.sorting_networks import order_statistics
 
 # A sorting network's compile time grows faster than its length; past this it outweighs the gain.

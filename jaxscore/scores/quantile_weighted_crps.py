@@ -119,7 +119,9 @@ def _ensemble_level_crps(forecast: Ensemble, y: Array, log_loss: LogLoss) -> Arr
     if forecast.fair:
         raise ValueError("The quantile-weighted CRPS has no fair form: give the Ensemble `fair=0`.")
     cases = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
-    members, shares = (jnp.moveaxis(a, -1, 0) for a in forecast.broadcast_to(cases)._sorted())
+    members, shares = (
+        jnp.moveaxis(a[(None,) * (len(cases) + 1 - a.ndim)], -1, 0) for a in forecast._sorted()
+    )
     errors = members - y
     # A member answers for the levels from the tail beyond it to the tail that includes it.
     within = jnp.where(errors > 0, lax.cumsum(shares, reverse=True), lax.cumsum(shares))

@@ -4,7 +4,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from jaxscore.numerics.sorting import below_less_above, sort
+from jaxscore.numerics.ranking import argsort, below_less_above
+from jaxscore.numerics.running_sums import running_sums
+from jaxscore.numerics.sorting import sort
 from jaxscore.numerics.sorting_networks import bitonic_sort, order_statistics
 
 
@@ -37,3 +39,23 @@ def test_ranks_match_scipy_with_and_without_ties(shape):
     for x in (untied, tied):
         expected = 2 * stats.rankdata(x, axis=-1) - 1 - shape[-1]
         assert_array_equal(jax.jit(below_less_above)(x), expected)
+
+
+@pytest.mark.parametrize("shape", [(2, 9000), (3, 110, 70)], ids=["integer", "bitonic"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_argsort_is_stable_and_tells_neighbouring_floats_apart(shape, dtype):
+    rng, info = np.random.default_rng(0), np.finfo(dtype)
+    plain = rng.normal(size=shape).astype(dtype)
+    close = (np.sign(plain) * (1 + rng.integers(0, 2**16, shape) * info.eps)).astype(dtype)
+    tied = np.round(plain)
+    tied[..., :7] = [np.inf, info.max, 0.0, -0.0, -info.max, -np.inf, -info.tiny]
+    for x in (plain, close, tied, np.sort(plain)):
+        assert_array_equal(jax.jit(argsort)(x), np.argsort(x, stable=True))
+
+
+@pytest.mark.parametrize("length", [1, 64, 65, 2100])
+def test_running_sums_match_numpy(length):
+    x = np.random.default_rng(0).integers(0, 9, (2, 3, length)).astype(float)
+    forwards, backwards = jax.jit(lambda x: (running_sums(x), running_sums(x, reverse=True)))(x)
+    assert_array_equal(forwards, np.cumsum(x, -1))
+    assert_array_equal(backwards[..., ::-1], np.cumsum(x[..., ::-1], -1))

@@ -52,7 +52,9 @@ def test_automatic_axes_and_a_mesh_in_context(name):
             check_sharded(name, mesh)
 
 
-@pytest.mark.parametrize("name", ["quantile_score", "energy_score", "variogram_score"])
+@pytest.mark.parametrize(
+    "name", ["quantile_score", "energy_score", "variogram_score", "crps, large weighted ensemble"]
+)
 def test_scores_with_loops_run_inside_shard_map(name):
     cases = PartitionSpec("cases")
     by_shard = jax.shard_map(SCORES[name], mesh=FOUR, in_specs=cases, out_specs=cases)

@@ -75,7 +75,9 @@ def test_native_branches_agree_with_the_cpu_ones(monkeypatch):
         def loss(members):
             short, long = js.Ensemble(members[:, :7]), js.Ensemble(members)
             vectors = js.MultivariateEnsemble(members.reshape(-1, 20, 4))
-            return (js.crps(short, y) + js.crps(long, y) + js.energy_score(vectors, y[:4])).sum()
+            weighted = js.Ensemble(members, weights=members[::-1] ** 2)
+            crps = sum(js.crps(ensemble, y) for ensemble in (short, long, weighted))
+            return (crps + js.energy_score(vectors, y[:4])).sum()
 
         exact = js.calibration.anderson_darling(js.Normal(0, 1), members).statistic
         return *jax.value_and_grad(loss)(members), exact

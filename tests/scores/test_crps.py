@@ -40,6 +40,29 @@ def test_ensemble_matches_the_double_sum(size, weighted):
     assert_same_value_and_gradient(ours, double_sum, members, y, weights)
 
 
+def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_derivatives():
+    rng = np.random.default_rng(0)
+    point, y = rng.uniform(size=(2, 2, 600, 9)), rng.uniform(size=(2, 600))
+    missing = rng.uniform(size=(2, 600, 9)) < 0.1
+
+    def double_sum(members, weights):
+        shares = weights * ~missing / jnp.sum(weights * ~missing, -1, keepdims=True)
+        gaps = members[..., None] - members[..., None, :]
+        pairs = jnp.sum(gaps * jnp.sign(gaps) * shares[..., None, :], -1)
+        return jnp.sum(shares * (jnp.abs(members - y[..., None]) - pairs / 2), -1)
+
+    def ours(members, weights):
+        members = jnp.where(missing, np.nan, members)
+        return js.crps(js.Ensemble(members, weights=weights, skip_missing=True), y)
+
+    def derivatives(score):
+        gradient = jax.value_and_grad(lambda point: jnp.sum(score(*point) ** 2))
+        return jax.jit(lambda point: jax.jvp(gradient, (point,), (point[::-1],)))(point)
+
+    found, expected = derivatives(ours), derivatives(double_sum)
+    jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9, atol=1e-13), found, expected)
+
+
 @pytest.mark.parametrize(("cases", "count"), [(3, 1), (9000, 4), (3, 10)])
 def test_normal_mixture_matches_the_double_sum(cases, count):
     logits, loc, log_scale = np.random.default_rng(count).normal(size=(3, cases, count))

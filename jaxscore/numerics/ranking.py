@@ -1,0 +1,86 @@
+"""The order and the ranks of a row's entries, found by sorting plain numbers."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxscore.numerics.elementary import anywhere
+from jaxscore.numerics.row_blocks import by_blocks
+from jaxscore.numerics.sorting import of_sorted, sort_rows
+
+# A few keys do not repay compiling a radix sort, and long rows leave it too few bits for digits.
+_FEWEST_BY_RADIX, _LONGEST_BY_RADIX = 2**11, 2**20
+
+
+def take(x: Array, positions: Array) -> Array:
+    """The entries of the last axis at `positions`, which are known to exist. The rest broadcast."""
+    x, positions = (a[(None,) * (max(x.ndim, positions.ndim) - a.ndim)] for a in (x, positions))
+    return jnp.take_along_axis(x, positions, -1, mode="promise_in_bounds")
+
+
+def _argsort_rows(rows: Array) -> Array:
+    """A radix sort, which packs a digit and its position into one float, and sorts those."""
+    width, position_bits = jnp.finfo(rows.dtype).bits, (rows.shape[-1] - 1).bit_length()
+    # Any float whose bits start with 001 is positive, finite and too large to be flushed to zero.
+    digit_bits, unsigned = width - 3 - position_bits, np.dtype(f"uint{width}").type
+    shifts = [*range(0, width, digit_bits)]
+    if width == 64:  # The leading digit alone nearly always settles the order, so try it first.
+        shifts.insert(0, width - digit_bits)
+    positions = lax.broadcasted_iota(unsigned, rows.shape, 1)
+
+    def unsorted(state: tuple[Array, Array, Array]) -> Array:
+        keys = state[1]
+        return anywhere(keys[:, 1:] < keys[:, :-1])
+
+    def sort_by_digit(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        turn, keys, order = state
+        digits = (keys >> jnp.array(shifts, unsigned)[turn]) & unsigned(2**digit_bits - 1)
+        packed = unsigned(2 ** (width - 3)) | (digits << position_bits) | positions
+        packed = sort_rows(lax.bitcast_convert_type(packed, rows.dtype))
+        moves = lax.bitcast_convert_type(packed, unsigned).astype(np.uint32) % 2**position_bits
+        return turn + 1, take(keys, moves), take(order, moves)
+
+    bits = lax.bitcast_convert_type(jnp.where(rows == 0, 0.0, rows), unsigned)
+    keys = jnp.where(rows < 0, ~bits, bits | unsigned(2 ** (width - 1)))
+    start = jnp.asarray(0), keys, positions.astype(np.uint32)
+    return lax.while_loop(unsorted, sort_by_digit, start)[-1]
+
+
+def argsort(x: Array) -> Array:
+    """The unsigned positions that put a last axis without NaN in order; ties keep theirs."""
+
+    def native(x: Array) -> Array:
+        return jnp.argsort(x).astype(np.uint32)
+
+    x = lax.stop_gradient(x)
+    if x.size < _FEWEST_BY_RADIX or x.shape[-1] > _LONGEST_BY_RADIX:
+        return native(x)
+    return lax.platform_dependent(x, cpu=partial(by_blocks, _argsort_rows), default=native)
+
+
+def _count(compare: Callable[[Array, Array], Array], ordered: Array, x: Array) -> Array:
+    """How many of a sorted row `compare` true with each `x`: `searchsorted`, twice as fast."""
+    length = ordered.shape[-1]
+
+    def advance(count: Array, stride: Array) -> tuple[Array, None]:
+        further = jnp.minimum(count + stride, length)
+        return jnp.where(compare(take(ordered, further - 1), x), further, count), None
+
+    strides = 2 ** jnp.arange(length.bit_length(), dtype=np.uint32)
+    return lax.scan(advance, jnp.zeros_like(x, np.uint32), strides, reverse=True)[0]
+
+
+def below_less_above(x: Array) -> Array:
+    """For each entry of a last axis without NaN, how many lie below it, less how many above."""
+
+    def by_search(rows: Array, ordered: Array) -> Array:
+        below, has_ties = _count(jnp.less, ordered, rows), ordered[..., 1:] == ordered[..., :-1]
+        up_to = lax.cond(
+            has_ties.any(), lambda: _count(jnp.less_equal, ordered, rows), lambda: below + 1
+        )
+        return ((below + up_to).astype(np.int32) - x.shape[-1]).astype(x.dtype)
+
+    return of_sorted(by_search, x)

@@ -52,9 +52,9 @@ class Logistic(Symmetric):
     def _standard_tail_integrals(self, z: Array) -> TailIntegrals:
         """∫ F = -log(1 - F), and ∫ F² is that less F."""
         left, z = z < 0, jnp.where(z < 0, z, -z)
-        log_tail = z - jnp.log1p(jnp.exp(z))
-        tail = jnp.exp(log_tail)
-        first, small = log1p_ratio(-tail), tail < 0.1
+        odds = jnp.exp(z)
+        ratio, tail = log1p_ratio(odds), odds / (1 + odds)
+        log_tail, first, small = z - odds * ratio, (1 + odds) * ratio, tail < 0.1
         series = polynomial([1 / (k + 2) for k in range(16)], tail)
         second = jnp.where(small, series, (first - 1) / jnp.where(small, 1.0, tail))
         centre = Centre(0.0, math.log(2), math.log(2), 2 * math.log(2) - 1)

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -17,6 +17,8 @@ from family_workloads import families
 from workloads import Workload, fits, kernels
 
 import jaxscore as js
+
+T = TypeVar("T")
 
 _SECONDS_A_TIMING, _TURNS = 3.0, 6
 # A call this long has nothing to compile that matters, and is timed once.
@@ -148,7 +150,7 @@ def large_ensembles() -> dict[str, dict[str, float]]:
     return {name: {"peak MB": peak(*case)} for name, case in cases.items()}
 
 
-def compile_times(losses: Mapping[Any, Loss]) -> pd.DataFrame:
+def compile_times(losses: Mapping[str, Loss]) -> pd.DataFrame:
     """The seconds that each first call with its gradient spends before it runs: the best of two."""
     rng = np.random.default_rng(0)
     arrays = jax.device_put((rng.normal(size=(1000, 6)), rng.normal(size=1000)))
@@ -179,18 +181,21 @@ def main(arguments: list[str] | None = None) -> None:
         f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores, {jax.devices()}"
     )
 
+    def matching(rows: Mapping[str, T]) -> dict[str, T]:
+        matches = {name: row for name, row in rows.items() if options.only.lower() in name.lower()}
+        if not matches:
+            names = "; ".join(rows)
+            parser.error(f"no row has {options.only!r} in its name. The rows are: {names}")
+        return matches
+
     if options.compile or options.compile_pairs:
-        losses = PAIRS if options.compile_pairs else SCORES | FAMILIES
+        losses = matching(PAIRS if options.compile_pairs else SCORES | FAMILIES)
         print(compile_times(losses).to_string(float_format="{:.2f} s".format))
         return
 
     def chosen(scale: int) -> list[Workload]:
         workloads = families(scale) if options.families else [*kernels(scale), *fits(scale)]
-        matches = [w for w in workloads if options.only.lower() in w.name.lower()]
-        if not matches:
-            names = "; ".join(w.name for w in workloads)
-            parser.error(f"no row has {options.only!r} in its name. The rows are: {names}")
-        return matches
+        return [*matching({workload.name: workload for workload in workloads}).values()]
 
     rows: dict[str, dict[str, Any]] = {}
     for workload, *larger in zip(chosen(1), *([chosen(10)] if options.growth else []), strict=True):

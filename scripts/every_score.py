@@ -173,8 +173,8 @@ _COSTLY_SCORES: dict[str, Callable[..., jax.Array]] = {
 }
 
 #: The largest programs: the scores that may need quadrature, on the costliest forecasts.
-PAIRS: dict[tuple[str, str], Loss] = {
-    (forecast, name): _on(cases, score)
+PAIRS: dict[str, Loss] = {
+    f"{forecast}: {name}": _on(cases, score)
     for forecast, cases in _COSTLY_FORECASTS.items()
     for name, score in _COSTLY_SCORES.items()
 }

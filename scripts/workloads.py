@@ -81,6 +81,19 @@ def kernels(scale: int) -> list[Workload]:
     def our_ensemble(y: Any, members: Any) -> Any:
         return js.crps(js.Ensemble(members), y)
 
+    def weighted_ensemble(cases: int, size: int) -> Workload:
+        def theirs(y: Any, members: Any, weights: Any, backend: str) -> Any:
+            return sr.crps_ensemble(y, members, ens_w=weights, backend=backend)
+
+        return Workload(
+            f"Weighted ensemble CRPS, {size} members",
+            None,
+            (normal(cases), normal(cases, size), special.softmax(normal(cases, size), -1)),
+            lambda y, members, weights: js.crps(js.Ensemble(members, weights=weights), y),
+            # Their check of the weights fails under `jit`.
+            {backend: partial(theirs, backend=backend) for backend in ("numpy", "numba")},
+        )
+
     y, loc, spread = normal(10**6), normal(10**6), np.exp(normal(10**6) / 3)
     by_estimator = {name: partial(sr.crps_ensemble, estimator=name) for name in ("qd", "nrg")}
     return [
@@ -129,6 +142,8 @@ def kernels(scale: int) -> list[Workload]:
             lambda y, members: js.energy_score(js.MultivariateEnsemble(members), y),
             {"": sr.es_ensemble},
         ),
+        weighted_ensemble(10**5, 50),
+        weighted_ensemble(5000, 1000),
     ]
 
 

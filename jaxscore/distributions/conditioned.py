@@ -11,7 +11,7 @@ from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.count import Count
 from jaxscore.distributions.derived import Derived
 from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
 from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import overlap
 from jaxscore.distributions.squared_gaps import ONE, ZERO
@@ -74,8 +74,7 @@ class Conditioned(Derived):
         intervals = self.region._intervals() or []
         if len(intervals) != 1:
             return self.region.log_mass(self.base)
-        low, high = self.base._before(intervals[0][0]), intervals[0][1]
-        return _log_mass_between(*self.base._levels(low, high), low, high)
+        return self._side_within(*intervals)[1]
 
     def _is_valid(self) -> Array:
         return super()._is_valid() & (self._log_mass > -jnp.inf)
@@ -113,20 +112,22 @@ class Conditioned(Derived):
 
     def _prepared_log_side(self) -> LogSide:
         intervals = self.region._intervals() or []
-        if len(intervals) != 1:
-            return self._log_side
-        low, high = self.base._before(intervals[0][0]), intervals[0][1]
+        return self._side_within(*intervals)[0] if len(intervals) == 1 else self._log_side
+
+    def _side_within(self, interval: tuple[Limit, Limit]) -> tuple[LogSide, Array]:
+        """`_log_side` with the ends' CDF found beforehand, and the interval's log probability."""
+        low, high = self.base._before(interval[0]), interval[1]
         bottom, top = self.base._levels(low, high)
-        log_mass = _or_zero(_log_mass_between(bottom, top, low, high))
+        log_mass = _log_mass_between(bottom, top, low, high)
 
         def log_side(x: Array, upper: Array) -> Array:
             x = clamp(x, low, high)
             here = self.base._checked_log_tails(x)
             start, stop = jax.tree.map(partial(jnp.where, upper), (here, top), (bottom, here))
             empty = jnp.where(upper, x >= high, x <= low)
-            return log_between(start, stop, empty) - log_mass
+            return log_between(start, stop, empty) - _or_zero(log_mass)
 
-        return log_side
+        return log_side, log_mass
 
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         def log_product(x: Array) -> Array:
@@ -165,6 +166,9 @@ class Conditioned(Derived):
             value, log_mass = measure_crps(measure, y, self.base._kinks())
         elif not intervals and isinstance(self.base, Count):  # One mesh could miss a second mode.
             value, log_mass = count_crps(self._weighted_log_prob, self._knots(), y)
+        elif len(intervals) == 1:
+            log_side, log_mass = self._side_within(*intervals)
+            value = tail_integral(self, y, log_square, log_side=log_side)
         else:
             return super()._checked_crps(y)
         valid = self.region._is_valid() & (log_mass > -jnp.inf)

@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, safe_log
 from jaxscore.numerics.quadrature import Measure, is_open, join_knots, log_integral, log_sum
+from jaxscore.numerics.tails import LogSide
 
 if TYPE_CHECKING:
     from jaxscore.distributions.base import Forecast
@@ -46,13 +47,14 @@ def tail_integral(
     *,
     weight: Weighting | None = None,
     knots: Array | tuple[()] = (),
+    log_side: LogSide | None = None,
 ) -> Array:
     """∫ weight(z) loss(T(z), z > split) dz, where T is F up to `split` and 1 - F above it.
 
-    `knots` are those of the weight.
+    `knots` are those of the weight. `log_side` is the forecast's, if the caller has prepared it.
     """
     all_knots = join_knots([split], forecast._knots(), knots)
-    log_side = forecast._prepared_log_side()
+    log_side = log_side or forecast._prepared_log_side()
 
     def log_f(x: Array, above: Array) -> Array:
         value = log_loss(log_side(x, above), above)

@@ -17,7 +17,7 @@ _FEWEST_BY_RADIX, _LONGEST_BY_RADIX = 2**11, 2**20
 
 def take(x: Array, positions: Array) -> Array:
     """The entries of the last axis at `positions`, which are known to exist. The rest broadcast."""
-    x, positions = (a[(None,) * (max(x.ndim, positions.ndim) - a.ndim)] for a in (x, positions))
+    x, positions = (lax.broadcast_to_rank(a, max(x.ndim, positions.ndim)) for a in (x, positions))
     return jnp.take_along_axis(x, positions, -1, mode="promise_in_bounds")
 
 

@@ -120,7 +120,7 @@ def _ensemble_level_crps(forecast: Ensemble, y: Array, log_loss: LogLoss) -> Arr
         raise ValueError("The quantile-weighted CRPS has no fair form: give the Ensemble `fair=0`.")
     cases = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
     members, shares = (
-        jnp.moveaxis(a[(None,) * (len(cases) + 1 - a.ndim)], -1, 0) for a in forecast._sorted()
+        jnp.moveaxis(lax.broadcast_to_rank(a, len(cases) + 1), -1, 0) for a in forecast._sorted()
     )
     errors = members - y
     # A member answers for the levels from the tail beyond it to the tail that includes it.

@@ -16,10 +16,9 @@ from jaxscore.numerics.tails import both_tails, side_and_ratio
 @jax.jit
 def log_kernel(a: Array, b: Array, x: Array, y: Array) -> Array:
     """log(x^a y^b / B(a, b)), which is x y times the density; -inf unless both are positive."""
-    a, b, x, y = jnp.broadcast_arrays(a, b, x, y)
     n = a + b
-    first, second, both = gamma.log_kernel(jnp.stack([a, b, n]), jnp.stack([n * x, n * y, n]))
-    return first + second - both
+    first, second, both = gamma.log_peak(jnp.stack(jnp.broadcast_arrays(a, b, n)))
+    return first + second - both - (gamma.deviance(a, n * x) + gamma.deviance(b, n * y))
 
 
 @forward_differentiated

@@ -24,7 +24,7 @@ _STIRLING_REACH = 8
 
 
 @jax.jit
-def _log_kernel_peak(a: Array) -> tuple[Array, Array]:
+def _log_peak_and_slope(a: Array) -> tuple[Array, Array]:
     """log((a / e)^a / Γ(a)) and its slope, log(a) - ψ(a).
 
     A small `a` is carried into the reach of Stirling's series by Γ(a + 1) = a Γ(a).
@@ -54,34 +54,44 @@ def _log_ratio(x: Array, a: Array) -> Array:
     return jnp.log(x / unit) - jnp.log(a / unit)
 
 
-def _deviance(a: Array, x: Array) -> Array:
-    """a log(a / x) + x - a, which vanishes to second order at x = a."""
-    v = (a - x) / (a + x)
-    series = v * (a - x) + 2 * a * v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
-    return jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * _log_ratio(x, a))
-
-
 def _is_inside(x: Array) -> Array:
     return (x > 0) & (x < jnp.inf)
 
 
 @jax.custom_jvp
+def log_peak(a: Array) -> Array:
+    """The greatest value of `log_kernel`, which is at x = a."""
+    return _log_peak_and_slope(a)[0]
+
+
+log_peak.defjvps(lambda da, _, a: da * _log_peak_and_slope(a)[1])
+
+
+@jax.custom_jvp
 @jax.jit
-def log_kernel(a: Array, x: Array) -> Array:
-    """log(x^a exp(-x) / Γ(a)), which is x times the density; -inf off the positive numbers."""
-    peak, _ = _log_kernel_peak(a)
-    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, peak - _deviance(a, x))
+def deviance(a: Array, x: Array) -> Array:
+    """a log(a / x) + x - a, by which `log_kernel` falls short of its peak."""
+    v = (a - x) / (a + x)
+    series = v * (a - x) + 2 * a * v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
+    value = jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * _log_ratio(x, a))
+    return jnp.where((x <= 0) | (x == jnp.inf), jnp.inf, value)
 
 
-@log_kernel.defjvp
-def _log_kernel_jvp(
+@deviance.defjvp
+def _deviance_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     (a, x), (da, dx) = primals, tangents
     inside = _is_inside(x)
     safe = jnp.where(inside, x, 1.0)
-    change = da * (_log_ratio(safe, a) + _log_kernel_peak(a)[1]) + dx * ((a - safe) / safe)
-    return log_kernel(a, x), jnp.where(inside, change, 0.0)
+    change = dx * ((safe - a) / safe) - da * _log_ratio(safe, a)
+    return deviance(a, x), jnp.where(inside, change, 0.0)
+
+
+@jax.jit
+def log_kernel(a: Array, x: Array) -> Array:
+    """log(x^a exp(-x) / Γ(a)), which is x times the density; -inf off the positive numbers."""
+    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, log_peak(a) - deviance(a, x))
 
 
 def half_mean_distance(a: Array) -> Array:

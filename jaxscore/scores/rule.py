@@ -50,7 +50,9 @@ def scoring_rule_for(
         def masked(forecast: F, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
             forecast, y, args, kwargs = common_precision((forecast, y, args, kwargs))
             missing, event_axes = jnp.isnan(y), tuple(range(-len(forecast.event_shape), 0))
-            apply = fused(formula) if forecast._is_fused else formula
+            cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
+            # `fused` also keeps sums over many axes from crashing some releases of JAX.
+            apply = fused(formula) if forecast._is_fused or len(cases) > 4 else formula
             value = apply(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
             return jnp.where(missing.any(event_axes), jnp.nan, value)
 

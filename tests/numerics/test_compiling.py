@@ -1,5 +1,6 @@
 """`fused` and `sum_over` give what plain JAX gives, under every transformation."""
 
+import re
 from functools import partial
 
 import jax
@@ -175,3 +176,39 @@ def test_scores_need_fewer_kernels_and_agree_with_ungrouped_steps(name, monkeypa
     jax.clear_caches()
     assert few < many
     jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-10, atol=1e-13), grouped, plain)
+
+
+def test_data_that_a_loss_closes_over_is_not_worked_on_while_compiling():
+    scale, y = RNG.uniform(1, 2, (2, 333))
+
+    def loss(loc):
+        return js.crps(js.Censored(js.Normal(loc, scale), 0), y).mean()
+
+    program = jax.jit(jax.grad(loss)).lower(y).compile(AS_FOR_USERS).as_text()
+    assert len(re.findall(r"333\]\S* constant\(", program)) == 2
+
+
+@pytest.mark.usefixtures("float32")
+@pytest.mark.parametrize(
+    ("score", "cases"),
+    [
+        (lambda x, y: js.dawid_sebastiani_score(js.Censored(js.Normal(x, 1), 0), y), (8, 6, 5)),
+        (
+            lambda x, y: js.gaussian_kernel_score(
+                js.MultivariateEnsemble(jnp.sin(x[..., None, None] * np.arange(60).reshape(20, 3))),
+                y[..., None] * np.arange(3),
+            ),
+            (6, 1, 5, 4, 3, 2),
+        ),
+    ],
+    ids=["quadrature", "ensemble"],
+)
+def test_cases_on_a_grid_score_as_they_do_in_a_row(score, cases):
+    def total(x, y):
+        return score(x, y).sum()
+
+    x, y = RNG.normal(size=(2, *cases))
+    run = jax.jit(jax.value_and_grad(total))
+    (found, slopes), (expected, in_a_row) = run(x, y), run(x.ravel(), y.ravel())
+    assert_allclose(found, expected, rtol=1e-4)
+    assert_allclose(slopes.ravel(), in_a_row, rtol=1e-4, atol=1e-4)

@@ -30,6 +30,8 @@ from jaxscore.numerics.compiling.sum_over import add_terms
 from jaxscore.numerics.fusion import may_be_sharded
 
 _SHORT = range(1, 8)
+# With more, JAX 0.10.2 and 0.11.0 can crash on a sum that they recognise as one of products.
+_MOST_AXES = 5
 # Once derivatives are taken, two more primitives are only calls.
 _CALLS = PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
@@ -44,12 +46,19 @@ def _times_reciprocal(*kinds: Any) -> ClosedJaxpr:
     return jax.make_jaxpr(lambda a, b: lax.mul(a, lax.div(np.ones((), b.dtype), b)))(*kinds)
 
 
+@cache
+def _identity(kind: Any) -> ClosedJaxpr:
+    return jax.make_jaxpr(lambda array: array)(kind)
+
+
 def _stand_in(equation: JaxprEqn) -> Any:
     """The steps that are to be grouped in place of an equation, if there are any."""
     name = equation.primitive.name
     kinds: list[Any] = [atom.aval for atom in equation.invars]
     if name == "sum_over":
         return jax.make_jaxpr(partial(add_terms, **equation.params, call=FUSED.bind))(*kinds)
+    if name == "stop_gradient":
+        return _identity(*kinds)  # So that work on its result is shared with work on its input.
     if name == "div" and kinds[1].dtype.kind == "f" and _is_broadcast(*kinds):
         # XLA would do the same, and spend a kernel on the reciprocal.
         return _times_reciprocal(*kinds)
@@ -75,6 +84,12 @@ def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     return [lax.reshape(array, shape) for array in sums]
 
 
+def _opaque(array: Array) -> Array:
+    """The array unchanged, by a step that XLA's rewrites cannot see through."""
+    info = jnp.finfo(array.dtype)
+    return lax.reduce_precision(array, info.nexp, info.nmant)
+
+
 def _run_body(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
     # XLA would move the unchanging half of a group out of the loop, one kernel a result.
     return run_in_groups(*lax.optimization_barrier(arrays), program=program)
@@ -91,11 +106,12 @@ def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
     settings = step.equation.params
     if step.name in ("while", "scan", "cond"):
         settings = {name: _rewritten(setting) for name, setting in settings.items()}
+    if step.name == "reduce_sum" and step.kind == "f" and np.ndim(inputs[0]) > _MOST_AXES:
+        inputs = [_opaque(*inputs)]
     results = step.bind(inputs, settings)
     if step.name in COSTLY and step.kind == "f":
         # On JAX 0.10, a costly step that has two readers splits a kernel. This is its only one.
-        info = jnp.finfo(results[0].dtype)
-        return [lax.reduce_precision(results[0], info.nexp, info.nmant)]
+        return [_opaque(*results)]
     if step.name == "dynamic_slice" and step.kind == "f":
         # A kernel that reads at a moving offset is not vectorised, so this gets its own.
         return _from_one_kernel(*results)
@@ -104,6 +120,9 @@ def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
 
 def run_in_groups(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
     """Call `program` with its elementwise steps grouped. The result is not for differentiating."""
+    # XLA would take groups apart to share steps between programs, and would work out constant
+    # groups in its slow interpreter.
+    arrays = tuple(lax.optimization_barrier(a) if np.ndim(a) else a for a in arrays)
     steps, outputs = flatten(program, arrays, _stand_in)
     results: dict[Value, Array] = {}
     for group in schedule(steps):

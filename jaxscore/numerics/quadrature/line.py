@@ -59,25 +59,30 @@ class Line:
         chosen = jnp.expand_dims(self.ranks, extra) == rank
         return jnp.sum(jnp.where(chosen, jnp.expand_dims(self.edges, extra), 0.0), 0)
 
-    def place(self, panel: Panel, nodes: np.ndarray) -> tuple[Array, Array, Array, Array]:
-        """The nodes' points and stretches, the dead ones, and whether the panel is in a tail."""
+    def _ends(self, panel: Panel) -> tuple[Array, Array, Array, Array]:
+        """A piece's ends, whether it is a tail, and its length, which is negative downwards."""
         # A tail runs outwards from its finite end.
         a, b = self.edge(panel.piece), self.edge(panel.piece + 1)
         downwards, upwards = jnp.isinf(a), jnp.isinf(b)
         a, b, tail = jnp.where(downwards, b, a), jnp.where(upwards, a, b), downwards | upwards
-        shift, stretch, dead = _unit_map(tail, panel, nodes)
-        # Measuring from the nearer end keeps the digits beside a knot.
-        length = jnp.where(tail, self.span, b - a)
-        x = jnp.where(shift < 0, b, a) + jnp.where(downwards, -length, length) * shift
-        return x, length * stretch, dead, tail
+        return a, b, tail, jnp.where(tail, jnp.where(downwards, -self.span, self.span), b - a)
+
+    def landmark(self, panel: Panel) -> Array:
+        """A point that keeps the panel's order among the knots and the other panels."""
+        start, _, _, length = self._ends(panel)
+        return start + length * (panel.start + panel.stop) / 2
 
     def evaluate(
         self, log_f: LogIntegrand, panel: Panel, nodes: np.ndarray
     ) -> tuple[Array, Array, Array, Array]:
-        """As `place`, with the log of f instead of the dead nodes."""
-        x, stretch, dead, tail = self.place(panel, nodes)
+        """The nodes' points and stretches, the log of f there, and whether they are in a tail."""
+        a, b, tail, length = self._ends(panel)
+        shift, stretch, dead = _unit_map(tail, panel, nodes)
+        # Measuring from the nearer end keeps the digits beside a knot.
+        x = jnp.where(shift < 0, b, a) + length * shift
         log_value = log_f(x, panel)
         ignored = dead | (log_value == jnp.inf) | (tail & jnp.isnan(log_value))
+        stretch *= jnp.where(tail, self.span, length)
         return x, stretch, jnp.where(ignored, -jnp.inf, log_value), tail
 
     def sample(self, log_f: LogIntegrand, panel: Panel) -> Samples:

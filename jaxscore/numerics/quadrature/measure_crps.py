@@ -70,8 +70,7 @@ def measure_crps(measure: Measure, y: Array, cusps: Sequence[Array]) -> tuple[Ar
     masses = jnp.exp(log_masses - shift)
 
     # The panels and the point masses do not overlap, so one point of each puts them in order.
-    everywhere = Panel(*mesh.fields)._replace(live=jnp.asarray(size))
-    middles = line.place(everywhere, np.array([0.5]))[0][0] - y
+    middles = line.landmark(Panel(*mesh.fields)) - y
     offsets = lax.stop_gradient(jnp.concatenate([points, middles]))
     slots = before(np.arange(-len(points), len(middles)), line.span)
 

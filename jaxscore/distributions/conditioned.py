@@ -1,6 +1,7 @@
 """A forecast given that the outcome falls in a region."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import jax
@@ -12,14 +13,17 @@ from jaxscore.distributions.count import Count
 from jaxscore.distributions.derived import Derived
 from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
+from jaxscore.distributions.moments import expected_powers
 from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import overlap
 from jaxscore.distributions.squared_gaps import ONE, ZERO
+from jaxscore.numerics.compiling import fused
 from jaxscore.numerics.elementary import (
     clamp,
     log1mexp,
     log_add_exp,
     log_from_smaller,
+    log_times,
     weighted,
 )
 from jaxscore.numerics.quadrature import Measure, count_crps, is_open, join_knots, measure_crps
@@ -98,8 +102,7 @@ class Conditioned(Derived):
         return (jnp.ceil(low), jnp.floor(high)) if self._is_count else (low, high)
 
     def _weighted_log_prob(self, x: Array) -> Array:
-        log_weight = self.region._log_weight(x)
-        return jnp.where(log_weight == -jnp.inf, -jnp.inf, log_weight + self.base._log_prob(x))
+        return log_times(self.region._log_weight(x), self.base._log_prob(x))
 
     def _log_prob(self, x: Array) -> Array:
         return self._weighted_log_prob(x) - _or_zero(self._log_mass)
@@ -139,6 +142,11 @@ class Conditioned(Derived):
             low, high = jnp.maximum(low, first - 1), jnp.minimum(high, last)
         return self.base._log_expectation(log_product, low, high, knots) - _or_zero(self._log_mass)
 
+    def _partial_moments(self, centre: Array, orders: Sequence[int]) -> tuple[Array, Array]:
+        if not self._has_density:
+            return super()._partial_moments(centre, orders)
+        return expected_powers(self, centre, orders)
+
     def _weighted_measure(self) -> Measure | None:
         """The base's measure times the weight, whose total is the region's probability."""
         whole, intervals = self.base._measure(), self.region._intervals()
@@ -153,9 +161,13 @@ class Conditioned(Derived):
         return None if measure is None else measure.scaled(-_or_zero(self._log_mass))
 
     def _checked_crps(self, y: Array) -> Array:
-        intervals = self.region._intervals() or []
         if isinstance(self.base, Ensemble):
             return mask_invalid(self, conditioned(self.base, self.region)._crps(y))
+        return self._crps_from_base(y)
+
+    @fused
+    def _crps_from_base(self, y: Array) -> Array:
+        intervals = self.region._intervals() or []
         # A soft region's CDF is itself an integral.
         by_density = not intervals or self.base._has_slow_cdf
         # These find the mass on their way, where `_is_valid` would find it again.

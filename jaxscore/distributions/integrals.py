@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, safe_log
+from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, log_times, safe_log
 from jaxscore.numerics.quadrature import Measure, is_open, join_knots, log_integral, log_sum
 from jaxscore.numerics.tails import LogSide
 
@@ -83,7 +83,7 @@ def log_expectation(
     knots = join_knots(forecast._knots(), knots)
 
     def log_f(x: Array) -> Array:
-        return forecast._log_prob(x) + log_g(x)
+        return log_times(log_g(x), forecast._log_prob(x))
 
     if forecast._is_count:
         # The sum starts between the limits, or it could step over the few terms there.

@@ -13,6 +13,7 @@ from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.numerics.compiling import fused
 from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
 from jaxscore.numerics.quadrature import Measure
 
@@ -134,6 +135,7 @@ class Mixture(BothTails):
     def _shortfall(self, x: Array) -> Array:
         return self._average(self.components._shortfall(x[..., None]))
 
+    @fused
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         def of_component(component: Forecast) -> Array:
             return component._log_expectation(log_g, low, high, knots)

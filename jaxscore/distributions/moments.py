@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxscore.distributions.integrals import Limit, Weighting, tail_integral
 from jaxscore.numerics.elementary import safe_log, weighted
+from jaxscore.numerics.tails import safe_exp
 
 if TYPE_CHECKING:
     from jaxscore.distributions.base import Forecast
@@ -31,6 +32,12 @@ def _slope_of_power(centre: Array, order: Array) -> Weighting:
     return Weighting(log_weight, integral)
 
 
+def _by_order_and_side(orders: Sequence[int], edges: Array) -> tuple[Array, Array, Array]:
+    """The orders on a first axis, and on a second the limits between three `edges`."""
+    order = jnp.asarray(np.reshape(orders, (-1,) + (1,) * edges.ndim), edges.dtype)
+    return order, edges[:2] + 0 * order, edges[1:] + 0 * order
+
+
 def partial_moments(
     forecast: Forecast, centre: Array, orders: Sequence[int], low: Limit, high: Limit
 ) -> tuple[Array, Array]:
@@ -39,10 +46,24 @@ def partial_moments(
     The orders are on the first axis, and share one quadrature.
     """
     edges = jnp.stack(jnp.broadcast_arrays(low, centre, high, forecast._knots()[..., 0])[:3])
-    order = jnp.asarray(np.reshape(orders, (-1,) + (1,) * edges.ndim), edges.dtype)
-    low, high = edges[:2] + 0 * order, edges[1:] + 0 * order
+    order, low, high = _by_order_and_side(orders, edges)
     weight = None if max(orders) == 1 else _slope_of_power(centre, order)
     sides = tail_integral(forecast, centre, lambda log_tail, _: log_tail, low, high, weight=weight)
+    return sides[:, 0], sides[:, 1]
+
+
+def expected_powers(
+    forecast: Forecast, centre: Array, orders: Sequence[int]
+) -> tuple[Array, Array]:
+    """`partial_moments` without limits, from the density, for a forecast whose tails cost more."""
+    centre = jnp.broadcast_to(centre, jnp.broadcast_shapes(centre.shape, forecast.batch_shape))
+    far = jnp.full_like(centre, jnp.inf)
+    order, low, high = _by_order_and_side(orders, jnp.stack([-far, centre, far]))
+
+    def log_power(x: Array) -> Array:
+        return order * safe_log(jnp.abs(x - centre))
+
+    sides = safe_exp(forecast._log_expectation(log_power, low, high, low[..., None][..., :0]))
     return sides[:, 0], sides[:, 1]
 
 

@@ -94,6 +94,11 @@ def log_add_exp(a: Array, b: Array) -> Array:
     return jnp.where(empty, -jnp.inf, jnp.logaddexp(jnp.where(empty, 0.0, a), b))
 
 
+def log_times(log_weight: Array, log_value: Array) -> Array:
+    """log(weight * value), where a zero weight silences even an infinite value."""
+    return jnp.where(log_weight == -jnp.inf, -jnp.inf, log_weight + log_value)
+
+
 def log_sub_exp(a: Array, b: Array) -> Array:
     """log(exp(a) - exp(b)) for a >= b, with zero slope where they are equal."""
     return a + log1mexp(b - jnp.where(jnp.isneginf(a), 0.0, a))

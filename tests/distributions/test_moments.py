@@ -4,9 +4,10 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import jaxscore as js
+from jaxscore.distributions.conditioned import conditioned
 from tests import definitions
 
 
@@ -24,6 +25,19 @@ def censored_poisson(rate, low):
     return central(lambda g: stats.poisson.pmf(k, rate) @ g(np.maximum(k, low)))
 
 
+def truncated_poisson(rate):
+    k = np.arange(2, 200)
+    return central(lambda g: np.average(g(k), weights=stats.poisson.pmf(k, rate)))
+
+
+def softly_conditioned(loc, edge):
+    def mean_of(g):
+        return stats.norm(loc).expect(lambda x: g(x) * special.expit(5 * (x - edge)), epsabs=1e-13)
+
+    mass = mean_of(np.ones_like)
+    return central(lambda g: mean_of(g) / mass)
+
+
 def gamma_mixture(logit, shape):
     shares = np.array([1, np.exp(logit)]) / (1 + np.exp(logit))
     laws = stats.gamma(shape), stats.gamma(9)
@@ -34,10 +48,16 @@ def gamma_mixture(logit, shape):
     ("build", "exact", "point"),
     [
         (lambda df, loc: js.Truncated(js.StudentT(df, loc, 1), 0), truncated_t, [7.0, 0.4]),
+        (lambda rate: js.Truncated(js.Poisson(rate), 2), truncated_poisson, [3.5]),
+        (
+            lambda loc, edge: conditioned(js.Normal(loc, 1), js.Above(edge, smooth=0.2)),
+            softly_conditioned,
+            [0.3, 1.0],
+        ),
         (lambda rate: js.Censored(js.Poisson(rate), 5), lambda r: censored_poisson(r, 5), [3.5]),
         (lambda w, a: js.Mixture([0, w], js.Gamma([a, 9], 1)), gamma_mixture, [-1.0, 2.0]),
     ],
-    ids=["truncated", "censored count", "mixture"],
+    ids=["truncated", "truncated count", "soft region", "censored count", "mixture"],
 )
 def test_moments_and_their_gradient(build, exact, point):
     def total(point):
@@ -55,6 +75,15 @@ def test_each_moment_diverges_without_spoiling_the_lower_ones():
     assert_allclose(mean, [1 / 0.6, 1 / 0.3, np.inf], rtol=1e-7)
     assert_allclose(variance, [stats.genpareto.var(0.4), np.inf, np.inf], rtol=1e-7)
     assert not np.isfinite(third).any()
+
+
+def test_truncations_with_no_spread_or_an_infinite_one_spoil_no_shared_gradient():
+    def last_variance(loc, df, scale):
+        return js.Truncated(js.StudentT(df, loc, scale), -1).variance()[-1]
+
+    found = jax.grad(last_variance)(0.3, np.array([1.5, 7, 7]), np.array([1.0, 0, 1]))
+    expected = definitions.slopes(lambda loc: truncated_t(7, loc + 1)[1], [0.3])
+    assert_allclose(found, expected, rtol=1e-5)
 
 
 def test_a_skewed_t_without_a_variance_spoils_no_shared_gradient():

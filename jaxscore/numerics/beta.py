@@ -10,7 +10,7 @@ from jax import Array
 from jaxscore.numerics import gamma
 from jaxscore.numerics.continued_fractions import continued_fraction
 from jaxscore.numerics.forward import forward_differentiated
-from jaxscore.numerics.tails import both_tails, side_and_ratio
+from jaxscore.numerics.nearer_tail import log_tails_from, side_and_ratio
 
 
 @jax.jit
@@ -50,8 +50,9 @@ def _nearer_tail(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array, 
 @jax.jit
 def log_tails(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
     """The logs of the regularised incomplete beta function and its complement, for any x."""
-    kernel, fraction, lower = _nearer_tail(a, b, x, y)
-    return both_tails(kernel - fraction, lower)
+    inside = (x > 0) & (y > 0)
+    log_odds = jnp.log(jnp.where(inside, x, 1.0)) - jnp.log(jnp.where(inside, y, 1.0))
+    return log_tails_from(_nearer_tail, (a, b), (x, y), log_odds)
 
 
 def tail_and_ratio(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:

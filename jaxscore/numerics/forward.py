@@ -1,6 +1,7 @@
 """Reverse-mode derivatives for elementwise functions that loop until they converge."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import jax
@@ -24,21 +25,25 @@ def forward_differentiated(function: Callable[..., T]) -> Callable[..., T]:
     def chain_rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[T, T]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
-        def value_and_slopes(*arrays: Array) -> tuple[T, T]:
+        def value_and_slopes(*arrays: Array) -> tuple[T, list[T]]:
             def of_moving(moved: dict[int, Array]) -> T:
                 return function(*(moved.get(i, array) for i, array in enumerate(arrays)))
 
-            def along(axis: Array) -> tuple[T, T]:
+            def along(axis: Array | int) -> tuple[T, T]:
                 direction = {i: jnp.full_like(arrays[i], axis == i) for i in moving}
                 return jax.jvp(of_moving, ({i: arrays[i] for i in moving},), (direction,))
 
-            return jax.vmap(along, out_axes=(None, 0))(jnp.array(moving))
+            if len(moving) == 1:  # With the value's shape, a slope shares its kernels.
+                value, slope = along(*moving)
+                return value, [slope]
+            value, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.array(moving))
+            return value, [jax.tree.map(itemgetter(k), slopes) for k in range(len(moving))]
 
-        def change(slopes: Array) -> Array | int:
+        def change(*slopes: Array) -> Array | int:
             return sum(slope * tangents[i] for slope, i in zip(slopes, moving, strict=True))
 
         value, slopes = forward_differentiated(value_and_slopes)(*primals)
-        return value, jax.tree.map(change, slopes)
+        return value, jax.tree.map(change, *slopes)
 
     wrapped.defjvp(chain_rule, symbolic_zeros=True)
     return jax.jit(wrapped)

@@ -14,9 +14,10 @@ from scipy import special
 from jaxscore.numerics.continued_fractions import continued_fraction
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.gamma_ratio import scaled_gamma_ratio
+from jaxscore.numerics.nearer_tail import log_tails_from, side_and_ratio
 from jaxscore.numerics.polynomials import polynomial
 from jaxscore.numerics.series import integrate_series
-from jaxscore.numerics.tails import both_tails, one_side, side_and_ratio, tail_quantile
+from jaxscore.numerics.tails import one_side, tail_quantile
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 # From here on the series is exact to the last bit.
@@ -124,8 +125,7 @@ def _nearer_tail(a: Array, x: Array) -> tuple[Array, Array, Array]:
 @jax.jit
 def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
     """The logs of the regularised incomplete gamma functions P(a, x) and Q(a, x), for any x."""
-    kernel, fraction, lower = _nearer_tail(a, x)
-    return both_tails(kernel - fraction, lower)
+    return log_tails_from(_nearer_tail, (a,), (x,), jnp.log(jnp.where(_is_inside(x), x, 1.0)))
 
 
 def tail_and_ratio(a: Array, x: Array, left: Array) -> tuple[Array, Array]:

@@ -38,17 +38,6 @@ def both_tails(log_tail: Array, lower: Array) -> tuple[Array, Array]:
     return jnp.where(lower, log_tail, rest), jnp.where(lower, rest, log_tail)
 
 
-def side_and_ratio(
-    log_kernel: Array, log_fraction: Array, lower: Array, left: Array | bool
-) -> tuple[Array, Array]:
-    """The log of the `left` or right tail, and the kernel over that tail.
-
-    The fraction is the kernel over the `lower` or upper tail, and keeps more digits than the logs.
-    """
-    log_tail = jnp.where(left, *both_tails(log_kernel - log_fraction, lower))
-    return log_tail, jnp.exp(jnp.where(left == lower, log_fraction, log_kernel - log_tail))
-
-
 def log_between(low: Level, high: Level, empty: Array) -> Array:
     """The log probability from one level up to another, by whichever tail keeps more digits."""
     upper = low[1] < high[0]

@@ -56,6 +56,20 @@ def test_reverse_over_reverse_where_a_whole_shape_ends_the_fraction():
     assert_allclose(found, np.float64(exact), rtol=1e-11)
 
 
+@pytest.mark.parametrize("x", [1e-12, 0.3, 0.97])
+def test_how_a_beta_tails_slope_changes_with_a_shape(x):
+    def log_cdf(b, x):
+        return beta.log_tails(jnp.asarray(50.0), b, x, 1 - x)[0]
+
+    def exact_log_cdf(b, x):
+        return mp.log(mp.betainc(50, b, 0, x, regularized=True))
+
+    found = jax.jit(jax.grad(jax.grad(log_cdf, 1)))(1.5, x)
+    with mp.workdps(60):
+        exact = float(mp.diff(exact_log_cdf, (1.5, x), (1, 1), h=mp.mpf("1e-22")))
+    assert_allclose(found, exact, rtol=1e-10)
+
+
 def summed_crps(law, y):
     k = np.arange(min(law.ppf(1e-15), y) - 1, max(law.isf(1e-15), y) + 1)
     mass = law.pmf(k)

@@ -76,7 +76,7 @@ def _count(compare: Callable[[Array, Array], Array], ordered: Array, x: Array) -
 def below_less_above(x: Array) -> Array:
     """For each entry of a last axis without NaN, how many lie below it, less how many above."""
 
-    def by_search(rows: Array, ordered: Array) -> Array:
+    def by_search(ordered: Array, rows: Array) -> Array:
         below, has_ties = _count(jnp.less, ordered, rows), ordered[..., 1:] == ordered[..., :-1]
         up_to = lax.cond(
             has_ties.any(), lambda: _count(jnp.less_equal, ordered, rows), lambda: below + 1

@@ -14,6 +14,8 @@ from jaxscore.numerics.sorting_networks import order_statistics
 
 # A sorting network's compile time grows faster than its length; past this it outweighs the gain.
 _LONGEST_NETWORK = 64
+# XLA stores the errors that it sums. Past this many it is faster to sum them in the sort's blocks.
+_MOST_STORED = 2**23
 
 
 def _by_network(members: Array, y: Array, pair_weight: float) -> Array:
@@ -34,13 +36,21 @@ def _by_network(members: Array, y: Array, pair_weight: float) -> Array:
 def _by_sort(members: Array, y: Array, pair_weight: float) -> Array:
     size, half = members.shape[-1], members.shape[-1] // 2
 
-    def distances(_: Array, ordered: Array) -> Array:
+    def distances(ordered: Array, *_: Array) -> Array:
         # The i-th smallest and the i-th largest have opposite weights, so nothing need cancel.
         ranges = jnp.flip(ordered, -1)[..., :half] - ordered[..., :half]
         return jnp.sum(jnp.arange(size - 1, 0, -2).astype(ranges.dtype) * ranges, -1)
 
-    errors = jnp.mean(jnp.abs(members - y[..., None]), -1)
-    return errors - jnp.where(errors == jnp.inf, 0.0, pair_weight * of_sorted(distances, members))
+    def score(spread: Array, members: Array, y: Array) -> Array:
+        errors = jnp.mean(jnp.abs(members - y), -1)
+        return errors - jnp.where(errors == jnp.inf, 0.0, pair_weight * spread)
+
+    cases, y = members.shape[:-1], y[..., None]
+    shares_sorts = jnp.broadcast_shapes(cases, y.shape[:-1]) != cases
+    if shares_sorts or members.size <= _MOST_STORED:
+        return score(of_sorted(distances, members), members, y)
+    y = jnp.broadcast_to(y, (*cases, 1))
+    return of_sorted(lambda ordered, *block: score(distances(ordered), *block), members, y)
 
 
 def _by_comparing_all(members: Array) -> Array:

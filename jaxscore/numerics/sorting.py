@@ -35,22 +35,26 @@ def sort_rows(rows: Array) -> Array:
     return bitonic_sort(rows) if bitonic else _sort_as_integers(rows)
 
 
-def of_sorted(function: Callable[[Array, Array], Array], x: Array) -> Array:
-    """A row-wise `function(x, sorted x)`, without holding all of the sorted rows at once.
+def of_sorted(function: Callable[..., Array], x: Array, *others: Array) -> Array:
+    """A row-wise `function(sorted x, x, *others)`, without holding all the sorted rows at once.
 
     NaN becomes infinity in the sorted rows. The result has no derivative.
     """
+
+    def after(sort: Callable[[Array], Array], x: Array, *others: Array) -> Array:
+        return function(sort(_nan_as_infinity(x)), x, *others)
+
     return lax.platform_dependent(
-        lax.stop_gradient(x),
-        cpu=partial(by_blocks, lambda rows: function(rows, sort_rows(_nan_as_infinity(rows)))),
-        default=lambda x: function(x, jnp.sort(_nan_as_infinity(x))),
+        *lax.stop_gradient((x, *others)),
+        cpu=partial(by_blocks, partial(after, sort_rows)),
+        default=partial(after, jnp.sort),
     )
 
 
 def sort(x: Array) -> Array:
     """Sort the last axis, with NaN last. The result has no derivative."""
 
-    def with_nan(rows: Array, ordered: Array) -> Array:
+    def with_nan(ordered: Array, rows: Array) -> Array:
         known = jnp.sum(~jnp.isnan(rows), -1, keepdims=True)
         return jnp.where(jnp.arange(rows.shape[-1]) < known, ordered, jnp.nan)
 

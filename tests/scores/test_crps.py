@@ -40,6 +40,14 @@ def test_ensemble_matches_the_double_sum(size, weighted):
     assert_same_value_and_gradient(ours, double_sum, members, y, weights)
 
 
+def test_millions_of_members_score_as_their_order_statistics_say():
+    members = np.random.default_rng(0).normal(size=(130_000, 65))
+    y, ranks = np.linspace(-2, 2, len(members)), np.arange(-64, 65, 2)
+    expected = np.abs(members - y[:, None]).mean(-1) - np.sort(members) @ ranks / 65**2
+    members[[0, -1], 3] = expected[[0, -1]] = np.nan, np.inf
+    assert_allclose(js.crps(js.Ensemble(members), y), expected, rtol=1e-12)
+
+
 def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_derivatives():
     rng = np.random.default_rng(0)
     point, y = rng.uniform(size=(2, 2, 600, 9)), rng.uniform(size=(2, 600))

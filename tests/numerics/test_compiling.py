@@ -185,7 +185,8 @@ def test_data_that_a_loss_closes_over_is_not_worked_on_while_compiling():
         return js.crps(js.Censored(js.Normal(loc, scale), 0), y).mean()
 
     program = jax.jit(jax.grad(loss)).lower(y).compile(AS_FOR_USERS).as_text()
-    assert len(re.findall(r"333\]\S* constant\(", program)) == 2
+    # The data itself is two constants, or on newer JAX two arguments. Any more were worked out.
+    assert len(re.findall(r"333\]\S* constant\(", program)) in (2, 0)
 
 
 @pytest.mark.usefixtures("float32")

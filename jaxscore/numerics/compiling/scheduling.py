@@ -24,7 +24,7 @@ COSTLY = {
 _ELEMENTWISE = COSTLY | {
     *("add", "add_any", "sub", "mul", "neg", "abs", "sign", "max", "min", "square", "floor"),
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "is_finite", "select_n"),
-    *("convert_element_type", "stop_gradient", "lgamma", "digamma"),
+    *("convert_element_type", "lgamma", "digamma"),
 }
 
 

@@ -10,6 +10,7 @@ from jaxscore.distributions.location_scale import Symmetric
 from jaxscore.numerics import normal
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.elementary import log_sum_exp
+from jaxscore.numerics.folded_normal import folded_mean
 from jaxscore.numerics.normal_mixture import mixture_crps
 from jaxscore.numerics.tail_integrals import Centre, TailIntegrals
 
@@ -39,7 +40,7 @@ class Normal(Symmetric):
         return normal.quantile(level)
 
     def _standard_crps(self, z: Array) -> Array:
-        return normal.folded_mean(z, jnp.ones_like(z)) - 1 / math.sqrt(math.pi)
+        return folded_mean(z, jnp.ones_like(z)) - 1 / math.sqrt(math.pi)
 
     def _standard_variance(self) -> float:
         return 1.0
@@ -79,7 +80,7 @@ class Normal(Symmetric):
 
     def _crps(self, y: Array) -> Array:
         """E|X - y| - E|X - X'| / 2, which needs no special case at scale zero."""
-        return normal.folded_mean(self.loc - y, self.scale) - self.scale / math.sqrt(math.pi)
+        return folded_mean(self.loc - y, self.scale) - self.scale / math.sqrt(math.pi)
 
     def _mixture_crps(self, logits: Array, y: Array) -> Array:
         return mixture_crps(logits, self.loc, self.scale, y)

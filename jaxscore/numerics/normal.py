@@ -19,8 +19,6 @@ LOG_PEAK = -0.5 * math.log(2 * math.pi)
 
 # x = _PIVOT (1 + u) / (1 - u) maps u in [-1, 1) to the half line.
 _PIVOT = 5.0
-# Beyond this many standard deviations the density underflows.
-_NEGLIGIBLE = 40.0
 # The polynomial for the bulk is fitted from this u down to -1. The density hides its error beyond.
 _BULK_END = 0.1
 
@@ -42,7 +40,7 @@ def mills_ratio(x: Array) -> Array:
     return reciprocal * _mills_polynomial(1 - 2 * _PIVOT * reciprocal)
 
 
-def _bulk_mills_ratio(x: Array) -> Array:
+def bulk_mills_ratio(x: Array) -> Array:
     """A cheaper `mills_ratio`, whose product with the density has as small an absolute error."""
     reciprocal, stretch = 1 / (x + _PIVOT), 4 / (_BULK_END + 1)
     return reciprocal * _bulk_polynomial((stretch - 1) - (stretch * _PIVOT) * reciprocal)
@@ -107,29 +105,3 @@ def quantile(level: Array) -> Array:
 
 
 quantile.defjvps(lambda dlevel, z, _: dlevel / pdf(z))
-
-
-def folded_mean_slopes(loc: Array, scale: Array) -> tuple[Array, Array]:
-    """The derivatives of `folded_mean` in `loc` and in `scale`: 2Φ(z) - 1 and 2φ(z)."""
-    near = jnp.abs(loc) < _NEGLIGIBLE * scale
-    z = jnp.where(near, jnp.abs(loc) / jnp.where(near, scale, 1.0), _NEGLIGIBLE)
-    twice_density = 2 * pdf(z)
-    within = 1 - twice_density * _bulk_mills_ratio(z)
-    return jnp.where(loc < 0, -within, within), twice_density
-
-
-@jax.custom_jvp
-def folded_mean(loc: Array, scale: Array) -> Array:
-    """E|X| for X normal with mean `loc` and standard deviation `scale` >= 0."""
-    # The mean is homogeneous of degree one, so its slopes give it for free.
-    by_loc, by_scale = folded_mean_slopes(loc, scale)
-    return by_loc * loc + by_scale * scale
-
-
-@folded_mean.defjvp
-def _folded_mean_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    by_loc, by_scale = folded_mean_slopes(*primals)
-    value = by_loc * primals[0] + by_scale * primals[1]
-    return value, by_loc * tangents[0] + by_scale * tangents[1]

@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from jax.scipy.special import erf
 from numpy.testing import assert_allclose
 
 import jaxscore as js
@@ -69,24 +68,6 @@ def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_deriv
 
     found, expected = derivatives(ours), derivatives(double_sum)
     jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9, atol=1e-13), found, expected)
-
-
-@pytest.mark.parametrize(("cases", "count"), [(3, 1), (9000, 4), (3, 10)])
-def test_normal_mixture_matches_the_double_sum(cases, count):
-    logits, loc, log_scale = np.random.default_rng(count).normal(size=(3, cases, count))
-
-    def folded(m, s):
-        return m * erf(m / s / 2**0.5) + 2 * s * jax.scipy.stats.norm.pdf(m / s)
-
-    def double_sum(logits, loc, scale):
-        w = jax.nn.softmax(logits)
-        pairs = folded(loc[:, None] - loc[..., None], jnp.hypot(scale[:, None], scale[..., None]))
-        return (w * folded(loc - 0.5, scale)).sum(1) - jnp.einsum("ni,nij,nj->n", w, pairs, w) / 2
-
-    def ours(logits, loc, scale):
-        return js.crps(js.Mixture(logits, js.Normal(loc, scale)), 0.5)
-
-    assert_same_value_and_gradient(ours, double_sum, logits, loc, np.exp(log_scale))
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

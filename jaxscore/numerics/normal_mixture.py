@@ -18,6 +18,7 @@ from jax import Array, lax
 from jaxscore.numerics.compiling import fused
 from jaxscore.numerics.elementary import safe_sqrt
 from jaxscore.numerics.folded_normal import folded_mean, folded_mean_and_slopes
+from jaxscore.numerics.fusion import in_blocks, isolated, may_be_sharded
 
 T = TypeVar("T")
 
@@ -25,6 +26,7 @@ T = TypeVar("T")
 _MOST_UNROLLED = 8
 # Beyond this many, writing out the slopes of every pair takes too long to compile.
 _MOST_BY_PAIRS = 6
+_BLOCK_ENTRIES = 2**16
 _HALF_SELF_DISTANCE = 1 / math.sqrt(math.pi)
 
 
@@ -152,7 +154,6 @@ def _slopes_by_partners(own: _Component, y: Array) -> _Slopes:
     return _over_partners(add, _own_slopes(own, y[..., None]), own)
 
 
-@jax.jit
 def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tuple[Array, ...]:
     """The CRPS, and its derivatives in the logits, locations and scales."""
     if logits.shape[-1] <= _MOST_BY_PAIRS:
@@ -169,9 +170,22 @@ def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tupl
     return value, by_logits, by_loc, by_scale
 
 
+@jax.jit
+def _blockwise(*arrays: Array) -> tuple[Array, ...]:
+    """`_value_and_slopes` in equal blocks of cases, whose temporaries need no fresh memory."""
+    logits, *_, y = arrays
+    blocks = logits.size // _BLOCK_ENTRIES
+    if blocks < 2 or may_be_sharded():
+        return _value_and_slopes(*arrays)
+    rows = (array.reshape(y.size, *array.shape[y.ndim :]) for array in arrays)
+    # A kernel that did its own slicing would not be vectorised.
+    results = in_blocks(partial(isolated, _value_and_slopes), *rows, rows=-(-y.size // blocks))
+    return tuple(result.reshape(y.shape + result.shape[1:]) for result in results)
+
+
 @_crps.defjvp
 def _crps_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    value, by_logits, by_loc, by_scale = _value_and_slopes(*primals)
+    value, by_logits, by_loc, by_scale = _blockwise(*primals)
     dlogits, dloc, dscale, dy = tangents
     change = by_logits * dlogits + by_loc * (dloc - dy[..., None]) + by_scale * dscale
     return value, jnp.sum(change, -1)

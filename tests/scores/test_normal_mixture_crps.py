@@ -44,6 +44,14 @@ def test_value_and_gradient_match_the_double_sum(count):
     assert_allclose(pull_back(np.ones(50))[0], slopes, rtol=1e-9, atol=1e-13)
 
 
+def test_a_large_grid_of_cases_is_differentiated_in_blocks_that_leave_none_out():
+    parameters = draw(7, 9001, 3)
+    slopes = jax.jit(jax.grad(lambda p: jnp.sum(ours(p) ** 2)))(parameters)
+    of_one = jax.grad(lambda p: double_sum(p) ** 2)
+    expected = jax.jit(jax.vmap(jax.vmap(of_one, 1, 1), 1, 1))(parameters)
+    assert_allclose(slopes, expected, rtol=1e-9, atol=1e-12)
+
+
 @on_each_path
 def test_hessian_matches_the_double_sum_where_components_share_a_mean(count):
     parameters = draw(count)

@@ -37,9 +37,11 @@ def _by_sort(members: Array, y: Array, pair_weight: float) -> Array:
     size, half = members.shape[-1], members.shape[-1] // 2
 
     def distances(ordered: Array, *_: Array) -> Array:
+        by_rank = jnp.moveaxis(ordered, -1, 0)  # As the bitonic sort holds them.
         # The i-th smallest and the i-th largest have opposite weights, so nothing need cancel.
-        ranges = jnp.flip(ordered, -1)[..., :half] - ordered[..., :half]
-        return jnp.sum(jnp.arange(size - 1, 0, -2).astype(ranges.dtype) * ranges, -1)
+        ranges = jnp.flip(by_rank, 0)[:half] - by_rank[:half]
+        counts = jnp.arange(size - 1, 0, -2).astype(ranges.dtype)
+        return jnp.tensordot(counts, ranges, 1, precision="highest")
 
     def score(spread: Array, members: Array, y: Array) -> Array:
         errors = jnp.mean(jnp.abs(members - y), -1)

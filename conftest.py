@@ -12,8 +12,10 @@ import jaxscore as js
 jax.config.update("jax_enable_x64", True)
 # The suite spends its time compiling small programs, not running them. Child processes inherit
 # these settings, which setting XLA_FLAGS overrides.
-_OLDER_GENERATOR = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLDER_GENERATOR)
+_FLAGS = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
+if jax.__version_info__ < (0, 11):
+    _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 # Tracing makes millions of small objects, and each full collection walks all of them.
 gc.set_threshold(100_000, 50, 100)
 

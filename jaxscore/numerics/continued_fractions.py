@@ -10,6 +10,8 @@ from jaxscore.numerics.elementary import anywhere
 _MOST_STEPS = 100_000
 # A numerator of zero ends a fraction but not its derivative, so no step counts for more than this.
 _BEST_GAIN = 0.01
+# Past this size, two steps a turn repay their compiling: each turn copies the loop's arrays.
+_LARGEST_BY_SINGLE_STEPS = 2**16
 
 
 def continued_fraction(terms: Callable[[Array], tuple[Array, Array]], start: Array) -> Array:
@@ -35,5 +37,6 @@ def continued_fraction(terms: Callable[[Array], tuple[Array, Array]], start: Arr
 
     one = jnp.ones(start.shape, start.dtype)
     first: tuple[Array, ...] = jnp.ones((), start.dtype), start, -one, 0 * one, one / _BEST_GAIN
-    _, total, *_, error = lax.while_loop(unfinished, step, first)
+    turn = step if start.size <= _LARGEST_BY_SINGLE_STEPS else lambda state: step(step(state))
+    _, total, *_, error = lax.while_loop(unfinished, turn, first)
     return jnp.where(error > eps, jnp.nan, total)

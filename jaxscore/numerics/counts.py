@@ -30,24 +30,26 @@ def katz_half_mean_distance(variance: Array, excess: Array) -> Array:
     """E|X - X'| / 2 of a binomial or negative binomial count of variance (1 + excess) E X.
 
     With d = excess (1 + excess) it is variance ₂F₁(1 + variance / d, 1/2; 2; -4d). In Euler's
-    integral over θ, putting tan θ = width sinh v leaves a smooth, even integrand that decays
-    exponentially, for which the midpoint rule is exact to rounding.
+    integral over θ, putting tan θ = s (1 + s² / 16)⁴ and s = width sinh v leaves a smooth, even
+    integrand that decays fast, for which the midpoint rule is exact to rounding.
     """
-    nodes, reach = (160, 12.0) if variance.dtype == jnp.float64 else (64, 5.5)
+    spacing, reach = (0.125, 13.0) if variance.dtype == jnp.float64 else (0.25, 5.4)
     d = excess * (1 + excess)
     width = lax.stop_gradient(reciprocal_sqrt(1 + 4 * (variance + jnp.abs(d))))
-    spacing = (reach + jnp.log(2 / width)) / nodes
+    narrowest = jnp.min(width, where=width > 0, initial=1.0)
+    nodes = jnp.ceil(jnp.log(2 * reach / narrowest) / spacing).astype(int)
 
-    def add(node: int, total: Array) -> Array:
-        growth = jnp.exp((node + 0.5) * spacing)
-        sinh, cosh = (growth - 1 / growth) / 2, (growth + 1 / growth) / 2
-        tangent = width * sinh
+    def add(node: Array, total: Array) -> Array:
+        v = (node.astype(width.dtype) + 0.5) * spacing
+        s = width * jnp.sinh(v)
+        stretch = 1 + s**2 / 16
+        tangent, slope = s * stretch**4, stretch**3 * (9 * stretch - 8) * jnp.cosh(v)
         cos_square = 1 / (1 + tangent**2)
         chord = 4 * tangent**2 * cos_square
         decay = jnp.exp(-(variance + d) * chord * log1p_ratio(d * chord))
-        return total + decay * cos_square**2 * cosh
+        return total + jnp.where(s < reach, decay * cos_square**2 * slope, 0.0)
 
-    total = lax.fori_loop(0, nodes, add, jnp.zeros_like(spacing))
+    total = lax.fori_loop(0, nodes, add, jnp.zeros_like(width))
     return 4 / math.pi * variance * width * spacing * total
 
 

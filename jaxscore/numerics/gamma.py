@@ -16,7 +16,7 @@ from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.gamma_ratio import scaled_gamma_ratio
 from jaxscore.numerics.nearer_tail import log_tails_from, side_and_ratio
 from jaxscore.numerics.polynomials import polynomial
-from jaxscore.numerics.series import integrate_series
+from jaxscore.numerics.series import decay_integral
 from jaxscore.numerics.tails import one_side, tail_quantile
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
@@ -148,7 +148,7 @@ def upper_integral(a: Array, log_x: Array) -> Array:
     lower, vanished = (a >= 1) & (start <= a + 2), start > 1 / jnp.finfo(a.dtype).eps
     log_fraction = _log_fraction(a, jnp.where(vanished, a + 3, start), lower)
     tail = jnp.exp(a * log_start - start - log_fraction)
-    rest = integrate_series(lambda k: -1 / k, a, log_start, log_start - log_x, depth=26)
+    rest = decay_integral(a, log_start, log_start - log_x)
     tail = jnp.where(lower, jnp.exp(lax.lgamma(a)) - tail, tail)
     return jnp.where(vanished, 0.0, jnp.where(log_start > log_x, tail + rest, tail))
 

@@ -31,3 +31,12 @@ def test_an_invalid_shape_does_not_hold_up_the_batch(family, law, monkeypatch):
     assert np.isnan(found[1:]).all()
     jax.effects_barrier()
     assert 0 < len(steps) < 100
+
+
+def test_a_large_batch_takes_double_steps_to_the_same_result():
+    rng, size = np.random.default_rng(0), continued_fractions._LARGEST_BY_SINGLE_STEPS + 1
+    shape, y = rng.uniform(0.1, 9, (2, size))
+    found, slope = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones(size),))
+    below, at, above = (stats.gamma(shape * (1 + step)).logcdf(y) for step in (-1e-5, 0, 1e-5))
+    assert_allclose(found, at, rtol=1e-12, atol=1e-14)
+    assert_allclose(slope, (above - below) / (2e-5 * shape), rtol=1e-7, atol=1e-9)

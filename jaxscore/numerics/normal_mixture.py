@@ -18,7 +18,8 @@ from jax import Array, lax
 from jaxscore.numerics.compiling import fused
 from jaxscore.numerics.elementary import safe_sqrt
 from jaxscore.numerics.folded_normal import folded_mean, folded_mean_and_slopes
-from jaxscore.numerics.fusion import in_blocks, isolated, may_be_sharded
+from jaxscore.numerics.fusion import isolated, may_be_sharded
+from jaxscore.numerics.row_blocks import by_blocks
 
 T = TypeVar("T")
 
@@ -177,10 +178,8 @@ def _blockwise(*arrays: Array) -> tuple[Array, ...]:
     blocks = logits.size // _BLOCK_ENTRIES
     if blocks < 2 or may_be_sharded():
         return _value_and_slopes(*arrays)
-    rows = (array.reshape(y.size, *array.shape[y.ndim :]) for array in arrays)
     # A kernel that did its own slicing would not be vectorised.
-    results = in_blocks(partial(isolated, _value_and_slopes), *rows, rows=-(-y.size // blocks))
-    return tuple(result.reshape(y.shape + result.shape[1:]) for result in results)
+    return by_blocks(partial(isolated, _value_and_slopes), *arrays, rows=-(-y.size // blocks))
 
 
 @_crps.defjvp

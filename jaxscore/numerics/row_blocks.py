@@ -1,5 +1,6 @@
-"""Work on the rows of large arrays, in blocks of a size that sorts fast."""
+"""Work on the rows of large arrays, by default in blocks of a size that sorts fast."""
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import TypeVar
@@ -18,12 +19,12 @@ FEWEST_ROWS = 16
 _BLOCK_BYTES = 2**17
 
 
-def by_blocks(function: Callable[..., T], *arrays: Array) -> T:
-    """A `function` of rows, on arrays with the same cases. The first sizes the blocks."""
+def by_blocks(function: Callable[..., T], *arrays: Array, rows: int | None = None) -> T:
+    """A `function` of rows, on arrays with the same cases. The first sets the default `rows`."""
     *cases, length = arrays[0].shape
-    rows = _BLOCK_BYTES // arrays[0].dtype.itemsize >> (length - 1).bit_length()
-    matrices = (array.reshape(-1, array.shape[-1]) for array in arrays)
-    results = in_blocks(function, *matrices, rows=max(rows, FEWEST_ROWS))
+    in_cache = _BLOCK_BYTES // arrays[0].dtype.itemsize >> (length - 1).bit_length()
+    matrices = (array.reshape(math.prod(cases), *array.shape[len(cases) :]) for array in arrays)
+    results = in_blocks(function, *matrices, rows=rows or max(in_cache, FEWEST_ROWS))
     return jax.tree.map(lambda result: result.reshape((*cases, *result.shape[1:])), results)
 
 

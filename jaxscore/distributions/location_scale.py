@@ -53,6 +53,11 @@ class LocationScale(Forecast):
         """For a `z` that spans the batch. A family that gives these sets `_has_tail_integrals`."""
         raise NotImplementedError
 
+    def _standard_excess(self, z: Array) -> tuple[Array, Array]:
+        """Whether `z` is in the left tail, and that tail's integral, if the mean is finite."""
+        left, log_tail, first, *_ = self._standard_tail_integrals(z)
+        return left, jnp.exp(log_tail) * first
+
     @property
     def _is_fused(self) -> bool:
         return True
@@ -140,8 +145,8 @@ class LocationScale(Forecast):
             return super()._shortfall(x)
         z, mean = self._standardize(x), self._standard_mean()
         z = jnp.broadcast_to(z, jnp.broadcast_shapes(z.shape, self.batch_shape))
-        left, log_tail, first, *_ = self._standard_tail_integrals(z)
-        value = jnp.exp(log_tail) * first + jnp.where(left | jnp.isnan(mean), 0.0, z - mean)
+        left, excess = self._standard_excess(z)
+        value = excess + jnp.where(left | jnp.isnan(mean), 0.0, z - mean)
         value = jnp.where(jnp.isnan(mean), jnp.inf, self.scale * value)
         return self._unless_point_mass(value, jnp.maximum(x - self.loc, 0.0))
 

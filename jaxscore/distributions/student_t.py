@@ -70,6 +70,9 @@ class StudentT(Symmetric):
     def _standard_tail_integrals(self, z: Array) -> TailIntegrals:
         return student_t_integrals.tail_integrals(z, self.df)
 
+    def _standard_excess(self, z: Array) -> tuple[Array, Array]:
+        return z < 0, student_t_integrals.excess(z, self._df_above(1)[1])
+
     def _standard_log_power_integral(self, power: float) -> Array:
         """A power of the density is a multiple of another t density."""
         zero, sharper = jnp.zeros_like(self.df), power * (self.df + 1) - 1

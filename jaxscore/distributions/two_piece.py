@@ -81,6 +81,11 @@ class TwoPiece(LocationScale):
             remainder=stretch * half.remainder,
         )
 
+    def _standard_excess(self, z: Array) -> tuple[Array, Array]:
+        stretch = self._stretch(z < 0)
+        left, excess = self._half._standard_excess(z / stretch)
+        return left, stretch**2 * excess
+
     def _standard_quantile(self, level: Array) -> Array:
         left = level < (1 - self.skew) / 2
         stretch = self._stretch(left)

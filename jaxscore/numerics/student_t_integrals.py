@@ -2,15 +2,25 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from numpy.polynomial import legendre
 
 from jaxscore.numerics.elementary import anywhere
 from jaxscore.numerics.forward import forward_differentiated
+from jaxscore.numerics.polynomials import horner
 from jaxscore.numerics.student_t import log_cdf, log_pdf
 from jaxscore.numerics.tail_integrals import Centre, TailIntegrals
 
 _NODES, _WEIGHTS = legendre.leggauss(64)
+# In gaps from the pole, and the coefficients of each one's Lagrange polynomial.
+_POLE_NODES = np.array([-3.0, -2, -1, 1, 2, 3])
+_POLE_BASES = np.linalg.inv(np.vander(_POLE_NODES, increasing=True)).T
+
+
+def _raised_hazard(t: Array, df: Array, log_tail: Array) -> Array:
+    """(1 + t² / df) f / F."""
+    return jnp.exp(log_pdf(t, df) - log_tail) * (1 + (1 / df) * t * t)
 
 
 @jax.jit
@@ -26,7 +36,7 @@ def _away_from_the_pole(t: Array, df: Array) -> tuple[Array, ...]:
     dfs = jnp.stack([df, jnp.where(heavy, 1.0, 2 * df - 1)])
     log_tail, log_other_tail = log_cdf(jnp.stack([t + jnp.zeros_like(df), t * squeeze]), dfs)
     log_peak, log_other_peak = log_pdf(jnp.zeros_like(dfs), dfs)
-    g = jnp.exp(log_pdf(t, df) - log_tail) * (1 + eta * t * t)
+    g = _raised_hazard(t, df, log_tail)
     log_whole = jnp.where(heavy, -jnp.inf, 2 * log_peak - log_other_peak - jnp.log(squeeze))
     product, peak = jnp.exp(log_whole + log_other_tail - 2 * log_tail), jnp.exp(log_peak)
     at_zero = peak / (1 - eta), 2 * (peak - jnp.exp(log_whole)) / (1 - eta)
@@ -35,20 +45,24 @@ def _away_from_the_pole(t: Array, df: Array) -> tuple[Array, ...]:
 
 @forward_differentiated
 def _across_the_pole(t: Array, df: Array) -> tuple[Array, ...]:
-    """The formulas have a removable pole at df = 1. Beside it, they are taken from either side."""
-    gap = float(jnp.finfo(t.dtype).eps) ** (1 / 3)
-    near = jnp.abs(df - 1) < gap
-    share = jnp.where(near, 0.5 + (df - 1) / (2 * gap), 0.0)
+    """The formulas have a removable pole at df = 1. Beside it, they are interpolated."""
+    gap = 0.0025 if t.dtype == jnp.float64 else 0.04  # Where rounding and curvature cost alike.
+    near, position = jnp.abs(df - 1) < gap, (df - 1) / gap
+    nodes, bases = (jnp.asarray(table, t.dtype) for table in (_POLE_NODES, _POLE_BASES))
 
-    def blend(side: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
-        found = _away_from_the_pole(t, jnp.where(near, 1 + (2 * side - 1) * gap, df))
-        blended = [a + share * (b - a) for a, b in zip(so_far, found, strict=True)]
-        # The pole cancels between the two values of ∫ F, and not between their ratios to F.
-        below, above = (first * jnp.exp(log - blended[0]) for log, first, *_ in (so_far, found))
-        blended[1] = below + share * (above - below)
-        return tuple(jnp.where(side == 0, *pair) for pair in zip(found, blended, strict=True))
+    def add(turn: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
+        """Turn zero is at `df` itself. Each later one adds a node's share for the near cases."""
+        at_node, share = near & (turn > 0), horner(list(bases[turn - 1]), position)
+        found = _away_from_the_pole(t, jnp.where(at_node, 1 + gap * nodes[turn - 1], df))
+        log_tail = jnp.where(turn == 0, found[0], so_far[0])
+        # The pole cancels between the values of ∫ F, and not between their ratios to F.
+        terms = found[1] * jnp.exp(jnp.where(at_node, found[0] - log_tail, 0.0)), *found[2:]
+        return log_tail, *(
+            jnp.where(near, total + jnp.where(at_node, share * term, 0.0), term)
+            for total, term in zip(so_far[1:], terms, strict=True)
+        )
 
-    return lax.fori_loop(0, 1 + anywhere(near), blend, (jnp.zeros_like(t),) * 5)
+    return lax.fori_loop(0, 1 + len(nodes) * anywhere(near), add, (jnp.zeros_like(t),) * 5)
 
 
 @forward_differentiated
@@ -83,3 +97,11 @@ def tail_integrals(t: Array, df: Array) -> TailIntegrals:
     centre = Centre(0.0, half, half, squares)
     remainder = _heavy_remainder(t, df, log_tail)
     return TailIntegrals(left, log_tail, first, second, centre, df <= 0.5, remainder)
+
+
+@jax.jit
+def excess(t: Array, df: Array) -> Array:
+    """E max(T - |t|, 0), for df > 1."""
+    t, eta = jnp.where(t < 0, t, -t), 1 / df
+    log_tail = log_cdf(t, df)
+    return jnp.exp(log_tail) * (t + _raised_hazard(t, df, log_tail) / (1 - eta))

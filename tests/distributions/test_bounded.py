@@ -1,7 +1,7 @@
 """The closed-form CRPS of censored and truncated forecasts, where it is hard to keep digits."""
 
 from functools import partial
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import jax
 import mpmath as mp
@@ -55,6 +55,20 @@ def test_bounds_give_a_crps_to_a_t_that_has_none(wrapper):
     for row, slope in zip(rows[1:3], slopes[1:3], strict=True):
         above, below = (truth(row[0] + step, *row[1:]) for step in (1e-5, -1e-5))
         assert_allclose(slope, (above - below) / 2e-5, rtol=1e-6)
+
+
+def test_a_truncated_t_keeps_its_slope_beside_the_cauchy():
+    def truth(df):
+        return _crps_by_scipy(stats.t(df), -1, 4, 1.1, truncated=True)
+
+    def score(df):
+        return js.crps(js.Truncated(js.StudentT(df, 0, 1), -1, 4), 1.1)
+
+    df = np.array([1 - 1e-4, 1, 1 + 1e-6, 1 + 1e-5, 1.0024, 1.0026, 5])
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(score)))(df)
+    far_below, below, at, above, far_above = np.vectorize(truth)(df + 2e-3 * np.c_[-2:3])
+    assert_allclose(values, at, rtol=1e-11)
+    assert_allclose(slopes, (8 * (above - below) - (far_above - far_below)) / 24e-3, rtol=1e-7)
 
 
 def test_a_narrow_truncation_may_hold_a_kink():
@@ -141,3 +155,23 @@ def test_a_tiny_weighted_crps_keeps_its_digits():
         for edge in edges
     ]
     assert_allclose(found, squares, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("family", "shapes", "edges"),
+    [
+        (lambda a: js.Gamma(a, 1), [0.05, 0.5, 1, 5, 50], [0, 1e-3, 0.5, 1, 2, 3, 10, 40, 60]),
+        (lambda a: js.Beta(a, 3), [0.05, 0.5, 1, 5, 50], [0, 1e-3, 0.1, 0.3, 0.5, 0.6, 0.9, 1]),
+        (
+            lambda df: js.StudentT(df, 0, 1),
+            [0.7, 0.95, 0.97, 1, 1.005, 1.05, 2, 30],
+            [-1e4, -1e3, -5, -1, 0, 2, 3, 30, 90],
+        ),
+    ],
+    ids=["gamma", "beta", "t"],
+)
+def test_float32_between_any_two_edges(family, shapes, edges):
+    rows = [(a, *pair, np.mean(pair)) for a in shapes for pair in combinations(edges, 2)]
+    run = jax.jit(lambda a, low, high, y: js.crps(js.Truncated(family(a), low, high), y))
+    columns = np.float32(rows).T
+    assert_allclose(run(*columns), run(*np.float64(columns)), rtol=1e-2, equal_nan=False)

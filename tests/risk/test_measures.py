@@ -26,6 +26,18 @@ def test_measures_are_losses_and_differentiate_in_the_shape():
     assert_allclose(slope, (exact_measures(5.001) - exact_measures(4.999)) / 0.002, rtol=1e-5)
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 1e-10)])
+def test_shortfall_of_a_t_that_barely_has_a_mean(dtype, tolerance):
+    df, skew = np.float64(np.float32([1.000002, 1.002, 1.03])), 0.25
+    # The left half of the skewed t is a t's, of scale 1 - skew and that many times its weight.
+    level = 0.025 / (1 - skew)
+    cut = stats.t.ppf(level, df)
+    expected = stats.t.pdf(cut, df) * (df + cut**2) / (df - 1) / level
+    plain = expected_shortfall(js.StudentT(dtype(df), 0, 1), level=level)
+    skewed = expected_shortfall(js.SkewT(dtype(df), skew, 0, 1), level=0.025)
+    assert_allclose([plain, skewed / (1 - skew)], [expected, expected], rtol=tolerance)
+
+
 def test_shortfall_takes_only_part_of_a_point_mass():
     assert_allclose(expected_shortfall(js.Ensemble([-4, -1, 0, 2]), level=0.3), (1 + 0.05) / 0.3)
 

@@ -13,7 +13,7 @@ def start_jax() -> None:
     import jax
 
     if jax.__version_info__ < (0, 11):
-        # A command spends its time compiling, which the older code generator does much faster.
+        # A command spends its time compiling, which the older code generator does faster.
         os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     jax.config.update("jax_enable_x64", True)
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:

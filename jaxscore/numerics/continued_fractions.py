@@ -37,6 +37,8 @@ def continued_fraction(terms: Callable[[Array], tuple[Array, Array]], start: Arr
 
     one = jnp.ones(start.shape, start.dtype)
     first: tuple[Array, ...] = jnp.ones((), start.dtype), start, -one, 0 * one, one / _BEST_GAIN
-    turn = step if start.size <= _LARGEST_BY_SINGLE_STEPS else lambda state: step(step(state))
+    # Under `jax.export` the size may be a symbol.
+    large = isinstance(start.size, int) and start.size > _LARGEST_BY_SINGLE_STEPS
+    turn = (lambda state: step(step(state))) if large else step
     _, total, *_, error = lax.while_loop(unfinished, turn, first)
     return jnp.where(error > eps, jnp.nan, total)

@@ -96,9 +96,9 @@ def log_expectation(
 
     low, high = jnp.moveaxis(join_knots(knots, [jnp.asarray(low), jnp.asarray(high)]), -1, 0)[-2:]
     ends = bottom, top = _inside_slivers(forecast)
-    inner = log_integral(
-        lambda x, _: log_f(x), knots, jnp.maximum(low, bottom), jnp.minimum(high, top)
-    )
+    limits = jnp.maximum(low, bottom), jnp.minimum(high, top)
+    support = join_knots(knots[..., :0], forecast._support())
+    inner = log_integral(lambda x, _: log_f(x), knots, *limits, support)
     inner_edges = jnp.minimum(high, bottom), jnp.maximum(low, top)
     starts, stops, points = (
         at_ends(ends, pair, low.shape)
@@ -112,7 +112,7 @@ def log_expectation(
 
 def as_measure(forecast: Forecast) -> Measure:
     """A forecast that has no point masses, ready for quadrature."""
-    whole = Measure.of_density(forecast._log_prob, forecast._knots())
+    whole = Measure.of_density(forecast._log_prob, forecast._knots(), forecast._support())
     if all(map(is_open, forecast._support())):
         return whole
     ends = _inside_slivers(forecast)

@@ -153,7 +153,7 @@ class Mixture(BothTails):
             past = past.reshape(*past.shape[:-1], *each.knots.shape[-2:])
             return log_sum_exp(each.log_density(x[..., None], past))
 
-        lists = each.knots, *jnp.broadcast_arrays(each.points, each.log_masses)
+        lists = each.knots, each.ends, *jnp.broadcast_arrays(each.points, each.log_masses)
         return Measure(log_density, *(lax.collapse(array, array.ndim - 2) for array in lists))
 
     def _log_power_integral(self, power: float) -> Array:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import jaxscore as js
-from tests.definitions import integral
+from tests.definitions import integral, slopes
 
 masses = jax.jit(lambda region, f: jnp.stack([region.log_mass(f), region.log_mass_outside(f)]))
 
@@ -69,6 +69,22 @@ def over_levels(quantile, *breaks):
 )
 def test_smooth_mass_is_the_mean_weight(forecast, expected):
     assert_allclose(np.exp(js.Between(0.5, 2, smooth=0.3).log_mass(forecast)), expected, rtol=1e-7)
+
+
+def test_smooth_mass_has_exact_slopes_at_shapes_whose_density_is_smooth():
+    def exact(a, b):
+        def weighted_density(angle):  # With x = sin², to take out the singular ends.
+            sine, cosine = np.sin(angle), np.cos(angle)
+            return 2 * bump(sine**2) * sine ** (2 * a - 1) * cosine ** (2 * b - 1)
+
+        return integral(weighted_density, 0, np.pi / 2) / special.beta(a, b)
+
+    def total_mass(shapes):
+        return jnp.exp(js.Between(0.5, 2, smooth=0.3).log_mass(js.Beta(*shapes.T))).sum()
+
+    shapes = np.array([[0.5, 2], [2, 0.5], [1, 1]])
+    expected = [slopes(exact, pair, 2e-5) for pair in shapes]
+    assert_allclose(jax.jit(jax.grad(total_mass))(shapes), expected, rtol=1e-7)
 
 
 def test_is_an_immutable_pytree_that_names_bad_input():

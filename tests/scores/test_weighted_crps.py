@@ -105,14 +105,27 @@ def two_normals(x):
     ("forecast", "definition"),
     [
         (js.StudentT(1, 0, 1), (cauchy, 1.5, -12)),
-        (js.Gamma(0.5, 1), (lambda x: np.exp(-x) / (np.pi * x) ** 0.5, 1.5, 0)),
         (js.Mixture([0, 0], js.Normal([-1, 2], [1, 0.5])), (two_normals, 1.5, -9)),
     ],
-    ids=["heavy tail", "singular density", "mixture"],
+    ids=["heavy tail", "mixture"],
 )
 def test_outcome_weighted_crps_on_a_soft_region(forecast, definition):
     found = js.outcome_weighted_crps(forecast, 1.5, js.Above(0.5, smooth=0.3))
     assert_allclose(found, soft_by_definition(*definition), rtol=1e-7)
+
+
+def test_soft_region_gradient_where_only_it_is_singular():
+    """The rule is exact for 1 / √x, but not for its slope in the exponent."""
+
+    def exact(shape):
+        return soft_by_definition(lambda x: x ** (shape - 1) * np.exp(-x), 1.5, 0)
+
+    def loss(shape):
+        return js.outcome_weighted_crps(js.Gamma(shape, 1), 1.5, js.Above(0.5, smooth=0.3))
+
+    value, slope = jax.jit(jax.value_and_grad(loss))(0.5)
+    assert_allclose(value, exact(0.5), rtol=1e-7)
+    assert_allclose(slope, definitions.slopes(exact, [0.5]), rtol=1e-7)
 
 
 def test_soft_region_gradient_where_a_censoring_bound_meets_a_kink():

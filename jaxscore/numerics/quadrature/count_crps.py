@@ -29,7 +29,7 @@ def count_crps(log_mass: Callable[[Array], Array], knots: Array, y: Array) -> tu
 
     def add_run(slot: Array) -> tuple[Array, ...]:
         run = mesh.panel(slot)
-        log_value, length, rule, _ = runs.sample(log_mass, run)
+        log_value, length, rule, *_ = runs.sample(log_mass, run)
         masses, errors = length * capped_exp(log_value - shift), runs.nodes(run) - y
         moments = masses * errors
         mass, moment = jnp.sum(rule[0] * masses, 0), jnp.sum(rule[0] * moments, 0)

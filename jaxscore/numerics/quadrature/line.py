@@ -16,6 +16,9 @@ from jaxscore.numerics.quadrature.search import Mesh, Panel, Samples, search
 #: The log of a function at some points, which lie in the given panel.
 LogIntegrand: TypeAlias = Callable[[Array, Panel], Array]
 
+# The checks overstate a rule's error, so a small share of a logarithm refines the mesh enough.
+_ROUGHNESS = 0.1
+
 
 def _unit_map(tail: Array, panel: Panel, nodes: np.ndarray) -> tuple[Array, Array, Array]:
     """For a piece of unit length: the nodes' shifts from its ends, their stretches, the dead ones.
@@ -85,18 +88,28 @@ class Line:
         stretch *= jnp.where(tail, self.span, length)
         return x, stretch, jnp.where(ignored, -jnp.inf, log_value), tail
 
-    def sample(self, log_f: LogIntegrand, panel: Panel) -> Samples:
+    def sample(self, log_f: LogIntegrand, panel: Panel, ends: Array | None = None) -> Samples:
         """f at the nodes of the rule."""
         nodes, rule = integral_rule(settings(self.edges).nodes)
-        _, stretch, log_value, tail = self.evaluate(log_f, panel, nodes)
-        return Samples(log_value, stretch, before(rule, panel.start), tail & (panel.stop == 1))
+        x, stretch, log_value, tail = self.evaluate(log_f, panel, nodes)
+        samples = Samples(log_value, stretch, before(rule, panel.start), tail & (panel.stop == 1))
+        if ends is None or not ends.shape[-1]:
+            return samples
+        distances = jnp.abs(x[..., None] - ends) / self.span[..., None]
+        logs = jnp.sum(jnp.log1p(1 / (distances + jnp.finfo(x.dtype).tiny ** 0.5)), -1)
+        return samples._replace(roughness=1 + _ROUGHNESS * logs)
 
-    def search(self, log_f: LogIntegrand) -> Mesh:
-        """A mesh for the integral of f."""
+    def search(self, log_f: LogIntegrand, ends: Array | None = None) -> Mesh:
+        """A mesh for the integral of f.
+
+        Beside the `ends`, listed on a last axis, f may be a power of the distance. Even if that
+        power is smooth, its slope in the exponent has a logarithm, so the mesh suits one too.
+        """
         # Empty pieces are kept, since their ends may be moving apart.
         zeros = jnp.zeros_like(self.edges[1:])
         pieces = zeros + before(np.arange(len(zeros)), self.span)
-        return search(partial(self.sample, log_f), _cut, Panel(pieces, zeros, zeros + 1, zeros))
+        roots = Panel(pieces, zeros, zeros + 1, zeros)
+        return search(partial(self.sample, log_f, ends=ends), _cut, roots)
 
 
 def _cut(panel: Panel) -> Array:

@@ -1,6 +1,6 @@
 """A distribution as a density and some point masses, which is all that quadrature needs of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,13 +16,18 @@ class Measure(NamedTuple):
     log_density: Callable[[Array, Array], Array]
     #: Where to split. They include every point that has mass.
     knots: Array
+    #: The ends of the density's own support, beside which it may be a power of the distance.
+    ends: Array
     points: Array
     log_masses: Array
 
     @classmethod
-    def of_density(cls, log_density: Callable[[Array], Array], knots: Array) -> "Measure":
+    def of_density(
+        cls, log_density: Callable[[Array], Array], knots: Array, support: Sequence[Array | float]
+    ) -> "Measure":
         """A density alone."""
-        return cls(lambda x, _: log_density(x), knots, knots[..., :0], knots[..., :0])
+        none = knots[..., :0]
+        return cls(lambda x, _: log_density(x), knots, join_knots(none, support), none, none)
 
     def times(self, log_weight: Callable[[Array], Array], knots: Array) -> "Measure":
         """Multiplied by a weight that has these knots."""
@@ -31,6 +36,7 @@ class Measure(NamedTuple):
         return Measure(
             lambda x, past: self.log_density(x, past[..., :own]) + log_weight(x),
             knots,
+            self.ends,
             self.points,
             self.log_masses + jnp.moveaxis(log_weight(points) + jnp.zeros_like(points), 0, -1),
         )
@@ -42,7 +48,8 @@ class Measure(NamedTuple):
             return log_factor + jnp.where(log_factor == -jnp.inf, 0.0, self.log_density(x, past))
 
         knots = join_knots(self.knots, log_factor[..., None][..., :0])
-        return Measure(log_density, knots, self.points, self.log_masses + log_factor[..., None])
+        log_masses = self.log_masses + log_factor[..., None]
+        return Measure(log_density, knots, self.ends, self.points, log_masses)
 
     def within(self, low: Array | float, high: Array | float) -> "Measure":
         """The part above `low` and up to `high`."""
@@ -58,7 +65,8 @@ class Measure(NamedTuple):
         start, stop = (jnp.asarray(limit)[..., None] for limit in (low, high))
         kept = (start < self.points) & (self.points <= stop)
         log_masses = jnp.where(kept, self.log_masses, -jnp.inf)
-        return Measure(log_density, join_knots(self.knots, [low, high]), self.points, log_masses)
+        knots = join_knots(self.knots, [low, high])
+        return Measure(log_density, knots, self.ends, self.points, log_masses)
 
     def with_masses(self, points: Array, log_masses: Array) -> "Measure":
         """With more point masses, listed on the first axis. They must lie at knots."""

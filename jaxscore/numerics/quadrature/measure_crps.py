@@ -59,8 +59,11 @@ def measure_crps(measure: Measure, y: Array, cusps: Sequence[Array]) -> tuple[Ar
     def log_density(x: Array, panel: Panel) -> Array:
         return measure.log_density(x, line.is_past(panel, slice(at_y)))
 
-    # The density times the root of the distance has a finite integral just when the CRPS is finite.
-    mesh = line.search(lambda x, p: log_density(x, p) + jnp.log1p(jnp.abs(x - y) / line.span) / 2)
+    def log_guide(x: Array, panel: Panel) -> Array:
+        """The density times the root of the distance has a finite integral just if the CRPS has."""
+        return log_density(x, panel) + jnp.log1p(jnp.abs(x - y) / line.span) / 2
+
+    mesh = line.search(log_guide, measure.ends)
     points, log_masses = (
         jnp.moveaxis(join_knots(array, line.span[..., None][..., :0]), -1, 0)
         for array in (measure.points - y[..., None], measure.log_masses)

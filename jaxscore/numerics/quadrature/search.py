@@ -32,6 +32,8 @@ class Samples(NamedTuple):
     stretch: Array
     rule: Array
     reaches_infinity: Array
+    #: A factor on the terms that only the checks see.
+    roughness: Array | float = 1.0
 
 
 class Mesh(NamedTuple):
@@ -54,12 +56,13 @@ def _assess(samples: Samples) -> tuple[Array, Array, Array]:
     terms = samples.log_value + safe_log(samples.stretch)
     peak = jnp.max(terms, 0)
     scaled = jnp.exp(terms - jnp.where(jnp.isfinite(peak), peak, 0.0))
-    moments = jnp.abs(jnp.sum(samples.rule * scaled, 1))
+    total = jnp.sum(samples.rule[0] * scaled, 0)
+    checks = jnp.sum(samples.rule[1:] * (scaled * samples.roughness), 1)
     diverges = samples.reaches_infinity & (terms[-1] > terms[-2])
     rank = 1 + before(np.arange(len(terms)), peak)
     live = jnp.max(jnp.where(scaled > _negligible(peak), rank, 0), 0)
-    value = jnp.where(diverges, jnp.inf, peak + jnp.log(moments[0]))
-    return value, peak + jnp.log(jnp.max(moments[1:], 0)), live
+    value = jnp.where(diverges, jnp.inf, peak + jnp.log(jnp.abs(total)))
+    return value, peak + jnp.log(jnp.max(jnp.abs(checks), 0)), live
 
 
 def _negligible(like: Array) -> float:

@@ -21,7 +21,7 @@ def _with_derivatives(sample: Callable[[Panel], Samples], mesh: Mesh) -> Array:
     shift = jnp.where(finite, mesh.log_total, 0.0)
 
     def share(slot: Array) -> Array:
-        log_value, stretch, rule, _ = sample(mesh.panel(slot))
+        log_value, stretch, rule, *_ = sample(mesh.panel(slot))
         return jnp.sum(rule[0] * stretch * capped_exp(log_value - shift), 0)
 
     total = sum_over(share, mesh.used, most=mesh.fields.shape[1])
@@ -45,6 +45,7 @@ def log_integral(
     knots: Array,
     low: Array | float = -math.inf,
     high: Array | float = math.inf,
+    ends: Array | None = None,
 ) -> Array:
     """log ∫ f from `low` to `high`; infinite if f falls no faster than 1 / x.
 
@@ -55,13 +56,14 @@ def log_integral(
             limits they must have the shape of the cases.
         low: The lower limit.
         high: The upper limit.
+        ends: On the last axis, any knots beside which f may be a power of the distance.
     """
     line = Line(knots, low, high)
 
     def integrand(x: Array, panel: Panel) -> Array:
         return log_f(x, line.is_past(panel, 0))
 
-    return _with_derivatives(partial(line.sample, integrand), line.search(integrand))
+    return _with_derivatives(partial(line.sample, integrand), line.search(integrand, ends))
 
 
 @fused

@@ -9,13 +9,17 @@ import pytest
 
 import jaxscore as js
 
+_UNOPTIMISED = "jax_disable_most_optimizations"
+
 jax.config.update("jax_enable_x64", True)
-# The suite spends its time compiling small programs, not running them. Child processes inherit
-# these settings, which setting XLA_FLAGS overrides.
-_FLAGS = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
-if jax.__version_info__ < (0, 11):
-    _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
-os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
+# Most tests spend their time compiling small programs, not running them. Child processes inherit
+# these settings.
+if "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = "--xla_cpu_parallel_codegen_split_count=1"
+    if jax.__version_info__ < (0, 11):
+        os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
+    os.environ[_UNOPTIMISED.upper()] = "1"
+    jax.config.update(_UNOPTIMISED, True)
 # Tracing makes millions of small objects, and each full collection walks all of them.
 gc.set_threshold(100_000, 50, 100)
 
@@ -33,3 +37,13 @@ def float32():
     """Run a test in JAX's default precision."""
     with jax.enable_x64(False):
         yield
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """Compile with optimisation, for a test that would otherwise spend longer on running."""
+    before = jax.config.read(_UNOPTIMISED)
+    monkeypatch.setenv(_UNOPTIMISED.upper(), "0")
+    jax.config.update(_UNOPTIMISED, False)
+    yield
+    jax.config.update(_UNOPTIMISED, before)

@@ -15,6 +15,7 @@ NOISE = np.random.default_rng(1).normal(size=HALF)
 THIN, CLUSTERS = "tails too thin", "volatility dynamics missed"
 
 
+@pytest.mark.usefixtures("optimised")
 def test_gives_diebold_gunther_and_tays_four_diagnoses():
     # Frozen estimates are themselves a little wrong, so some samples earn a further finding.
     paper = [{THIN, CLUSTERS}, {CLUSTERS}, {THIN}, set()]

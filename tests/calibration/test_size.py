@@ -48,6 +48,7 @@ def test_tests_of_uniformity_hold_their_size_at_forty_cases(test, options):
         (c.berkowitz_tail, {}),
     ],
 )
+@pytest.mark.usefixtures("optimised")
 def test_asymptotic_tests_hold_their_size(test, options):
     assert 0.04 < rejections(test(NORMAL, null(400), **options)) < 0.06
 

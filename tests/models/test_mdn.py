@@ -15,7 +15,7 @@ def held_out(fit, score, y, x):
     return np.mean(np.asarray(score(fit.forecast(x), y)), -1)
 
 
-@pytest.mark.usefixtures("float32")
+@pytest.mark.usefixtures("float32", "optimised")
 @pytest.mark.parametrize("seed", range(3))
 def test_default_crps_training_solves_the_inverse_problem(seed):
     fit = js.fit(js.MDN(), *inverse_problem(seed), js.crps, jax.random.key(seed))
@@ -24,7 +24,7 @@ def test_default_crps_training_solves_the_inverse_problem(seed):
     assert 0.095 < held_out(fit, js.crps, *inverse_problem(99, 20_000)) < 0.104
 
 
-@pytest.mark.usefixtures("float32")
+@pytest.mark.usefixtures("float32", "optimised")
 @pytest.mark.parametrize("score", [js.log_score, js.crps])
 def test_components_neither_collapse_nor_learn_noise(score):
     rng = np.random.default_rng(0)
@@ -106,7 +106,7 @@ def test_bad_data_are_named():
         js.fit(SMALL, y[:, None], x)
 
 
-@pytest.mark.usefixtures("float32")
+@pytest.mark.usefixtures("float32", "optimised")
 def test_t_components_train_on_the_crps():
     rng = np.random.default_rng(0)
     y, x = rng.choice([-1, 1], 1100) + 0.2 * rng.standard_t(3, 1100), rng.normal(size=1100)

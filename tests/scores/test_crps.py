@@ -39,6 +39,7 @@ def test_ensemble_matches_the_double_sum(size, weighted):
     assert_same_value_and_gradient(ours, double_sum, members, y, weights)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_millions_of_members_score_as_their_order_statistics_say():
     members = np.random.default_rng(0).normal(size=(130_000, 65))
     y, ranks = np.linspace(-2, 2, len(members)), np.arange(-64, 65, 2)

@@ -1,6 +1,8 @@
 import garch_windows
+import pytest
 
 
+@pytest.mark.usefixtures("optimised")
 def test_every_window_converges_and_none_falls_short_of_arch():
     table = garch_windows.main(["--quick"])
     assert (table.loc["converged"] >= 0.995).all()

@@ -2,6 +2,7 @@ import holzmann_klar
 import pytest
 
 
+@pytest.mark.usefixtures("optimised")
 def test_quick_run_reproduces_scenario_a_and_table_2(tmp_path):
     rates, gap = holzmann_klar.main(["--quick", "--out", str(tmp_path)])
     in_favour = rates.loc["A", "Diebold-Mariano"]["first"]

@@ -5,12 +5,13 @@ from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxscore.distributions.members import Members
 from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.distances import Distance, PowerDistance
 from jaxscore.numerics.elementary import safe_log
+from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.pair_distances import half_mean_distance, squared_distances
 
 
@@ -55,9 +56,7 @@ class MultivariateEnsemble(Members):
         members = self._filled()
         centred = members - self._average(members)[..., None, :]
         shares = self._probabilities() * self._pair_correction()[..., None]
-        matrix = jnp.matmul(
-            centred.mT, shares[..., None] * centred, precision=lax.Precision.HIGHEST
-        )
+        matrix = row_products(centred.mT, (shares[..., None] * centred).mT)
         return jnp.where(self._is_valid()[..., None, None], matrix, jnp.nan)
 
     def _standardized(self, origin: Array, unit: Array) -> Self:

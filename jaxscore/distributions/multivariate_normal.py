@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Self
 import distrax
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from jaxscore.distributions.batched import Batched
 from jaxscore.numerics import normal
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
 from jaxscore.numerics.distances import Distance, PowerDistance
+from jaxscore.numerics.matrices import row_products
 
 
 class MultivariateNormal(Batched):
@@ -94,7 +95,7 @@ class MultivariateNormal(Batched):
 
 
 def _gram(matrix: Array) -> Array:
-    return jnp.matmul(matrix, matrix.mT, precision=lax.Precision.HIGHEST)
+    return row_products(matrix, matrix)
 
 
 @jax.jit

@@ -1,5 +1,6 @@
 """Kernel scores, which need only distances between outcomes and so suit ensembles of vectors."""
 
+from functools import partial
 from typing import TypeAlias
 
 import jax
@@ -139,7 +140,7 @@ def variogram_score(
     infinite = jnp.isinf(y)
     y = jnp.where(infinite, 0.0, y)
 
-    @jax.checkpoint
+    @partial(jax.checkpoint, prevent_cse=False)
     def add(total: Array, turn: Array) -> tuple[Array, None]:
         expected, noise = vectors._variogram(distance, turn)
         terms = (distance((y - jnp.roll(y, turn, -1)) ** 2) - expected) ** 2 - noise

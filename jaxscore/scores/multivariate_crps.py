@@ -1,5 +1,7 @@
 """The CRPS of a vector, against a measure on the thresholds."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -61,7 +63,7 @@ def _against_product(ensemble: MultivariateEnsemble, y: Array, measure: Forecast
     members, y = (measure.survival_function(measure._before(x)) for x in (ensemble._filled(), y))
     shares = ensemble._probabilities()
 
-    @jax.checkpoint
+    @partial(jax.checkpoint, prevent_cse=False)
     def mean_distance(point: Array) -> Array:
         point = point[..., None, :]
         above_both = jnp.prod(jnp.minimum(members, point), -1)

@@ -189,20 +189,27 @@ def test_data_that_a_loss_closes_over_is_not_worked_on_while_compiling():
     assert len(re.findall(r"333\]\S* constant\(", program)) in (2, 0)
 
 
+def on_vectors(score, **options):
+    members = np.sin(np.arange(60) ** 2).reshape(20, 3)
+
+    def of_numbers(x, y):
+        forecast = js.MultivariateEnsemble(members + jnp.sin(x[..., None, None] * members) / 2)
+        return score(forecast, y[..., None] * np.arange(3), **options)
+
+    return of_numbers
+
+
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize(
     ("score", "cases"),
     [
         (lambda x, y: js.dawid_sebastiani_score(js.Censored(js.Normal(x, 1), 0), y), (8, 6, 5)),
-        (
-            lambda x, y: js.gaussian_kernel_score(
-                js.MultivariateEnsemble(jnp.sin(x[..., None, None] * np.arange(60).reshape(20, 3))),
-                y[..., None] * np.arange(3),
-            ),
-            (6, 1, 5, 4, 3, 2),
-        ),
+        (on_vectors(js.gaussian_kernel_score), (6, 1, 5, 4, 3, 2)),
+        (on_vectors(js.variogram_score, power=2), (6, 1, 5, 4, 3, 2)),
+        (on_vectors(js.multivariate_crps, measure=js.Normal(0, 1)), (6, 1, 5, 4, 3, 2)),
+        (on_vectors(js.dawid_sebastiani_score), (6, 2, 5, 4, 3, 2)),
     ],
-    ids=["quadrature", "ensemble"],
+    ids=["quadrature", "kernel", "variogram", "multivariate CRPS", "covariance"],
 )
 def test_cases_on_a_grid_score_as_they_do_in_a_row(score, cases):
     def total(x, y):

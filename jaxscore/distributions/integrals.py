@@ -97,8 +97,7 @@ def log_expectation(
     low, high = jnp.moveaxis(join_knots(knots, [jnp.asarray(low), jnp.asarray(high)]), -1, 0)[-2:]
     ends = bottom, top = _inside_slivers(forecast)
     limits = jnp.maximum(low, bottom), jnp.minimum(high, top)
-    support = join_knots(knots[..., :0], forecast._support())
-    inner = log_integral(lambda x, _: log_f(x), knots, *limits, support)
+    inner = log_integral(lambda x, _: log_f(x), knots, *limits, _finite_ends(forecast))
     inner_edges = jnp.minimum(high, bottom), jnp.maximum(low, top)
     starts, stops, points = (
         at_ends(ends, pair, low.shape)
@@ -112,7 +111,7 @@ def log_expectation(
 
 def as_measure(forecast: Forecast) -> Measure:
     """A forecast that has no point masses, ready for quadrature."""
-    whole = Measure.of_density(forecast._log_prob, forecast._knots(), forecast._support())
+    whole = Measure.of_density(forecast._log_prob, forecast._knots(), _finite_ends(forecast))
     if all(map(is_open, forecast._support())):
         return whole
     ends = _inside_slivers(forecast)
@@ -125,6 +124,11 @@ def at_ends(ends: Sequence[Limit], values: Sequence[Limit], cases: tuple[int, ..
     """A value for each end, on the first axis. Ends that are known to be infinite are left out."""
     kept = (value for end, value in zip(ends, values, strict=True) if not is_open(end))
     return jnp.stack([jnp.broadcast_to(value, cases) for value in kept])
+
+
+def _finite_ends(forecast: Forecast) -> list[Array]:
+    """The ends of the support, but for those known to be infinite."""
+    return [jnp.asarray(end, forecast.dtype) for end in forecast._support() if not is_open(end)]
 
 
 def _inside_slivers(forecast: Forecast) -> tuple[Limit, Limit]:

@@ -153,8 +153,14 @@ class Mixture(BothTails):
             past = past.reshape(*past.shape[:-1], *each.knots.shape[-2:])
             return log_sum_exp(each.log_density(x[..., None], past))
 
-        lists = each.knots, each.ends, *jnp.broadcast_arrays(each.points, each.log_masses)
-        return Measure(log_density, *(lax.collapse(array, array.ndim - 2) for array in lists))
+        lists = each.knots, *jnp.broadcast_arrays(each.points, each.log_masses)
+        knots, *masses = (lax.collapse(array, array.ndim - 2) for array in lists)
+        ends = [
+            end
+            for by_component in each.ends
+            for end in jnp.unstack(jnp.atleast_1d(by_component)[..., :_MOST_KNOTS], axis=-1)
+        ]
+        return Measure(log_density, knots, ends, *masses)
 
     def _log_power_integral(self, power: float) -> Array:
         log_weights = jax.nn.log_softmax(self.logits)

@@ -12,4 +12,4 @@ def row_products(a: Array, b: Array) -> Array:
     if a.ndim <= _MOST_AXES:
         return jnp.matmul(a, b.mT, precision=lax.Precision.HIGHEST)
     products = row_products(*(lax.collapse(x, 0, x.ndim - 2) for x in (a, b)))
-    return products.reshape(*a.shape[:-1], -1)
+    return products.reshape(*a.shape[:-1], a.shape[-2])

@@ -140,7 +140,7 @@ def variogram_score(
     infinite = jnp.isinf(y)
     y = jnp.where(infinite, 0.0, y)
 
-    @partial(jax.checkpoint, prevent_cse=False)
+    @partial(jax.checkpoint, prevent_cse=False)  # So that `fused` sees its sums.
     def add(total: Array, turn: Array) -> tuple[Array, None]:
         expected, noise = vectors._variogram(distance, turn)
         terms = (distance((y - jnp.roll(y, turn, -1)) ** 2) - expected) ** 2 - noise

@@ -63,7 +63,7 @@ def _against_product(ensemble: MultivariateEnsemble, y: Array, measure: Forecast
     members, y = (measure.survival_function(measure._before(x)) for x in (ensemble._filled(), y))
     shares = ensemble._probabilities()
 
-    @partial(jax.checkpoint, prevent_cse=False)
+    @partial(jax.checkpoint, prevent_cse=False)  # So that `fused` sees its sums.
     def mean_distance(point: Array) -> Array:
         point = point[..., None, :]
         above_both = jnp.prod(jnp.minimum(members, point), -1)

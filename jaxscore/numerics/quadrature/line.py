@@ -1,7 +1,7 @@
 """The real line in pieces, each an image of the unit interval."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -17,7 +17,7 @@ from jaxscore.numerics.quadrature.search import Mesh, Panel, Samples, search
 LogIntegrand: TypeAlias = Callable[[Array, Panel], Array]
 
 # The checks overstate a rule's error, so a small share of a logarithm refines the mesh enough.
-_ROUGHNESS = 0.1
+_ROUGHNESS = 0.01
 
 
 def _unit_map(tail: Array, panel: Panel, nodes: np.ndarray) -> tuple[Array, Array, Array]:
@@ -88,22 +88,20 @@ class Line:
         stretch *= jnp.where(tail, self.span, length)
         return x, stretch, jnp.where(ignored, -jnp.inf, log_value), tail
 
-    def sample(self, log_f: LogIntegrand, panel: Panel, ends: Array | None = None) -> Samples:
+    def sample(self, log_f: LogIntegrand, panel: Panel, ends: Sequence[Array] = ()) -> Samples:
         """f at the nodes of the rule."""
         nodes, rule = integral_rule(settings(self.edges).nodes)
         x, stretch, log_value, tail = self.evaluate(log_f, panel, nodes)
-        samples = Samples(log_value, stretch, before(rule, panel.start), tail & (panel.stop == 1))
-        if ends is None or not ends.shape[-1]:
-            return samples
-        distances = jnp.abs(x[..., None] - ends) / self.span[..., None]
-        logs = jnp.sum(jnp.log1p(1 / (distances + jnp.finfo(x.dtype).tiny ** 0.5)), -1)
-        return samples._replace(roughness=1 + _ROUGHNESS * logs)
+        least = jnp.finfo(x.dtype).tiny ** 0.5
+        logs = sum(jnp.log1p(1 / (jnp.abs(x - end) / self.span + least)) for end in ends)
+        outermost, roughness = tail & (panel.stop == 1), 1 + _ROUGHNESS * logs
+        return Samples(log_value, stretch, before(rule, panel.start), outermost, roughness)
 
-    def search(self, log_f: LogIntegrand, ends: Array | None = None) -> Mesh:
+    def search(self, log_f: LogIntegrand, ends: Sequence[Array] = ()) -> Mesh:
         """A mesh for the integral of f.
 
-        Beside the `ends`, listed on a last axis, f may be a power of the distance. Even if that
-        power is smooth, its slope in the exponent has a logarithm, so the mesh suits one too.
+        Beside the `ends`, f may be a power of the distance. Even if that power is smooth, its
+        slope in the exponent has a logarithm, so the mesh is made to suit one.
         """
         # Empty pieces are kept, since their ends may be moving apart.
         zeros = jnp.zeros_like(self.edges[1:])

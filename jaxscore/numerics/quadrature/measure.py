@@ -17,17 +17,17 @@ class Measure(NamedTuple):
     #: Where to split. They include every point that has mass.
     knots: Array
     #: The ends of the density's own support, beside which it may be a power of the distance.
-    ends: Array
+    ends: Sequence[Array]
     points: Array
     log_masses: Array
 
     @classmethod
     def of_density(
-        cls, log_density: Callable[[Array], Array], knots: Array, support: Sequence[Array | float]
+        cls, log_density: Callable[[Array], Array], knots: Array, ends: Sequence[Array]
     ) -> "Measure":
         """A density alone."""
         none = knots[..., :0]
-        return cls(lambda x, _: log_density(x), knots, join_knots(none, support), none, none)
+        return cls(lambda x, _: log_density(x), knots, ends, none, none)
 
     def times(self, log_weight: Callable[[Array], Array], knots: Array) -> "Measure":
         """Multiplied by a weight that has these knots."""

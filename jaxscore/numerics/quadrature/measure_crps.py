@@ -60,7 +60,7 @@ def measure_crps(measure: Measure, y: Array, cusps: Sequence[Array]) -> tuple[Ar
         return measure.log_density(x, line.is_past(panel, slice(at_y)))
 
     def log_guide(x: Array, panel: Panel) -> Array:
-        """The density times the root of the distance has a finite integral just if the CRPS has."""
+        # With the root of the distance, the integral is finite just when the CRPS is.
         return log_density(x, panel) + jnp.log1p(jnp.abs(x - y) / line.span) / 2
 
     mesh = line.search(log_guide, measure.ends)

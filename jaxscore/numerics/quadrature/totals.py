@@ -1,7 +1,7 @@
 """Integrals and sums in log space."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax
@@ -45,7 +45,7 @@ def log_integral(
     knots: Array,
     low: Array | float = -math.inf,
     high: Array | float = math.inf,
-    ends: Array | None = None,
+    ends: Sequence[Array] = (),
 ) -> Array:
     """log ∫ f from `low` to `high`; infinite if f falls no faster than 1 / x.
 
@@ -56,7 +56,7 @@ def log_integral(
             limits they must have the shape of the cases.
         low: The lower limit.
         high: The upper limit.
-        ends: On the last axis, any knots beside which f may be a power of the distance.
+        ends: Any knots beside which f may be a power of the distance.
     """
     line = Line(knots, low, high)
 

@@ -91,13 +91,14 @@ def log_expectation(
             lambda k: jnp.where((low < k) & (k <= high), log_f(k), -jnp.inf),
             join_knots([clamp(knots[..., 0], low, high)], knots, [low, high]),
         )
-    if all(map(is_open, forecast._support())):
+    finite_ends = _finite_ends(forecast)
+    if not finite_ends:
         return log_integral(lambda x, _: log_f(x), knots, low, high)
 
     low, high = jnp.moveaxis(join_knots(knots, [jnp.asarray(low), jnp.asarray(high)]), -1, 0)[-2:]
     ends = bottom, top = _inside_slivers(forecast)
     limits = jnp.maximum(low, bottom), jnp.minimum(high, top)
-    inner = log_integral(lambda x, _: log_f(x), knots, *limits, _finite_ends(forecast))
+    inner = log_integral(lambda x, _: log_f(x), knots, *limits, finite_ends)
     inner_edges = jnp.minimum(high, bottom), jnp.maximum(low, top)
     starts, stops, points = (
         at_ends(ends, pair, low.shape)
@@ -112,7 +113,7 @@ def log_expectation(
 def as_measure(forecast: Forecast) -> Measure:
     """A forecast that has no point masses, ready for quadrature."""
     whole = Measure.of_density(forecast._log_prob, forecast._knots(), _finite_ends(forecast))
-    if all(map(is_open, forecast._support())):
+    if not whole.ends:
         return whole
     ends = _inside_slivers(forecast)
     bottom, top = forecast._levels(*ends)

@@ -155,6 +155,7 @@ class Mixture(BothTails):
 
         lists = each.knots, *jnp.broadcast_arrays(each.points, each.log_masses)
         knots, *masses = (lax.collapse(array, array.ndim - 2) for array in lists)
+        # Each end adds steps to compile, and most components share theirs.
         ends = [
             end
             for by_component in each.ends

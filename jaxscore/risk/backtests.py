@@ -1,7 +1,7 @@
 """Tests of whether Value-at-Risk is breached as often, and as unpredictably, as it should be."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import rel_entr
 from jax.scipy.stats import chi2
 
@@ -12,6 +12,7 @@ from jaxscore.distributions.cases import check_cases
 from jaxscore.distributions.points import as_point
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.centring import centre
+from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.options import check_count, check_probability
 from jaxscore.risk.measures import value_at_risk
 
@@ -193,7 +194,7 @@ def _dynamic_quantile(
     columns = jnp.concatenate([history, var[..., None, lags:]], -2)
     # Centring takes the constant out of the regression, and scaling frees the rank from units.
     mean, centred = centre(columns, rows.present[..., None, :])
-    products = jnp.matmul(centred, centred.mT, precision=lax.Precision.HIGHEST)
+    products = row_products(centred, centred)
     norms = jnp.sqrt(jnp.diagonal(products, axis1=-2, axis2=-1)[..., 1:])
     norms = jnp.where(norms > 0, norms, 1.0)
     spreads, axes = jnp.linalg.eigh(products[..., 1:, 1:] / norms[..., None] / norms[..., None, :])

@@ -33,12 +33,11 @@ class Measure(NamedTuple):
         """Multiplied by a weight that has these knots."""
         own, knots = self.knots.shape[-1], join_knots(self.knots, knots)
         points = jnp.moveaxis(join_knots(self.points, knots[..., :0]), -1, 0)
-        return Measure(
-            lambda x, past: self.log_density(x, past[..., :own]) + log_weight(x),
-            knots,
-            self.ends,
-            self.points,
-            self.log_masses + jnp.moveaxis(log_weight(points) + jnp.zeros_like(points), 0, -1),
+        log_weights = jnp.moveaxis(log_weight(points) + jnp.zeros_like(points), 0, -1)
+        return self._replace(
+            log_density=lambda x, past: self.log_density(x, past[..., :own]) + log_weight(x),
+            knots=knots,
+            log_masses=self.log_masses + log_weights,
         )
 
     def scaled(self, log_factor: Array) -> "Measure":
@@ -49,7 +48,7 @@ class Measure(NamedTuple):
 
         knots = join_knots(self.knots, log_factor[..., None][..., :0])
         log_masses = self.log_masses + log_factor[..., None]
-        return Measure(log_density, knots, self.ends, self.points, log_masses)
+        return self._replace(log_density=log_density, knots=knots, log_masses=log_masses)
 
     def within(self, low: Array | float, high: Array | float) -> "Measure":
         """The part above `low` and up to `high`."""
@@ -66,7 +65,7 @@ class Measure(NamedTuple):
         kept = (start < self.points) & (self.points <= stop)
         log_masses = jnp.where(kept, self.log_masses, -jnp.inf)
         knots = join_knots(self.knots, [low, high])
-        return Measure(log_density, knots, self.ends, self.points, log_masses)
+        return self._replace(log_density=log_density, knots=knots, log_masses=log_masses)
 
     def with_masses(self, points: Array, log_masses: Array) -> "Measure":
         """With more point masses, listed on the first axis. They must lie at knots."""

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.numerics import gamma
-from jaxscore.numerics.continued_fractions import continued_fraction
+from jaxscore.numerics.continued_fractions import continued_fraction, depth_in_bulk, depth_near_end
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.nearer_tail import log_tails_from, side_and_ratio
 
@@ -32,7 +32,9 @@ def _log_fraction(a: Array, b: Array, x: Array, y: Array) -> Array:
         numerator = common * ((a + b + (n - 1)) * share) * (a + (n - 1))
         return numerator, n + common + (a + n) / (a + (2 * n + 1)) * (gap + n * (1 + y))
 
-    return jnp.log(continued_fraction(terms, a / (a + 1) * gap))
+    depth = depth_in_bulk(a * y - b * x, (a + b) * x * y, 1 + y)
+    depth = jnp.maximum(depth, depth_near_end(a * (y / x), y / x))
+    return jnp.log(continued_fraction(terms, a / (a + 1) * gap, depth))
 
 
 def _nearer_tail(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array, Array]:

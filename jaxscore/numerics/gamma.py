@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from scipy import special
 
-from jaxscore.numerics.continued_fractions import continued_fraction
+from jaxscore.numerics.continued_fractions import continued_fraction, depth_in_bulk, depth_near_end
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.gamma_ratio import scaled_gamma_ratio
 from jaxscore.numerics.nearer_tail import log_tails_from, side_and_ratio
@@ -111,7 +111,9 @@ def _log_fraction(a: Array, x: Array, lower: Array) -> Array:
         return n * numerator, jnp.where(lower, below, (x - a) + (2 * n + 1))
 
     start = jnp.where(lower, a / (a + 1) * (a - x + 1), x - a + 1)
-    return jnp.log(continued_fraction(terms, start))
+    depth = depth_in_bulk(x - a, x, jnp.where(lower, 2.0, 1.0))
+    depth = jnp.where(lower, depth, jnp.maximum(depth, depth_near_end(x)))
+    return jnp.log(continued_fraction(terms, start, depth))
 
 
 def _nearer_tail(a: Array, x: Array) -> tuple[Array, Array, Array]:

@@ -1,13 +1,73 @@
 """The loop behind the incomplete gamma and beta functions."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_less
 from scipy import stats
 
 import jaxscore as js
-from jaxscore.numerics import continued_fractions
+from jaxscore.numerics import beta, gamma
+from jaxscore.numerics.continued_fractions import continued_fraction
+
+CASES = 3000
+
+
+def shapes(rng):
+    """Half are ordinary and half extreme. Some are whole, which ends a fraction, not its slope."""
+    shape = 10 ** np.r_[rng.uniform(-1, 2, CASES // 2), rng.uniform(-4, 5, CASES // 2)]
+    return rng.permutation(np.where(rng.random(CASES) < 0.2, np.ceil(shape), shape))
+
+
+def beyond_the_switch(rng, spread):
+    """Factors from one up. At one, where the other tail takes over, a fraction is slowest."""
+    return 1 + spread * np.where(rng.random(CASES) < 0.4, 0, 10 ** rng.uniform(-2, 3, CASES))
+
+
+def gamma_cases(rng):
+    a = np.where(rng.random(CASES) < 0.05, rng.uniform(-2, 0, CASES), shapes(rng))
+    lower, factor = (rng.random(CASES) < 0.5) & (a > 0), beyond_the_switch(rng, (3 + a) ** -0.5)
+    x = np.where(a > 0, a + 1 + np.minimum(a, 1), 2) * np.where(lower, 1 / factor, factor)
+    return lambda a, x, lower: gamma._log_fraction(a, x, lower > 0), [a, x, lower], [1e7, 1e7, 1]
+
+
+def beta_cases(rng):
+    a, b = shapes(rng), shapes(rng)
+    odds = (a + 1) / (b + 1) / beyond_the_switch(rng, np.sqrt(1 / (a + 1) + 1 / (b + 1)))
+    return beta._log_fraction, [a, b, odds / (1 + odds), 1 / (1 + odds)], [2e7, 2e7, 0.5, 0.5]
+
+
+@pytest.mark.usefixtures("optimised")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("cases", [gamma_cases, beta_cases])
+def test_a_much_deeper_sum_changes_neither_value_nor_slope(cases, dtype):
+    fraction, columns, deep_case = cases(np.random.default_rng(0))
+    columns = np.c_[columns, deep_case].astype(dtype)
+
+    @jax.jit
+    def with_slope(*arrays):
+        steps = tuple(jnp.sqrt(1 + jnp.abs(shape)) for shape in arrays[: len(arrays) - 2])
+        return jax.jvp(lambda *shapes: fraction(*shapes, *arrays[-2:]), arrays[:-2], steps)
+
+    # Under `vmap` each case has its own depth; in a batch all have that of the deepest.
+    alone, together = jax.vmap(with_slope)(*columns), with_slope(*columns)
+    for found, deeper, ulps in zip(alone, together, (4, 40), strict=True):
+        assert_array_less(abs(found - deeper), ulps * np.finfo(dtype).eps * (1 + abs(deeper)))
+
+
+def test_a_case_that_is_invalid_or_too_deep_does_not_hold_up_the_batch():
+    steps = []
+
+    def golden_terms(n):
+        jax.debug.callback(steps.append, n)
+        return jnp.ones(4), jnp.ones(4)
+
+    found = continued_fraction(golden_terms, jnp.ones(4), jnp.array([40, np.nan, 1e9, np.inf]))
+    assert_allclose(found[0], (1 + 5**0.5) / 2, rtol=1e-15)
+    assert np.isnan(found[2:]).all()
+    jax.effects_barrier()
+    assert 40 <= len(steps) < 50
 
 
 @pytest.mark.parametrize(
@@ -15,28 +75,18 @@ from jaxscore.numerics import continued_fractions
     [(lambda a: js.Gamma(a, 1), stats.gamma(2)), (lambda a: js.Beta(a, 3), stats.beta(2, 3))],
     ids=["gamma", "beta"],
 )
-def test_an_invalid_shape_does_not_hold_up_the_batch(family, law, monkeypatch):
-    steps = []
-
-    def counted(mask):
-        jax.debug.callback(lambda: steps.append(None))
-        return mask.any()
-
-    monkeypatch.setattr(continued_fractions, "anywhere", counted)
-    monkeypatch.setattr(continued_fractions, "_MOST_STEPS", 500)
-    # No other test uses this shape, so no cached trace hides the count or keeps it.
+def test_an_invalid_shape_spoils_no_other_case(family, law):
     y = np.linspace(-1, 1.1, 41)
-    found = family(np.array([[2], [-1.5], [-7.3]])).cdf(y)
+    found = family(np.array([[2], [-1.5], [-7.3], [np.nan], [np.inf]])).cdf(y)
     assert_allclose(found[0], law.cdf(y))
     assert np.isnan(found[1:]).all()
-    jax.effects_barrier()
-    assert 0 < len(steps) < 100
 
 
-def test_a_large_batch_takes_double_steps_to_the_same_result():
-    rng, size = np.random.default_rng(0), continued_fractions._LARGEST_BY_SINGLE_STEPS + 1
-    shape, y = rng.uniform(0.1, 9, (2, size))
-    found, slope = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones(size),))
-    below, at, above = (stats.gamma(shape * (1 + step)).logcdf(y) for step in (-1e-5, 0, 1e-5))
-    assert_allclose(found, at, rtol=1e-12, atol=1e-14)
-    assert_allclose(slope, (above - below) / (2e-5 * shape), rtol=1e-7, atol=1e-9)
+def test_float32_keeps_the_slope_in_a_large_shape():
+    rng = np.random.default_rng(0)
+    shape = rng.uniform(5e5, 1e6, 500).astype(np.float32)
+    y = rng.gamma(shape).astype(np.float32)
+    _, slope = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones_like(shape),))
+    below, above = (stats.gamma(shape.astype(float) + step).logcdf(y) for step in (-0.5, 0.5))
+    assert slope.dtype == np.float32
+    assert_allclose(slope, above - below, rtol=3e-4)

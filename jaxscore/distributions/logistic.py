@@ -4,12 +4,23 @@ import math
 
 import jax.numpy as jnp
 from jax import Array
+from scipy import special
 
 from jaxscore.distributions.location_scale import Symmetric
 from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.elementary import log1p_ratio
-from jaxscore.numerics.polynomials import polynomial
+from jaxscore.numerics.polynomials import interpolant
 from jaxscore.numerics.tail_integrals import Centre, TailIntegrals
+
+# (atanh(u) - u) / u³ for u up to 1/3, as a function of 18 u² - 1.
+_atanh_excess = interpolant(
+    lambda t: special.hyp2f1(1, 1.5, 2.5, (1 + t) / 18) / 3, degree32=4, degree64=10
+)
+
+
+def _log_series(odds: Array) -> tuple[Array, Array]:
+    """u and r with log(1 + odds) = 2 u (1 + u r), for odds up to one. `log1p` is slower."""
+    u = odds / (2 + odds)
+    return u, u * _atanh_excess(18 * u**2 - 1)
 
 
 class Logistic(Symmetric):
@@ -37,7 +48,8 @@ class Logistic(Symmetric):
         return jnp.log(level / (1 - level))
 
     def _standard_crps(self, z: Array) -> Array:
-        return -self._standard_log_prob(z) - 1
+        u, rest = _log_series(jnp.exp(-jnp.abs(z)))
+        return jnp.abs(z) + 4 * u * (1 + u * rest) - 1
 
     def _standard_variance(self) -> float:
         return math.pi**2 / 3
@@ -52,11 +64,10 @@ class Logistic(Symmetric):
     def _standard_tail_integrals(self, z: Array) -> TailIntegrals:
         """∫ F = -log(1 - F), and ∫ F² is that less F."""
         left, z = z < 0, jnp.where(z < 0, z, -z)
-        odds = jnp.exp(z)
-        ratio, tail = log1p_ratio(odds), odds / (1 + odds)
-        log_tail, first, small = z - odds * ratio, (1 + odds) * ratio, tail < 0.1
-        series = polynomial([1 / (k + 2) for k in range(16)], tail)
-        second = jnp.where(small, series, (first - 1) / jnp.where(small, 1.0, tail))
+        u, rest = _log_series(jnp.exp(z))
+        # F = 2 u / (1 + u), so the quotients need no division and nothing cancels.
+        log_tail, first = z - 2 * u * (1 + u * rest), (1 + u) * (1 + u * rest)
+        second = (1 + u) * (1 + (1 + u) * rest) / 2
         centre = Centre(0.0, math.log(2), math.log(2), 2 * math.log(2) - 1)
         return TailIntegrals(left, log_tail, first, second, centre)
 

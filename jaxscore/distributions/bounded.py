@@ -31,6 +31,9 @@ class OnHalfLine(Bounded):
     def _is_valid(self) -> Array:
         return super()._is_valid() & (self.rate > 0)
 
+    def _standardize(self, x: Array) -> Array:
+        return (x - self.loc) * jnp.where(self.scale > 0, self.rate, 1.0)
+
     def _support(self) -> tuple[Array, float]:
         return self.loc, jnp.inf
 

@@ -101,6 +101,12 @@ class Parameterised:
         """Whether scores are `fused`, which suits formulas but not the loops tuned for samples."""
         return False
 
+    @property
+    def _is_casewise(self) -> bool:
+        """Whether it holds nothing but one number a case for each parameter."""
+        parts = (part for part in self._parameters().values() if isinstance(part, Parameterised))
+        return not (self._own_axes or self._settings) and all(part._is_casewise for part in parts)
+
     def __getitem__(self, index: Any) -> Self:
         """Select cases, as one would index an array of shape `batch_shape`."""
         shape = self.batch_shape

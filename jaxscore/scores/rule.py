@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.batched import Batched, Parameterised
 from jaxscore.distributions.cases import check_cases
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.compiling import fused
@@ -52,7 +52,9 @@ def scoring_rule_for(
             missing, event_axes = jnp.isnan(y), tuple(range(-len(forecast.event_shape), 0))
             cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
             # `fused` also keeps sums over many axes from crashing some releases of JAX.
-            apply = fused(formula) if forecast._is_fused or len(cases) > 4 else formula
+            is_fused = forecast._is_fused or len(cases) > 4
+            casewise = _is_casewise(formula, (forecast, args, kwargs))
+            apply = fused(formula, casewise=casewise) if is_fused else formula
             value = apply(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
             return jnp.where(missing.any(event_axes), jnp.nan, value)
 
@@ -87,6 +89,17 @@ def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array)
             f"`{name}` has shape {shape} and the cases have shape {cases}. Give one value for "
             "all or one a case, or broadcast `y` to score each case several times."
         )
+
+
+def _is_casewise(formula: Callable[..., Array], inputs: Any) -> bool:
+    """Whether no input has axes of its own, and no code of a user's could mix the cases."""
+    parts = jax.tree.leaves(inputs, is_leaf=lambda part: isinstance(part, Parameterised))
+    return not formula.__closure__ and all(
+        part._is_casewise
+        if isinstance(part, Parameterised)
+        else isinstance(part, int | float | str)
+        for part in parts
+    )
 
 
 def _case_shape(forecast: Batched, y: Array) -> tuple[int, ...]:

@@ -62,6 +62,16 @@ def test_fusing_changes_nothing(transform):
     assert_same(fused(tangled), tangled, transform)
 
 
+@pytest.mark.parametrize("turns", [0, 2], ids=["formula", "loop"])
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_going_case_by_case_changes_nothing(transform, turns):
+    def plain(x, shared):
+        value = jnp.sin(jnp.stack([x / shared, x * jnp.log(shared)])).prod(0)
+        return lax.fori_loop(0, turns, lambda _, v: jnp.cos(v * x), value) if turns else value
+
+    assert_same(fused(plain, casewise=True), plain, transform)
+
+
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_a_sum_of_unknown_length_is_the_masked_sum(transform):
     # Under `vmap`, each row has its own count.

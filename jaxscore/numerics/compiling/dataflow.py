@@ -9,7 +9,7 @@ from jax import Array
 from jax.extend.core import JaxprEqn, Literal
 
 #: These primitives only call the program in the setting named here.
-PLAIN_CALLS = {"jit": "jaxpr", "fused": "program"}
+PLAIN_CALLS = {"jit": "jaxpr", "fused": "program", "casewise": "program"}
 
 
 @dataclass(frozen=True)

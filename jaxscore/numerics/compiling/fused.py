@@ -6,22 +6,28 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, Var, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Primitive, Var, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
 from jaxscore.numerics.compiling import programs
 from jaxscore.numerics.compiling.grouping import run_in_groups
+from jaxscore.numerics.compiling.slopes import linearize_casewise
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def fused(function: Callable[P, T]) -> Callable[P, T]:
-    """`function`, which returns arrays, compiled to few kernels on a CPU."""
+def fused(function: Callable[P, T], *, casewise: bool = False) -> Callable[P, T]:
+    """`function`, which returns arrays, compiled to few kernels on a CPU.
+
+    `casewise` makes the gradient faster. It promises one result, to whose shape every input
+    broadcasts, and whose entries each depend on the matching inputs alone.
+    """
+    primitive = programs.CASEWISE if casewise else programs.FUSED
 
     @functools.wraps(function)
     def marked(*args: P.args, **kwargs: P.kwargs) -> T:
-        return _bind(*programs.stage(lambda: function(*args, **kwargs)))
+        return _bind(primitive, *programs.stage(lambda: function(*args, **kwargs)))
 
     return marked
 
@@ -29,12 +35,12 @@ def fused(function: Callable[P, T]) -> Callable[P, T]:
 def constant(function: Callable[[], T]) -> T:
     """`function()`, fused and with no derivative in what it closes over."""
     program, arrays, structure = programs.stage(function)
-    return _bind(program, lax.stop_gradient(arrays), structure)
+    return _bind(programs.FUSED, program, lax.stop_gradient(arrays), structure)
 
 
-def _bind(program: ClosedJaxpr, arrays: Sequence[Any], structure: Any) -> Any:
+def _bind(primitive: Primitive, program: ClosedJaxpr, arrays: Sequence[Any], structure: Any) -> Any:
     # Prints and checks in a user's function must stay where JAX's tools can see them.
-    call = programs.call if program.effects else programs.FUSED.bind
+    call = programs.call if program.effects else primitive.bind
     return structure.unflatten(call(*arrays, program=program))
 
 
@@ -50,9 +56,11 @@ def _depend_on_arguments(program: ClosedJaxpr) -> list[bool]:
     return [*map(is_reached, program.jaxpr.outvars)]
 
 
-def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+def _jvp(
+    linearize: Any, primals: Sequence[Array], tangents: Sequence[Any], *, program: ClosedJaxpr
+) -> Any:
     point, direction = programs.moving(primals, tangents)
-    results, linear = fused(jax.linearize)(programs.of_some(program, primals), point)
+    results, linear = fused(linearize)(programs.of_some(program, primals), point)
     # Zeros must stay known as such: written out, they would meet infinite slopes.
     changing = _depend_on_arguments(jax.make_jaxpr(linear)(direction))
     changes = fused(lambda: {i: c for i, c in enumerate(linear(direction)) if changing[i]})()
@@ -69,8 +77,13 @@ def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr
     return results, [0] * len(results)
 
 
-programs.define_plain_form(programs.FUSED, programs.call)
-ad.primitive_jvps[programs.FUSED] = _jvp
-ad.primitive_transposes[programs.FUSED] = _transpose
-batching.primitive_batchers[programs.FUSED] = _batch
-mlir.register_lowering(programs.FUSED, mlir.lower_fun(run_in_groups), platform="cpu")
+def _register(primitive: Primitive, linearize: Any) -> None:
+    programs.define_plain_form(primitive, programs.call)
+    ad.primitive_jvps[primitive] = functools.partial(_jvp, linearize)
+    ad.primitive_transposes[primitive] = _transpose
+    batching.primitive_batchers[primitive] = _batch
+    mlir.register_lowering(primitive, mlir.lower_fun(run_in_groups), platform="cpu")
+
+
+_register(programs.FUSED, jax.linearize)
+_register(programs.CASEWISE, linearize_casewise)

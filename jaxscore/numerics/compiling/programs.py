@@ -19,8 +19,8 @@ def program_primitive(name: str) -> Primitive:
     return primitive
 
 
-#: Calls its program. `fused.py` gives it its rules.
-FUSED = program_primitive("fused")
+#: These call their program. `fused.py` gives them their rules.
+FUSED, CASEWISE = program_primitive("fused"), program_primitive("casewise")
 
 
 def define_plain_form(primitive: Primitive, run: Callable[..., list[Array]]) -> None:
@@ -31,7 +31,7 @@ def define_plain_form(primitive: Primitive, run: Callable[..., list[Array]]) -> 
     primitive.to_lojax = run  # type: ignore[method-assign]
 
 
-def stage(function: Callable[..., Any], *arrays: Array) -> tuple[ClosedJaxpr, list[Any], Any]:
+def stage(function: Callable[..., Any], *arrays: Any) -> tuple[ClosedJaxpr, list[Any], Any]:
     """Trace `function(*arrays)`.
 
     Returns a program, the arrays closed over, which it takes first, and its results' structure.

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 import scoringrules as sr
-from workloads import Workload
+from workloads import Workload, gradient_row
 
 import jaxscore as js
 
-# With no upper bound their logistic gives NaN, and this one is as good as none.
+# With no upper bound their logistic and their gradients give NaN. This one is as good as none.
 _FAR = 100.0
 # Under `jit` their JAX back end fails on these, or is far slower (the GEV and the censored gamma).
 _NUMPY_ONLY = {"Beta", "GEV", "NegativeBinomial", "Censored"}
+_WITH_GRADIENT = {"Logistic", "Laplace", "LogNormal", "Truncated Normal", "Truncated Logistic"}
 
 
 def _row(name: str, build: Any, peer: Callable[..., Any], *arrays: np.ndarray) -> Workload:
@@ -57,7 +58,7 @@ def families(scale: int) -> list[Workload]:
         (js.Censored, js.Normal, sr.crps_cnormal, y, loc, spread),
         (js.Censored, js.Logistic, partial(sr.crps_clogistic, upper=_FAR), y, loc, spread),
         (js.Censored, js.StudentT, sr.crps_ct, y, df, loc, spread),
-        (js.Truncated, js.Normal, sr.crps_tnormal, y, loc, spread),
+        (js.Truncated, js.Normal, partial(sr.crps_tnormal, upper=_FAR), y, loc, spread),
         (js.Truncated, js.Logistic, partial(sr.crps_tlogistic, upper=_FAR), y, loc, spread),
         (js.Truncated, js.StudentT, sr.crps_tt, y, df, loc, spread),
     ]
@@ -65,7 +66,7 @@ def families(scale: int) -> list[Workload]:
     def their_shifted_gamma(y: Any, shape: Any, rate: Any, loc: Any, backend: str) -> Any:
         return sr.crps_csg0(y, shape, rate=rate, shift=-loc, backend=backend)
 
-    return [
+    rows = [
         *(_row(family.__name__, family, *rest) for family, *rest in plain),
         *(
             _row(
@@ -83,3 +84,4 @@ def families(scale: int) -> list[Workload]:
             *(y, shape, spread, -share),
         ),
     ]
+    return rows + [gradient_row(row) for row in rows if row.name in _WITH_GRADIENT]

@@ -41,6 +41,12 @@ def _with_gradient(score: Callable[..., Any]) -> Callable[..., Any]:
     return both
 
 
+def gradient_row(row: Workload, floor: float | None = None) -> Workload:
+    """`row`'s total and its gradient in the parameters, against the peers in JAX."""
+    ours, peers = _with_gradient(row.ours), jax.tree.map(_with_gradient, row.jax_peers)
+    return Workload(f"{row.name}, gradient", floor, row.arrays, ours, {}, peers)
+
+
 def _kernel(
     name: str,
     floor: float,
@@ -58,13 +64,8 @@ def _kernel(
         if (backend, variant) != ("numpy", "nrg")  # It would fill gigabytes with pairs.
     }
     in_jax = {f"jax {v}".strip(): partial(score, backend="jax") for v, score in variants.items()}
-    rows = [Workload(name, floor, arrays, ours, peers, in_jax, tolerance)]
-    if gradient_floor is not None:
-        slopes = {label: _with_gradient(score) for label, score in in_jax.items()}
-        rows.append(
-            Workload(f"{name}, gradient", gradient_floor, arrays, _with_gradient(ours), {}, slopes)
-        )
-    return rows
+    row = Workload(name, floor, arrays, ours, peers, in_jax, tolerance)
+    return [row] if gradient_floor is None else [row, gradient_row(row, gradient_floor)]
 
 
 def kernels(scale: int) -> list[Workload]:

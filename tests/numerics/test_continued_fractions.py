@@ -56,13 +56,17 @@ def test_a_much_deeper_sum_changes_neither_value_nor_slope(cases, dtype):
         assert_array_less(abs(found - deeper), ulps * np.finfo(dtype).eps * (1 + abs(deeper)))
 
 
-def test_a_case_that_is_invalid_or_too_deep_does_not_hold_up_the_batch():
-    steps = []
-
-    def golden_terms(n):
+def counted(terms, steps):
+    def counting(n):
         jax.debug.callback(steps.append, n)
-        return jnp.ones(4), jnp.ones(4)
+        return terms(n)
 
+    return counting
+
+
+def test_a_depth_that_is_unknown_or_too_great_does_not_hold_up_the_batch():
+    steps = []
+    golden_terms = counted(lambda _: (jnp.ones(4), jnp.ones(4)), steps)
     found = continued_fraction(golden_terms, jnp.ones(4), jnp.array([40, np.nan, 1e9, np.inf]))
     assert_allclose(found[0], (1 + 5**0.5) / 2, rtol=1e-15)
     assert np.isnan(found[2:]).all()
@@ -75,11 +79,29 @@ def test_a_case_that_is_invalid_or_too_deep_does_not_hold_up_the_batch():
     [(lambda a: js.Gamma(a, 1), stats.gamma(2)), (lambda a: js.Beta(a, 3), stats.beta(2, 3))],
     ids=["gamma", "beta"],
 )
-def test_an_invalid_shape_spoils_no_other_case(family, law):
+def test_an_invalid_shape_does_not_hold_up_the_batch(family, law, monkeypatch):
+    steps = []
+
+    def counted_fraction(terms, start, depth):
+        return continued_fraction(counted(terms, steps), start, depth)
+
+    for module in (gamma, beta):
+        monkeypatch.setattr(module, "continued_fraction", counted_fraction)
+    # No other test uses this shape, so no cached trace hides the count or keeps it.
     y = np.linspace(-1, 1.1, 41)
     found = family(np.array([[2], [-1.5], [-7.3], [np.nan], [np.inf]])).cdf(y)
     assert_allclose(found[0], law.cdf(y))
     assert np.isnan(found[1:]).all()
+    jax.effects_barrier()
+    assert 0 < len(steps) < 100
+
+
+def test_the_gamma_and_its_slope_match_scipy():
+    shape, y = np.random.default_rng(0).uniform(0.1, 9, (2, 2**16 + 1))
+    found, slope = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones_like(shape),))
+    below, at, above = (stats.gamma(shape * (1 + step)).logcdf(y) for step in (-1e-5, 0, 1e-5))
+    assert_allclose(found, at, rtol=1e-12, atol=1e-14)
+    assert_allclose(slope, (above - below) / (2e-5 * shape), rtol=1e-7, atol=1e-9)
 
 
 def test_float32_keeps_the_slope_in_a_large_shape():

@@ -25,6 +25,7 @@ from jaxscore.numerics.compiling.dataflow import (
     read,
 )
 from jaxscore.numerics.compiling.programs import FUSED
+from jaxscore.numerics.compiling.reductions import faster_reduction, opaque
 from jaxscore.numerics.compiling.scheduling import COSTLY, schedule
 from jaxscore.numerics.compiling.sum_over import add_terms
 from jaxscore.numerics.fusion import may_be_sharded
@@ -84,12 +85,6 @@ def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     return [lax.reshape(array, shape) for array in sums]
 
 
-def _opaque(array: Array) -> Array:
-    """The array unchanged, by a step that XLA's rewrites cannot see through."""
-    info = jnp.finfo(array.dtype)
-    return lax.reduce_precision(array, info.nexp, info.nmant)
-
-
 def _run_body(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
     # XLA would move the unchanging half of a group out of the loop, one kernel a result.
     return run_in_groups(*lax.optimization_barrier(arrays), program=program)
@@ -106,12 +101,14 @@ def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
     settings = step.equation.params
     if step.name in ("while", "scan", "cond"):
         settings = {name: _rewritten(setting) for name, setting in settings.items()}
+    if len(inputs) == 1 and (reduced := faster_reduction(step, *inputs)) is not None:
+        return [reduced]
     if step.name == "reduce_sum" and step.kind == "f" and np.ndim(inputs[0]) > _MOST_AXES:
-        inputs = [_opaque(*inputs)]
+        inputs = [opaque(*inputs)]
     results = step.bind(inputs, settings)
     if step.name in COSTLY and step.kind == "f":
         # On JAX 0.10, a costly step that has two readers splits a kernel. This is its only one.
-        return [_opaque(*results)]
+        return [opaque(*results)]
     if step.name == "dynamic_slice" and step.kind == "f":
         # A kernel that reads at a moving offset is not vectorised, so this gets its own.
         return _from_one_kernel(*results)

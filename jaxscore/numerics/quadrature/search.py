@@ -80,11 +80,13 @@ def _refine(
     nothing = jnp.full_like(roots.start, -jnp.inf)
     table = jnp.stack([*roots, nothing, jnp.where(roots.stop > roots.start, jnp.inf, nothing)])
     spare = before(np.array([0, 0, 0, 0, -np.inf, -np.inf]), slots)
-    spare = jnp.broadcast_to(spare, (len(table), capacity - first, *table.shape[2:]))
+    # Padding and masking is several times as fast as joining.
+    room = [(0, capacity - first if axis == 1 else 0) for axis in range(table.ndim)]
+    table = jnp.where(slots < first, jnp.pad(table, room), spare)
 
     def unfinished(state: tuple[Array, Array]) -> Array:
         count, table = state
-        value, error = jnp.max(table[-2:], 1)
+        *_, value, error = jnp.max(table, 1)  # A slice of the table would be copied first.
         return (count < capacity) & anywhere(error > value + math.log(tolerance))
 
     def split(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -102,7 +104,7 @@ def _refine(
         table = jnp.where(slots == count, found[:, 1:], table)
         return count + 1, jnp.where(slots == worst, found[:, :1], table)
 
-    start = jnp.asarray(first), jnp.concatenate([table, spare], 1)
+    start = jnp.asarray(first), table
     count, (*fields, live, values, _) = lax.while_loop(unfinished, split, start)
     total = log_sum_exp(values, 0)
     matters = values > total + math.log(_negligible(total))

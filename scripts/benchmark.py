@@ -85,7 +85,11 @@ def start_peers(workload: Workload, expected: Any) -> dict[str, Timing]:
 
 def megabytes(function: Callable[..., Any], arrays: Any) -> float:
     """The peak memory of the compiled program, its arguments and results included."""
-    use = jax.jit(function).lower(*arrays).compile().memory_analysis()
+    return _megabytes(jax.jit(function).lower(*arrays).compile())
+
+
+def _megabytes(compiled: Any) -> float:
+    use = compiled.memory_analysis()
     return (use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes) / 1e6
 
 
@@ -150,16 +154,17 @@ def large_ensembles() -> dict[str, dict[str, float]]:
     return {name: {"peak MB": peak(*case)} for name, case in cases.items()}
 
 
-def compile_times(losses: Mapping[str, Loss]) -> pd.DataFrame:
-    """The seconds that each first call with its gradient spends before it runs: the best of two."""
+def first_calls(losses: Mapping[str, Loss], cases: int) -> pd.DataFrame:
+    """The seconds of each stage of a first call with its gradient: the best of two."""
     rng = np.random.default_rng(0)
-    arrays = jax.device_put((rng.normal(size=(1000, 6)), rng.normal(size=1000)))
+    arrays = jax.device_put((rng.normal(size=(cases, 6)), rng.normal(size=cases)))
 
     def first_call(loss: Loss) -> dict[str, float]:
         jax.clear_caches()
         tracing, program = once(with_gradient(loss).lower, arrays)
-        compiling, _ = once(program.compile, ())
-        return {"tracing": tracing, "compiling": compiling, "both": tracing + compiling}
+        compiling, compiled = once(program.compile, ())
+        seconds = {"tracing": tracing, "compiling": compiling, "both": tracing + compiling}
+        return seconds | {"running": once(compiled, arrays)[0], "peak MB": _megabytes(compiled)}
 
     turns = [{name: first_call(loss) for name, loss in losses.items()} for _ in range(2)]
     return np.minimum(*map(pd.DataFrame, turns)).T.sort_values("both", ascending=False)
@@ -173,6 +178,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--compile-pairs", action="store_true", help="the same, on costly forecasts"
     )
+    parser.add_argument("--cases", type=int, default=1000, help="how many a first call scores")
     parser.add_argument("--families", action="store_true", help="time the other closed forms")
     options = parser.parse_args(arguments)
     jax.config.update("jax_enable_x64", True)
@@ -190,7 +196,7 @@ def main(arguments: list[str] | None = None) -> None:
 
     if options.compile or options.compile_pairs:
         losses = matching(PAIRS if options.compile_pairs else SCORES | FAMILIES)
-        print(compile_times(losses).to_string(float_format="{:.2f} s".format))
+        print(first_calls(losses, options.cases).to_string(float_format="{:.2f}".format))
         return
 
     def chosen(scale: int) -> list[Workload]:

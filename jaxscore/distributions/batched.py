@@ -1,6 +1,6 @@
 """Distributions and regions as immutable pytrees that can be indexed by case."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import distrax
@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore.numerics.arrays import as_float
+from jaxscore.numerics.arrays import PyTree, as_float, is_array, replace_leaves
+from jaxscore.numerics.row_blocks import reduce_by_blocks
 
 
 class Parameterised:
@@ -101,11 +102,12 @@ class Parameterised:
         """Whether scores are `fused`, which suits formulas but not the loops tuned for samples."""
         return False
 
-    @property
-    def _is_casewise(self) -> bool:
-        """Whether it holds nothing but one number a case for each parameter."""
-        parts = (part for part in self._parameters().values() if isinstance(part, Parameterised))
-        return not (self._own_axes or self._settings) and all(part._is_casewise for part in parts)
+    def _parts(self) -> Iterator["Parameterised"]:
+        """Itself, and every forecast and region that it is built from."""
+        yield self
+        for value in self._parameters().values():
+            if isinstance(value, Parameterised):
+                yield from value._parts()
 
     def __getitem__(self, index: Any) -> Self:
         """Select cases, as one would index an array of shape `batch_shape`."""
@@ -139,3 +141,26 @@ class Batched(Parameterised, distrax.Distribution):
     def _has_density(self) -> bool:
         """Whether `log_prob` is meaningful at an outcome that the forecast has not seen."""
         return True
+
+
+def by_blocks_of_cases(function: Callable[..., Array], *inputs: PyTree, rows: int) -> Array:
+    """`function(*inputs)`, which is one number a case from that case alone, `rows` at a time.
+
+    An array that is not a parameter of a forecast or a region must have no axes but the cases'.
+    """
+    parts = jax.tree.leaves(inputs, is_leaf=lambda part: isinstance(part, Parameterised))
+    arrays, ranks = zip(*(pair for part in parts for pair in _with_own_ranks(part)), strict=True)
+
+    def of_arrays(*arrays: Array) -> Array:
+        return function(*replace_leaves(inputs, arrays))
+
+    return reduce_by_blocks(of_arrays, *arrays, own_ranks=ranks, rows=rows)
+
+
+def _with_own_ranks(part: Any, rank: int = 0) -> Iterator[tuple[Array, int]]:
+    """Each array in `part`, with the number of its last axes that do not index the cases."""
+    if isinstance(part, Parameterised):
+        for name, value in part._parameters().items():
+            yield from _with_own_ranks(value, rank + len(part._split_shape(name)[1]))
+    elif is_array(part):
+        yield part, rank

@@ -1,21 +1,27 @@
 """Ensembles: forecasts given as a sample."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.batched import by_blocks_of_cases
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.distributions.members import Members
 from jaxscore.numerics.elementary import log_sum_exp, safe_log
+from jaxscore.numerics.member_pairs import weighted_pair_sum
 from jaxscore.numerics.quadrature import join_knots
 from jaxscore.numerics.ranking import argsort, take
-from jaxscore.numerics.row_blocks import reduce_by_blocks
+from jaxscore.numerics.row_blocks import is_worth_cutting, rows_to_sort
 from jaxscore.numerics.running_sums import running_sums
 from jaxscore.numerics.sample_crps import sample_crps
+
+# With more members, sorting them is sooner than visiting every pair.
+_MOST_PAIRED = 64
+# Pairing this many members at once is enough work to share between cores.
+_PAIRED_A_BLOCK = 2**16
 
 
 class Ensemble(Members, Forecast):
@@ -129,31 +135,30 @@ class Ensemble(Members, Forecast):
 
     def _half_mean_distance(self) -> Array:
         """E|X - X'| / 2, the integral of F (1 - F)."""
+        if self.size <= _MOST_PAIRED:
+            return weighted_pair_sum(self._filled(), self._probabilities())
         members, shares = self._sorted()
         below, above = running_sums(shares), running_sums(shares, reverse=True)
         return jnp.sum(below[..., :-1] * above[..., 1:] * jnp.diff(members), -1)
 
     def _checked_crps(self, y: Array) -> Array:
-        # A NaN member spoils the plain sum by itself, which saves a pass over the members.
-        return self._crps(y) if self._equally_weighted else super()._checked_crps(y)
+        # A NaN member spoils the plain sum by itself, and weights are checked within the blocks.
+        return self._crps(y)
 
     def _crps(self, y: Array) -> Array:
         if self._equally_weighted:
             correction = 1 + self.fair / max(self.size - 1, 1)
             return sample_crps(self.members, y, correction / self.size**2)
-        if jnp.broadcast_shapes(self.batch_shape, y.shape) != self.batch_shape:
-            return self._weighted_crps(y)  # Cases that share an ensemble share its sorting.
-        alike = partial(Ensemble, fair=self.fair, skip_missing=self.skip_missing)
-
-        def of_block(members: Array, weights: Array, y: Array) -> Array:
-            return alike(members, weights=weights)._weighted_crps(y[:, 0])
-
-        members, weights = jnp.broadcast_arrays(self.members, self._raw_weights())
-        y = jnp.broadcast_to(y, self.batch_shape)[..., None]
-        return reduce_by_blocks(of_block, members, weights, y)
+        is_paired = self.size <= _MOST_PAIRED
+        rows = _PAIRED_A_BLOCK // self.size if is_paired else rows_to_sort(self.members)
+        # Cases that share an ensemble share the work on its pairs.
+        is_shared = jnp.broadcast_shapes(self.batch_shape, y.shape) != self.batch_shape
+        if is_shared or not is_worth_cutting(self.batch_shape, rows):
+            return self._weighted_crps(y)
+        return by_blocks_of_cases(Ensemble._weighted_crps, self, y, rows=rows)
 
     def _weighted_crps(self, y: Array) -> Array:
         error = self._filled() - y[..., None]
         # Unlike abs, this has zero slope where a member hits the observation.
         mean_error = self._average(jnp.sign(error) * error)
-        return mean_error - self._pair_correction() * self._half_mean_distance()
+        return mask_invalid(self, mean_error - self._pair_correction() * self._half_mean_distance())

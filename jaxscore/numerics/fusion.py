@@ -1,7 +1,7 @@
 """Steering XLA's CPU compiler. Nothing here changes a result."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -43,29 +43,3 @@ def isolated(function: Callable[..., T], *arrays: Array) -> T:
 def take_rows(matrix: Array, rows: Array | np.ndarray) -> Array:
     """`matrix[rows]` for rows known to exist. With no check to make, it fuses with what follows."""
     return jnp.take(matrix, rows, 0, mode="clip")
-
-
-def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:
-    """Apply a row-wise `function` to `rows` rows at a time, so its temporaries stay in cache.
-
-    This is done only on a lone CPU device: accelerators want whole arrays, and slicing a
-    sharded one would move it between devices.
-    """
-    total = arrays[0].shape[0]
-    if total <= rows or may_be_sharded():
-        return function(*arrays)
-
-    def blockwise(*arrays: Array) -> T:
-        def fill(block: Array, results: Any) -> Any:
-            start = jnp.minimum(block * rows, total - rows)  # The last block overlaps.
-            parts = function(*(lax.dynamic_slice_in_dim(a, start, rows) for a in arrays))
-            return jax.tree.map(
-                lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, start, 0),
-                results,
-                parts,
-            )
-
-        empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
-        return lax.fori_loop(0, -(-total // rows), fill, empty)
-
-    return lax.platform_dependent(*arrays, cpu=blockwise, default=function)

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore.numerics.elementary import zero_if_nan
-from jaxscore.numerics.fusion import in_blocks, isolated, may_be_sharded, take_rows
+from jaxscore.numerics.fusion import isolated, may_be_sharded, take_rows
+from jaxscore.numerics.row_blocks import in_blocks
 
 T = TypeVar("T")
 

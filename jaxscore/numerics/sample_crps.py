@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.fusion import isolated
+from jaxscore.numerics.member_pairs import count_below_less_above
 from jaxscore.numerics.ranking import below_less_above
 from jaxscore.numerics.sorting import of_sorted
 from jaxscore.numerics.sorting_networks import order_statistics
@@ -55,14 +56,6 @@ def _by_sort(members: Array, y: Array, pair_weight: float) -> Array:
     return of_sorted(lambda ordered, *block: score(distances(ordered), *block), members, y)
 
 
-def _by_comparing_all(members: Array) -> Array:
-    """`below_less_above`, for a few members."""
-    count = jnp.zeros_like(members)
-    for other in jnp.split(members, members.shape[-1], -1):
-        count += jnp.where(members > other, 1.0, jnp.where(members < other, -1.0, 0.0))
-    return count
-
-
 @partial(jax.custom_jvp, nondiff_argnums=(2,))
 @partial(jax.jit, static_argnums=2)
 def sample_crps(members: Array, y: Array, pair_weight: float) -> Array:
@@ -88,7 +81,7 @@ def _sample_crps_jvp(
         # The score is linear between ties, so its slopes give its value with no second sort.
         value = jnp.sum(zero_if_nan(slopes) * (primals[0] - primals[1][..., None]), -1)
     else:
-        slopes = side - pair_weight * _by_comparing_all(members)
+        slopes = side - pair_weight * count_below_less_above(members)
         value = sample_crps(*primals, pair_weight)
     slopes = jnp.where(jnp.isnan(value)[..., None], 0.0, slopes)
     return value, jnp.sum(slopes * (dmembers - dy[..., None]), -1)

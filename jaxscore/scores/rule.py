@@ -11,10 +11,12 @@ from jax import Array
 
 from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.batched import Batched, Parameterised
+from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
 from jaxscore.numerics.compiling import fused
+from jaxscore.scores.blocks import quadrature_in_blocks
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Batched)
@@ -53,8 +55,10 @@ def scoring_rule_for(
             cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
             # `fused` also keeps sums over many axes from crashing some releases of JAX.
             is_fused = forecast._is_fused or len(cases) > 4
-            casewise = _is_casewise(formula, (forecast, args, kwargs))
+            apart = _keeps_cases_apart(formula, forecast, (args, kwargs))
+            casewise = apart and not any(part._own_axes for part in forecast._parts())
             apply = fused(formula, casewise=casewise) if is_fused else formula
+            apply = quadrature_in_blocks(apply, cases) if apart else apply
             value = apply(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
             return jnp.where(missing.any(event_axes), jnp.nan, value)
 
@@ -91,14 +95,14 @@ def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array)
         )
 
 
-def _is_casewise(formula: Callable[..., Array], inputs: Any) -> bool:
-    """Whether no input has axes of its own, and no code of a user's could mix the cases."""
-    parts = jax.tree.leaves(inputs, is_leaf=lambda part: isinstance(part, Parameterised))
-    return not formula.__closure__ and all(
-        part._is_casewise
-        if isinstance(part, Parameterised)
-        else isinstance(part, int | float | str)
-        for part in parts
+def _keeps_cases_apart(formula: Callable[..., Array], forecast: Batched, options: Any) -> bool:
+    """Whether no code of a user's could mix the cases, and each array's case axes are known."""
+    options = jax.tree.leaves(options, is_leaf=lambda option: isinstance(option, Region))
+    regions = [option for option in options if isinstance(option, Region)]
+    return (
+        not (formula.__closure__ or forecast.event_shape)
+        and all(isinstance(option, int | float | str | Region) for option in options)
+        and not any(part._settings for whole in (forecast, *regions) for part in whole._parts())
     )
 
 

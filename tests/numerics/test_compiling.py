@@ -1,4 +1,4 @@
-"""`fused` and `sum_over` give what plain JAX gives, under every transformation."""
+"""`fused`, blocks and `sum_over` give what plain JAX gives, under every transformation."""
 
 import re
 from functools import partial
@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
 from jaxscore.numerics.compiling import constant, fused, sum_over
+from jaxscore.numerics.row_blocks import reduce_by_blocks
 
 RNG = np.random.default_rng(0)
 X, SHARED = RNG.uniform(0.5, 2, (5, 3)), RNG.uniform(0.5, 2, 3)
@@ -70,6 +71,37 @@ def test_going_case_by_case_changes_nothing(transform, turns):
         return lax.fori_loop(0, turns, lambda _, v: jnp.cos(v * x), value) if turns else value
 
     assert_same(fused(plain, casewise=True), plain, transform)
+
+
+@pytest.mark.parametrize("own", [0, 1], ids=["grid of cases", "axis of their own"])
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_going_block_by_block_changes_nothing(transform, own):
+    def of_cases(x, column, shared, number):
+        return jnp.sum(number * jnp.sin(x * column) ** 2 / shared, tuple(range(-own, 0)))
+
+    def on_a_grid(function):
+        return lambda x, shared: function(x[..., None, :], jnp.asarray(X[:, :1]), shared, shared[0])
+
+    in_blocks = partial(reduce_by_blocks, of_cases, own_ranks=[own] * 4, rows=2)
+    assert_same(on_a_grid(in_blocks), on_a_grid(of_cases), transform)
+
+
+@pytest.mark.parametrize("name", ["sum", "max", "min"])
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [
+        ((1, 9000), 0),
+        ((9000, 3), 1),
+        ((40, 9000), 0),
+        ((3, 4, 9000), (0, 1)),
+    ],
+)
+def test_a_reduction_with_many_results_is_numpys(name, shape, axes):
+    values = np.random.default_rng(1).normal(size=shape)
+    values.flat[[0, 7, 8001, 8020]] = np.nan, np.inf, -np.inf, np.nan
+    reduce = fused(lambda x: getattr(jnp, name)(x, axes))
+    found = jax.jit(reduce, compiler_options=AS_FOR_USERS)(values)
+    assert_allclose(found, getattr(np, name)(values, axes), rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)

@@ -48,10 +48,11 @@ def test_millions_of_members_score_as_their_order_statistics_say():
     assert_allclose(js.crps(js.Ensemble(members), y), expected, rtol=1e-12)
 
 
-def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_derivatives():
+@pytest.mark.parametrize("shape", [(2, 3700, 9), (2, 70, 65)], ids=["paired", "sorted"])
+def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_derivatives(shape):
     rng = np.random.default_rng(0)
-    point, y = rng.uniform(size=(2, 2, 600, 9)), rng.uniform(size=(2, 600))
-    missing = rng.uniform(size=(2, 600, 9)) < 0.1
+    point, y = rng.uniform(size=(2, *shape)), rng.uniform(size=shape[:-1])
+    missing = rng.uniform(size=shape) < 0.1
 
     def double_sum(members, weights):
         shares = weights * ~missing / jnp.sum(weights * ~missing, -1, keepdims=True)
@@ -102,6 +103,25 @@ def test_tied_members_share_their_gradient_and_a_missing_one_stops_it(size):
     values, pull_back = jax.vjp(lambda members: js.crps(js.Ensemble(members), 0), members)
     assert_allclose(values, [1, np.nan])
     assert_allclose(pull_back(jnp.ones(2))[0], [[1 / size] * size, [0] * size])
+
+
+def test_tied_members_of_a_small_ensemble_share_their_gradient_by_weight():
+    slopes = jax.grad(lambda members: js.crps(js.Ensemble(members, weights=[2, 1, 1]), 0))
+    assert_allclose(slopes(jnp.ones(3)), [0.5, 0.25, 0.25])
+
+
+def test_an_invalid_case_among_blocks_of_weighted_ensembles_spoils_no_other():
+    members = np.tile([0.0, 1.0, 4.0, np.nan], (17_000, 1))
+    members[-1] = np.nan
+
+    def total(weights):
+        values = js.crps(js.Ensemble(members, weights=weights, skip_missing=True), 2)
+        return jnp.nanmean(values), values
+
+    slopes, values = jax.grad(total, has_aux=True)(np.array([0.5, 0.25, 0.25, 1]))
+    assert_allclose(values, [0.9375] * 16_999 + [np.nan])
+    # In each share, |x - y| - E|x - X|, less the mean of those.
+    assert_allclose(slopes, [0.625, -0.375, -0.875, 0], atol=1e-12)
 
 
 def test_student_t_in_df_and_at_its_limits():

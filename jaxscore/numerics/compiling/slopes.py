@@ -40,7 +40,7 @@ def linearize_casewise(function: Callable[[Inputs], list[Array]], point: Inputs)
         along, step = programs.of_some(program, arrays), _step(arrays[place])
         # Unlike a call with zeros, `jvp` leaves out the work on the inputs that stand still.
         _, (change,) = jax.jvp(along, ({place: arrays[place]},), ({place: step},))
-        return _maskable(change / step, *results)
+        return maskable(change / step, *results)
 
     slopes = {i: slope(place) for place, i in places.items()}
     return results, jax.tree_util.Partial(_change, slopes)
@@ -52,7 +52,7 @@ def _step(x: Array) -> Array:
     return jnp.where((size > 0) & (size < 1), jnp.maximum(size, jnp.finfo(x.dtype).tiny ** 0.5), 1)
 
 
-def _maskable(slope: Array, value: Array) -> Array:
+def maskable(slope: Array, value: Array) -> Array:
     """`slope`, kept finite where it or the value overflows, so that masking the case removes it."""
     largest = float(jnp.finfo(slope.dtype).max)
     return jnp.where(jnp.isfinite(value) | jnp.isfinite(slope), clamp(slope, -largest, largest), 0)

@@ -20,6 +20,7 @@ from jaxscore.distributions.integrals import (
 from jaxscore.distributions.moments import integrated_moments, partial_moments
 from jaxscore.distributions.squared_gaps import ONE, ZERO, Stretches
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
+from jaxscore.numerics.compiling import per_shard
 from jaxscore.numerics.elementary import just_below
 from jaxscore.numerics.quadrature import Measure, is_open, join_knots
 from jaxscore.numerics.tails import Level, LogSide, log_between, one_side, tail_quantile
@@ -269,6 +270,7 @@ class Forecast(Batched):
 
 
 @jit_arrays
+@per_shard
 def _evaluate(forecast: Forecast, hook: str, x: Array, at_bottom: float, at_top: float) -> Array:
     forecast, x = common_precision((forecast, x))
     value = getattr(forecast, hook)(jnp.where(jnp.isfinite(x), x, 0.0))
@@ -282,6 +284,7 @@ def _settle(forecast: Forecast, x: Array, value: Array, at_bottom: float, at_top
 
 
 @jit_arrays
+@per_shard
 def _quantile(forecast: Forecast, level: Array) -> Array:
     forecast, level = common_precision((forecast, level))
     inside = (level > 0) & (level < 1)
@@ -292,6 +295,7 @@ def _quantile(forecast: Forecast, level: Array) -> Array:
 
 
 @jit_arrays
+@per_shard
 def _moment(forecast: Forecast, hook: str) -> Array:
     forecast = common_precision(forecast)
     return mask_invalid(forecast, getattr(forecast, hook)())

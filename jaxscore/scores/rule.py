@@ -15,7 +15,7 @@ from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.cases import check_cases
 from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.compiling import fused
+from jaxscore.numerics.compiling import fused, per_shard
 from jaxscore.scores.blocks import quadrature_in_blocks
 
 P = ParamSpec("P")
@@ -48,6 +48,7 @@ def scoring_rule_for(
 
     def decorate(formula: Callable[Concatenate[F, Array, P], Array]) -> ScoringRule[P]:
         @jit_arrays
+        @per_shard
         @functools.wraps(formula)
         def masked(forecast: F, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
             forecast, y, args, kwargs = common_precision((forecast, y, args, kwargs))

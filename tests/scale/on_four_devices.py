@@ -53,13 +53,43 @@ def test_automatic_axes_and_a_mesh_in_context(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["quantile_score", "energy_score", "variogram_score", "crps, large weighted ensemble"]
+    "name",
+    [
+        *("crps, t", "crps, large ensemble", "crps, large weighted ensemble", "hyvarinen_score"),
+        *("quantile_score", "energy_score", "variogram_score", "gaussian_kernel_score"),
+    ],
 )
 def test_scores_with_loops_run_inside_shard_map(name):
     cases = PartitionSpec("cases")
     by_shard = jax.shard_map(SCORES[name], mesh=FOUR, in_specs=cases, out_specs=cases)
     found = with_gradient(by_shard)(*sharded(FOUR, VALUES, Y))
     assert_allclose(np.append(*found), single_device(name), rtol=1e-9, atol=1e-13)
+
+
+SHARING = {
+    "parameter": lambda p, y: js.crps(js.StudentT(3 + p, 0, p), y),
+    "method": lambda p, y: js.Logistic(y, p).quantile(0.1) ** 2,
+    "closed over": lambda p, y: js.censored_likelihood(
+        js.Normal(y / 2, 1), y, js.Weight(lambda x: jax.nn.sigmoid(p * x))
+    ),
+    "closed over with a shard": lambda p, y: js.improper.weighted_log_score(
+        js.Normal(0, p), y, js.Weight(lambda x: jax.nn.sigmoid(p * x * y))
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SHARING)
+def test_a_parameter_that_the_shards_share_gets_the_gradient_of_them_all(name):
+    def loss(p, y):
+        return SHARING[name](p, y).mean()
+
+    def on_a_shard(p, y):
+        return jax.value_and_grad(lambda p: jax.lax.pmean(loss(p, y), "cases"))(p)
+
+    whole, cases = PartitionSpec(), PartitionSpec("cases")
+    step = jax.shard_map(on_a_shard, mesh=FOUR, in_specs=(whole, cases), out_specs=whole)
+    expected = jax.jit(jax.value_and_grad(loss))(0.7, Y)
+    assert_allclose(jax.jit(step)(0.7, *sharded(FOUR, Y)), expected, rtol=1e-7)
 
 
 def test_exact_statistics_take_sharded_cases():

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.sharding import AxisType, PartitionSpec
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -97,3 +98,12 @@ def test_thousands_of_cases_match_the_definition(loops):
     some = np.array([0, 819, 820, 2500, 4098])
     assert loops == [y.shape]
     assert_allclose(found[some], [*map(definition, y[some])], rtol=1e-7)
+
+
+def test_a_loop_over_blocks_runs_inside_shard_map():
+    members = np.tile(np.arange(70.0), (200, 1))
+    mesh, cases = jax.make_mesh((1,), ("cases",), (AxisType.Auto,)), PartitionSpec("cases")
+    score = jax.shard_map(
+        lambda members: js.crps(js.Ensemble(members), 0), mesh=mesh, in_specs=cases, out_specs=cases
+    )
+    assert_allclose(jax.jit(score)(members), np.sum((np.arange(70) / 70) ** 2))

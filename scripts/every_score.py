@@ -100,6 +100,7 @@ SCORES: dict[str, Loss] = {
     "ranked_probability_score": _on(_categories, js.ranked_probability_score),
     "savage_score": _on(_binary, js.savage_score, convex=lambda p: p**4),
     "beta_score": _on(_binary, js.beta_score, alpha=1.5, beta=2.0),
+    "risk.fissler_ziegel_score": _on(_student_t, js.risk.fissler_ziegel_score, level=0.025),
     "improper.linear_score": _on(_normal, js.improper.linear_score),
     "improper.probability_score": _on(_normal, js.improper.probability_score, tolerance=1),
     "improper.predictive_model_choice": _on(_normal, js.improper.predictive_model_choice),

@@ -11,6 +11,7 @@ from jaxscore.distributions.adapter import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.cases import check_cases
 from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
+from jaxscore.numerics.compiling import per_shard
 from jaxscore.numerics.options import check_choice, check_probability
 
 
@@ -131,6 +132,7 @@ def _as_level(level: ArrayLike) -> Array:
 
 
 @jax.jit
+@per_shard
 def _expected_shortfall(forecast: Forecast, level: Array) -> Array:
     forecast, level = common_precision((forecast, level))
     known = ~jnp.isnan(level)

@@ -57,6 +57,7 @@ def test_automatic_axes_and_a_mesh_in_context(name):
     [
         *("crps, t", "crps, large ensemble", "crps, large weighted ensemble", "hyvarinen_score"),
         *("quantile_score", "energy_score", "variogram_score", "gaussian_kernel_score"),
+        "risk.fissler_ziegel_score",
     ],
 )
 def test_scores_with_loops_run_inside_shard_map(name):

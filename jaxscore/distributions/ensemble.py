@@ -11,17 +11,12 @@ from jaxscore.distributions.batched import by_blocks_of_cases
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.distributions.members import Members
 from jaxscore.numerics.elementary import log_sum_exp, safe_log
-from jaxscore.numerics.member_pairs import weighted_pair_sum
+from jaxscore.numerics.member_pairs import MOST_PAIRED, rows_to_pair, weighted_pair_sum
 from jaxscore.numerics.quadrature import join_knots
 from jaxscore.numerics.ranking import argsort, take
 from jaxscore.numerics.row_blocks import is_worth_cutting, rows_to_sort
 from jaxscore.numerics.running_sums import running_sums
 from jaxscore.numerics.sample_crps import sample_crps
-
-# With more members, sorting them is sooner than visiting every pair.
-_MOST_PAIRED = 64
-# Pairing this many members at once is enough work to share between cores.
-_PAIRED_A_BLOCK = 2**16
 
 
 class Ensemble(Members, Forecast):
@@ -135,7 +130,7 @@ class Ensemble(Members, Forecast):
 
     def _half_mean_distance(self) -> Array:
         """E|X - X'| / 2, the integral of F (1 - F)."""
-        if self.size <= _MOST_PAIRED:
+        if self.size <= MOST_PAIRED:
             return weighted_pair_sum(self._filled(), self._probabilities())
         members, shares = self._sorted()
         below, above = running_sums(shares), running_sums(shares, reverse=True)
@@ -149,8 +144,7 @@ class Ensemble(Members, Forecast):
         if self._equally_weighted:
             correction = 1 + self.fair / max(self.size - 1, 1)
             return sample_crps(self.members, y, correction / self.size**2)
-        is_paired = self.size <= _MOST_PAIRED
-        rows = _PAIRED_A_BLOCK // self.size if is_paired else rows_to_sort(self.members)
+        rows = (rows_to_pair if self.size <= MOST_PAIRED else rows_to_sort)(self.members)
         # Cases that share an ensemble share the work on its pairs.
         is_shared = jnp.broadcast_shapes(self.batch_shape, y.shape) != self.batch_shape
         if is_shared or not is_worth_cutting(self.batch_shape, rows):

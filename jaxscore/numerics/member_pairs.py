@@ -9,6 +9,16 @@ from jax import Array
 
 from jaxscore.numerics.fusion import isolated
 
+#: With more weighted members, sorting them is sooner.
+MOST_PAIRED = 64
+# Pairing this many members at once is enough work to share between cores.
+_MEMBERS_A_BLOCK = 2**16
+
+
+def rows_to_pair(members: Array) -> int:
+    """How many rows of members make a block that is paired fast."""
+    return _MEMBERS_A_BLOCK // members.shape[-1]
+
 
 def _over_partners(term: Callable[..., Array], *arrays: Array) -> Array:
     """The sum of `term` over the last axis's entries, written out so that it is one kernel."""

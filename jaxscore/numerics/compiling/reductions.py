@@ -15,7 +15,7 @@ _REDUCTIONS = {
     "reduce_max": (lax.max, -np.inf),
     "reduce_min": (lax.min, np.inf),
 }
-# With a larger result, it takes about 30 times as long over any axis but the last.
+# With a larger result, the library takes about 30 times as long over any axis but the last.
 _MOST_BYTES = 2**16
 _IS_MENDED = jax.__version_info__ >= (0, 11, 2)
 # Over so few numbers it is slow on any axis.

@@ -37,7 +37,10 @@ def isolated(function: Callable[..., T], *arrays: Array) -> T:
     def never(*arrays: Array) -> T:
         return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
 
-    return lax.cond(lax.optimization_barrier(True), function, never, *arrays)
+    # Were the choice the same at each turn of a loop, JAX would move the branch's unchanging
+    # broadcasts out of the loop and store them.
+    always, arrays = lax.optimization_barrier((True, arrays))
+    return lax.cond(always, function, never, *arrays)
 
 
 def take_rows(matrix: Array, rows: Array | np.ndarray) -> Array:

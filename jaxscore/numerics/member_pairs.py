@@ -1,7 +1,7 @@
 """Sums over all pairs of a small sample's members, which a CPU makes sooner than it ranks them."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -26,14 +26,12 @@ def _over_partners(term: Callable[..., Array], *arrays: Array) -> Array:
 
 
 def _signed(size: Array, members: Array, other: Array) -> Array:
-    # JAX would move each partner's array of constant zeros out of a loop, and store it.
-    return jnp.where(members > other, size, jnp.where(members < other, -size, 0 * size))
+    return jnp.where(members > other, size, jnp.where(members < other, -size, 0.0))
 
 
 def count_below_less_above(members: Array) -> Array:
     """For each member, how many lie below it, less how many above."""
-    one = jnp.ones((), members.dtype)
-    return _over_partners(lambda other: _signed(one, members, other), members)
+    return _over_partners(partial(_signed, jnp.ones((), members.dtype), members), members)
 
 
 def _weighted_sums(term: Callable[[Array, Array, Array], Array], *sample: Array) -> Array:

@@ -231,6 +231,19 @@ def test_data_that_a_loss_closes_over_is_not_worked_on_while_compiling():
     assert len(re.findall(r"333\]\S* constant\(", program)) in (2, 0)
 
 
+def test_weights_that_the_blocks_share_take_no_more_kernels_than_their_own():
+    members, weights = RNG.normal(size=(4000, 20)), RNG.uniform(size=20)
+
+    def run(weights):
+        slopes = jax.grad(lambda x, w: js.crps(js.Ensemble(x, weights=w), 0).sum())
+        program = jax.jit(slopes).lower(members, weights).compile(AS_FOR_USERS)
+        return program(members, weights), program.as_text().count(" fusion(")
+
+    (shared, few), (own, many) = run(weights), run(np.tile(weights, (4000, 1)))
+    assert few <= many
+    assert_allclose(shared, own, rtol=0, atol=1e-15)
+
+
 def on_vectors(score, **options):
     members = np.sin(np.arange(60) ** 2).reshape(20, 3)
 

@@ -134,6 +134,32 @@ def test_every_bit_survives(results):
     assert_array_equal(positive, values > 0)
 
 
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_axes_of_size_one_are_told_from_those_that_matter(transform):
+    def reshaping(x, shared):
+        column, row = jnp.exp(shared)[:, None], jnp.exp(shared[None])
+        square = column / (1 + 2 * row)
+        turned = square[:, None].transpose(2, 1, 0).sum(1) * lax.reshape(square, (3, 3), (1, 0))
+        # The same numbers meet the same operation, in shapes that give different results.
+        alike = (column * row).sum(0) + (row * row).sum(0) + row.sum(1) + column.sum(1)
+        return x * alike * (turned - square).sum(0) + jnp.ones((1, 1))
+
+    assert_same(fused(reshaping), reshaping, transform)
+
+
+def test_cheap_results_are_found_again_and_not_stored():
+    def two_stages(x):
+        high, low = jnp.exp(x), jnp.log(x)
+        cheap = [jnp.maximum(low, k / 20) for k in range(10)]
+        total = (high * sum(cheap)).sum()
+        return sum(jnp.sqrt(part + total) for part in cheap) + low * total + high * total
+
+    x = RNG.uniform(1, 2, 1000)
+    program = jax.jit(fused(two_stages)).lower(x).compile(AS_FOR_USERS)
+    assert program.memory_analysis().temp_size_in_bytes < 5 * x.nbytes
+    assert_allclose(program(x), two_stages(x), rtol=1e-14)
+
+
 def test_mixed_precisions_and_random_keys_pass_through():
     def mixed(x, keys):
         swapped = lax.select(x[:, 0] > 1, keys, keys[::-1])
@@ -212,8 +238,11 @@ def test_scores_need_fewer_kernels_and_agree_with_ungrouped_steps(name, monkeypa
         program = with_gradient((SCORES | FAMILIES)[name]).lower(*arrays).compile(AS_FOR_USERS)
         return program(*arrays), program.as_text().count(" fusion(")
 
+    def one_by_one(steps, grouped):
+        return [[step] for step in steps]
+
     grouped, few = run()
-    monkeypatch.setattr("jaxscore.numerics.compiling.grouping.schedule", zip)
+    monkeypatch.setattr("jaxscore.numerics.compiling.grouping.schedule", one_by_one)
     plain, many = run()
     jax.clear_caches()
     assert few < many

@@ -6,73 +6,57 @@ arrays. So each group of elementwise steps is made to end in a reduction that ch
 """
 
 from collections.abc import Sequence
-from functools import cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn
+from jax.extend.core import ClosedJaxpr
 
 from jaxscore.numerics.compiling.dataflow import (
-    PLAIN_CALLS,
     Result,
     Step,
     Value,
-    callee,
     flatten,
     read,
+    shapes,
+    squeezed,
 )
-from jaxscore.numerics.compiling.programs import FUSED
+from jaxscore.numerics.compiling.kernels import Kernel, kernels
 from jaxscore.numerics.compiling.reductions import faster_reduction, opaque
-from jaxscore.numerics.compiling.scheduling import COSTLY, schedule
-from jaxscore.numerics.compiling.sum_over import add_terms
+from jaxscore.numerics.compiling.scheduling import COSTLY, schedule, worth_grouping
+from jaxscore.numerics.compiling.stand_ins import stand_in
 from jaxscore.numerics.fusion import may_be_sharded
+
+Results: TypeAlias = dict[Value, Array]
 
 _SHORT = range(1, 8)
 # With more, JAX 0.10.2 and 0.11.0 can crash on a sum that they recognise as one of products.
 _MOST_AXES = 5
-# Once derivatives are taken, two more primitives are only calls.
-_CALLS = PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
 
-def _is_broadcast(numerator: Any, divisor: Any) -> bool:
-    shape = jnp.broadcast_shapes(numerator.shape, divisor.shape)
-    return divisor.size != 1 and divisor.shape != shape
+def _shaped(array: Any, shape: tuple[int, ...]) -> Any:
+    return array if np.shape(array) == shape else lax.reshape(array, shape)
 
 
-@cache
-def _times_reciprocal(*kinds: Any) -> ClosedJaxpr:
-    return jax.make_jaxpr(lambda a, b: lax.mul(a, lax.div(np.ones((), b.dtype), b)))(*kinds)
-
-
-@cache
-def _identity(kind: Any) -> ClosedJaxpr:
-    return jax.make_jaxpr(lambda array: array)(kind)
-
-
-def _stand_in(equation: JaxprEqn) -> Any:
-    """The steps that are to be grouped in place of an equation, if there are any."""
-    name = equation.primitive.name
-    kinds: list[Any] = [atom.aval for atom in equation.invars]
-    if name == "sum_over":
-        return jax.make_jaxpr(partial(add_terms, **equation.params, call=FUSED.bind))(*kinds)
-    if name == "stop_gradient":
-        return _identity(*kinds)  # So that work on its result is shared with work on its input.
-    if name == "div" and kinds[1].dtype.kind == "f" and _is_broadcast(*kinds):
-        # XLA would do the same, and spend a kernel on the reciprocal.
-        return _times_reciprocal(*kinds)
-    return callee(equation, _CALLS)
+def _read_as(values: Sequence[Value], atoms: Sequence[Any], results: Results) -> list[Any]:
+    """The arrays for `values`, with the axes of size one that a jaxpr's `atoms` have."""
+    return [*map(_shaped, (read(value, results) for value in values), shapes(atoms))]
 
 
 def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     """The arrays unchanged, as sums with -0.0, which the compiler's last stage takes out."""
     if len({array.dtype for array in arrays if array.dtype.kind == "f"}) > 1:
         return arrays  # XLA refuses to reduce two precisions together.
-    shape, zeros = arrays[0].shape, [np.array(-0.0).astype(array.dtype) for array in arrays]
+    if len(arrays) == 1:
+        # A lone sum would go to XLA's library, after a kernel that one core runs.
+        return lax.optimization_barrier(_from_one_kernel(*arrays, arrays[0] == 0))[:1]
+    shape = squeezed(arrays[0].shape)
+    zeros = [np.array(-0.0).astype(array.dtype) for array in arrays]
 
     def paired(array: Array, zero: np.ndarray) -> Array:
+        array = _shaped(array, shape)
         # Only the last axis is vectorised, so a short one is merged with the one before.
         if array.ndim > 1 and shape[-1] in _SHORT and not may_be_sharded():
             array = lax.collapse(array, array.ndim - 2)
@@ -87,7 +71,9 @@ def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
 
 def _run_body(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
     # XLA would move the unchanging half of a group out of the loop, one kernel a result.
-    return run_in_groups(*lax.optimization_barrier(arrays), program=program)
+    # Scalars stay in its sight, so that it can fold the constant ones.
+    held = iter(lax.optimization_barrier([array for array in arrays if array.ndim]))
+    return run_in_groups(*(next(held) if a.ndim else a for a in arrays), program=program)
 
 
 def _rewritten(setting: Any) -> Any:
@@ -115,20 +101,30 @@ def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
     return results
 
 
+def _run_steps(steps: list[Step], results: Results) -> None:
+    for step in steps:
+        found = _apply(step, _read_as(step.inputs, step.equation.invars, results))
+        results.update((Result(step, i), result) for i, result in enumerate(found))
+
+
+def _run_kernel(kernel: Kernel, results: Results) -> None:
+    _run_steps(kernel.steps, results)
+    if kernel.needs_wall:
+        stored = [Result(step, 0) for step in kernel.stored]
+        together = _from_one_kernel(*(results[value] for value in stored))
+        results.update(zip(stored, together, strict=True))
+    _run_steps(kernel.repeated, results)
+
+
 def run_in_groups(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
     """Call `program` with its elementwise steps grouped. The result is not for differentiating."""
     # XLA would take groups apart to share steps between programs, and would work out constant
     # groups in its slow interpreter.
     arrays = tuple(lax.optimization_barrier(a) if np.ndim(a) else a for a in arrays)
-    steps, outputs = flatten(program, arrays, _stand_in)
-    results: dict[Value, Array] = {}
-    for group in schedule(steps):
-        for step in group:
-            found = _apply(step, [read(value, results) for value in step.inputs])
-            results.update((Result(step, i), result) for i, result in enumerate(found))
-        members = set(group)
-        passed_on = [Result(step, 0) for step in group if not members.issuperset(step.readers)]
-        if len(passed_on) > 1:
-            together = _from_one_kernel(*(results[value] for value in passed_on))
-            results.update(zip(passed_on, together, strict=True))
-    return [read(value, results) for value in outputs]
+    steps, outputs = flatten(program, arrays, stand_in)
+    grouped = worth_grouping(steps)
+    results: Results = {}
+    for group in schedule(steps, grouped):
+        for kernel in kernels(group, grouped):
+            _run_kernel(kernel, results)
+    return _read_as(outputs, program.jaxpr.outvars, results)

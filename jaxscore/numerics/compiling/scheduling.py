@@ -1,4 +1,4 @@
-"""Ordering a program's steps so that elementwise ones fall into few groups with few results.
+"""Ordering a program's steps so that elementwise ones fall into few groups.
 
 Elementwise steps take the even turns and all others the odd ones. A group is the elementwise
 steps of one shape in one turn.
@@ -6,29 +6,28 @@ steps of one shape in one turn.
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from jaxscore.numerics.compiling.dataflow import Result, Step
 
-# With more results than this, XLA does not vectorise a kernel.
-_MOST_RESULTS = 14
 #: XLA computes these once, in a kernel of their own if they have several readers.
 COSTLY = {
     *("div", "pow", "integer_pow", "sqrt", "rsqrt"),
     *("exp", "exp2", "expm1", "log", "log1p", "sinh", "cosh", "asinh", "logistic"),
 }
-# A primitive that is missing here is merely left to XLA.
-_ELEMENTWISE = COSTLY | {
-    *("add", "add_any", "sub", "mul", "neg", "abs", "sign", "max", "min", "square", "floor"),
+#: XLA copies these into each kernel that reads them.
+CHEAP = {
+    *("add", "add_any", "sub", "mul", "neg", "abs", "sign", "max", "min", "square"),
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "is_finite", "select_n"),
-    *("convert_element_type", "lgamma", "digamma"),
+    *("floor", "ceil", "round", "convert_element_type"),
 }
+# A primitive that is missing here is merely left to XLA.
+_ELEMENTWISE = COSTLY | CHEAP | {"lgamma", "digamma"}
 
 
-def _worth_grouping(steps: list[Step]) -> set[Step]:
+def worth_grouping(steps: list[Step]) -> set[Step]:
     """The elementwise steps, but for those on scalars or constants, which cost nothing."""
     constant: set[Step] = set()
     for step in steps:
@@ -36,7 +35,7 @@ def _worth_grouping(steps: list[Step]) -> set[Step]:
         if literal and step.name not in COSTLY and constant.issuperset(step.sources):
             constant.add(step)
     elementwise = (step for step in steps if step.name in _ELEMENTWISE and step.kind in "fib")
-    return {step for step in elementwise if set(step.shape) - {1}} - constant
+    return {step for step in elementwise if step.shape} - constant
 
 
 def _turns(steps: list[Step], grouped: set[Step]) -> dict[Step | None, float]:
@@ -68,33 +67,14 @@ def _turns(steps: list[Step], grouped: set[Step]) -> dict[Step | None, float]:
     return turns
 
 
-def _split(group: list[Step]) -> Iterator[list[Step]]:
-    """Cut a group into the longest runs that have few enough results."""
-    while group:
-        # The run's results, and the steps that have yet to read them.
-        waiting: dict[Step, set[Step | None]] = {}
-        length = 0
-        for count, step in enumerate(group, 1):
-            waiting[step] = set(step.readers)
-            for source in waiting.keys() & step.sources:
-                waiting[source].remove(step)
-                if not waiting[source]:
-                    del waiting[source]
-            length = count if len(waiting) <= _MOST_RESULTS else length
-        yield group[:length]
-        group = group[length:]
-
-
-def schedule(steps: list[Step]) -> list[list[Step]]:
+def schedule(steps: list[Step], grouped: set[Step]) -> list[list[Step]]:
     """The groups in an order in which they can run, with the other steps alone between them."""
-    grouped = _worth_grouping(steps)
     turns, order = _turns(steps, grouped), {step: i for i, step in enumerate(steps)}
 
     def place(step: Step) -> tuple[Any, ...]:
-        # Within a turn, values only ever broadcast to shapes with fewer axes of size one.
+        # Within a turn, values only ever broadcast to shapes with more axes.
         if step in grouped:
-            return turns[step], -step.shape.count(1), str(step.shape)
+            return turns[step], len(step.shape), str(step.shape)
         return turns[step], order[step]
 
-    groups = itertools.groupby(sorted(steps, key=place), place)
-    return [run for _, group in groups for run in _split(list(group))]
+    return [list(group) for _, group in itertools.groupby(sorted(steps, key=place), place)]

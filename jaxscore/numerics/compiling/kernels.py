@@ -1,0 +1,60 @@
+"""Cutting a group of elementwise steps into kernels, and choosing what each one stores."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxscore.numerics.compiling.dataflow import Step
+from jaxscore.numerics.compiling.scheduling import CHEAP, COSTLY
+
+# With more results than this, XLA does not vectorise a kernel.
+_MOST_RESULTS = 14
+# Fewer steps than this cost less to copy into each reader than to store.
+_FEWEST_WORTH_STORING = 9
+
+
+class Kernel(NamedTuple):
+    """Steps that run together. Readers find the `repeated` results again from the `stored` ones."""
+
+    steps: list[Step]
+    stored: list[Step]
+    repeated: list[Step]
+
+    @property
+    def needs_wall(self) -> bool:
+        """Whether XLA, left alone, would break it up or copy it into its readers."""
+        if len(self.stored) > 1:
+            return True
+        first, *others = self.stored[0].readers
+        is_shared = bool(others) or (first is not None and first.name in ("unstack", "split"))
+        is_costly = any(step.name in COSTLY for step in self.steps)
+        return is_shared and is_costly and len(self.steps) >= _FEWEST_WORTH_STORING
+
+
+def _longest_kernel(group: list[Step], grouped: set[Step]) -> Kernel:
+    # The results so far, with the steps that have yet to read them; and the other steps so far.
+    results: dict[Step, set[Step | None]] = {}
+    spent: set[Step] = set()
+
+    def is_repeatable(step: Step) -> bool:
+        return step.name in CHEAP and spent.isdisjoint(step.sources) and results[step] <= grouped
+
+    for count, step in enumerate(group, 1):
+        results[step] = set(step.readers)
+        for source in results.keys() & step.sources:
+            results[source].remove(step)
+            if not results[source]:
+                spent.add(source)
+                del results[source]
+        stored = [result for result in results if not is_repeatable(result)]
+        if len(stored) < 2:  # XLA would copy a lone result's steps into the repeated ones.
+            stored = [*results]
+        if len(stored) <= _MOST_RESULTS:
+            longest = Kernel(group[:count], stored, [r for r in results if r not in stored])
+    return longest
+
+
+def kernels(group: list[Step], grouped: set[Step]) -> Iterator[Kernel]:
+    """The longest runs of `group` that store few enough results. All are among the `grouped`."""
+    while group:
+        yield (kernel := _longest_kernel(group, grouped))
+        group = group[len(kernel.steps) :]

@@ -175,6 +175,11 @@ class Forecast(Batched):
         below, above = self._checked_log_tails(ends)
         return (below[0], above[0]), (below[1], above[1])
 
+    def _log_slivers(self, low: Limit, high: Limit) -> tuple[Limit, Limit]:
+        """log P(X <= low) and log P(X > high), each within 1e-4 of `_bulk`'s width from its end."""
+        bottom, top = self._levels(low, high)
+        return bottom[0], top[1]
+
     def _checked_log_tails(self, x: Array) -> tuple[Array, Array]:
         """`log_cdf` and `log_survival_function`."""
         below, above = self._log_tails(jnp.where(jnp.isfinite(x), x, 0.0))

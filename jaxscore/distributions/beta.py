@@ -5,9 +5,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.bounded import OnInterval
+from jaxscore.distributions.integrals import Limit
 from jaxscore.numerics import beta
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.gamma_beta_integrals import beta_tail_integrals
+from jaxscore.numerics.nearer_tail import log_sliver
 from jaxscore.numerics.tail_integrals import TailIntegrals
 from jaxscore.numerics.tails import log_density_at_edge, one_side, positive_part, tail_quantile
 
@@ -56,6 +58,15 @@ class Beta(OnInterval):
 
     def _standard_log_sf(self, z: Array) -> Array:
         return self._standard_log_tails(z)[1]
+
+    def _log_slivers(self, low: Limit, high: Limit) -> tuple[Limit, Limit]:
+        a, b, *ends = jnp.broadcast_arrays(self.alpha, self.beta, low, high)
+        z = self._standardize(jnp.stack(ends))
+        near, distance = jnp.stack([a, b]), jnp.stack([z[0], 1 - z[1]])
+        below, above = log_sliver(
+            self._standard_log_kernel(z), near, lambda k: (a + b + k) * distance
+        )
+        return below, above
 
     def _standard_quantile(self, level: Array) -> Array:
         log_side = one_side(self._standard_log_tails)

@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -23,6 +21,7 @@ from jaxscore.numerics.elementary import (
     log1mexp,
     log_add_exp,
     log_from_smaller,
+    log_sub_exp,
     log_times,
     weighted,
 )
@@ -122,13 +121,19 @@ class Conditioned(Derived):
         low, high = self.base._before(interval[0]), interval[1]
         bottom, top = self.base._levels(low, high)
         log_mass = _log_mass_between(bottom, top, low, high)
+        base_side = self.base._prepared_log_side()
 
         def log_side(x: Array, upper: Array) -> Array:
             x = clamp(x, low, high)
-            here = self.base._checked_log_tails(x)
-            start, stop = jax.tree.map(partial(jnp.where, upper), (here, top), (bottom, here))
+            # Of the base's tails, the one that is smaller at this side's end keeps more digits.
+            below, above = (jnp.where(upper, top[i], bottom[i]) for i in range(2))
+            by_upper = above < below
+            at_end = jnp.where(by_upper, above, below)
+            here = base_side(jnp.where(jnp.isfinite(x), x, 0.0), by_upper)
+            whole = jnp.where(by_upper == upper, here, at_end)
+            part = jnp.where(by_upper == upper, at_end, here)
             empty = jnp.where(upper, x >= high, x <= low)
-            return log_between(start, stop, empty) - _or_zero(log_mass)
+            return log_sub_exp(whole, jnp.where(empty, whole, part)) - _or_zero(log_mass)
 
         return log_side, log_mass
 

@@ -5,9 +5,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.bounded import OnHalfLine
+from jaxscore.distributions.integrals import Limit
 from jaxscore.numerics import gamma
 from jaxscore.numerics.arrays import ArrayLike
 from jaxscore.numerics.gamma_beta_integrals import gamma_tail_integrals
+from jaxscore.numerics.nearer_tail import log_sliver
 from jaxscore.numerics.tail_integrals import TailIntegrals
 from jaxscore.numerics.tails import log_density_at_edge, positive_part
 
@@ -47,6 +49,10 @@ class Gamma(OnHalfLine):
 
     def _standard_log_sf(self, z: Array) -> Array:
         return self._standard_log_tails(z)[1]
+
+    def _log_slivers(self, low: Limit, high: Limit) -> tuple[Limit, Limit]:
+        a, z = self.concentration, self._standardize(jnp.asarray(low))
+        return log_sliver(gamma.log_kernel(a, z), a, lambda _: z), -jnp.inf
 
     def _standard_quantile(self, level: Array) -> Array:
         return gamma.quantile(self.concentration, level, 1 - level)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, log_times, safe_log
@@ -61,15 +60,15 @@ def tail_integral(
         return value if weight is None else value + weight.log_weight(x)
 
     def log_term(k: Array) -> Array:
-        """The integral from k to k + 1, where F is constant."""
+        """The integral over a step of F. The one that holds `split` has a term for each side."""
+        above = k > split
+        k -= above
         start, stop = jnp.where(low > k, low, k), jnp.where(high < k + 1, high, k + 1)
         middle = jnp.where(split < start, start, jnp.where(split >= stop, stop, split))
-        edges = jnp.stack(jnp.broadcast_arrays(start, middle, stop))
-        starts, stops = edges[:2], edges[1:]
-        sizes = stops - starts if weight is None else weight.integral(starts, stops)
-        log_sizes = safe_log(jnp.where(start < stop, jnp.maximum(sizes, 0.0), 0.0))
-        above = jnp.asarray(np.reshape([False, True], (2,) + (1,) * k.ndim))
-        return log_sum_exp(log_loss(log_side(k, above), above) + log_sizes, 0)
+        left, right = jnp.where(above, middle, start), jnp.where(above, stop, middle)
+        size = right - left if weight is None else weight.integral(left, right)
+        log_size = safe_log(jnp.where(start < stop, jnp.maximum(size, 0.0), 0.0))
+        return log_loss(log_side(k, above), above) + log_size
 
     if forecast._is_count:
         return jnp.exp(log_sum(log_term, join_knots(all_knots, [low, high])))
@@ -116,8 +115,8 @@ def as_measure(forecast: Forecast) -> Measure:
     if not whole.ends:
         return whole
     ends = _inside_slivers(forecast)
-    bottom, top = forecast._levels(*ends)
-    masses = (at_ends(ends, pair, forecast.batch_shape) for pair in (ends, (bottom[0], top[1])))
+    slivers = forecast._log_slivers(*ends)
+    masses = (at_ends(ends, pair, forecast.batch_shape) for pair in (ends, slivers))
     return whole.within(*ends).with_masses(*masses)
 
 

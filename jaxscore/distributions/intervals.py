@@ -86,8 +86,10 @@ class IntervalRegion(Region):
 
     def _log_smooth_outside(self, x: Array) -> Array:
         low, high = self._ends()
-        below, above = self._in_widths(x, low), self._in_widths(high, x)
-        return log_add_exp(jax.nn.log_sigmoid(below), jax.nn.log_sigmoid(above))
+        sides = (ends for ends in ((x, low), (high, x)) if not any(map(is_open, ends)))
+        return functools.reduce(
+            log_add_exp, (jax.nn.log_sigmoid(self._in_widths(*s)) for s in sides)
+        )
 
     def _weight(self, x: Array) -> Array:
         intervals = self._intervals()

@@ -17,7 +17,7 @@ from jaxscore.numerics.nearer_tail import log_tails_from, side_and_ratio
 def log_kernel(a: Array, b: Array, x: Array, y: Array) -> Array:
     """log(x^a y^b / B(a, b)), which is x y times the density; -inf unless both are positive."""
     n = a + b
-    first, second, both = gamma.log_peak(jnp.stack(jnp.broadcast_arrays(a, b, n)))
+    first, second, both = jnp.unstack(gamma.log_peak(jnp.stack(jnp.broadcast_arrays(a, b, n))))
     return first + second - both - (gamma.deviance(a, n * x) + gamma.deviance(b, n * y))
 
 
@@ -42,11 +42,13 @@ def _nearer_tail(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array, 
     lower = x * (b + 1) < y * (a + 1)
     near, far = jnp.where(lower, x, y), jnp.where(lower, y, x)
     near, far = jnp.where(near > 0, near, 0.0), jnp.where(near > 0, far, 1.0)
+    # Before the shapes are swapped, their part of the kernel is found once for all their points.
+    kernel = log_kernel(a, b, jnp.where(lower, near, far), jnp.where(lower, far, near))
     a, b = jnp.where(lower, a, b), jnp.where(lower, b, a)
     # Invalid shapes would not converge, and would keep all other cases waiting.
     valid, stand_ins = (a > 0) & (b > 0), (1.0, 1.0, 0.0, 1.0)
     safe = (jnp.where(valid, *pair) for pair in zip((a, b, near, far), stand_ins, strict=True))
-    return log_kernel(a, b, near, far), _log_fraction(*safe), lower
+    return kernel, _log_fraction(*safe), lower
 
 
 @jax.jit

@@ -51,8 +51,9 @@ def _log_peak_and_slope(a: Array) -> tuple[Array, Array]:
 
 def _log_ratio(x: Array, a: Array) -> Array:
     """log(x / a), taken as a difference only where the ratio could overflow."""
-    unit = lax.stop_gradient(jnp.where((x < 100 * a) & (a < 100 * x), a, 1.0))
-    return jnp.log(x / unit) - jnp.log(a / unit)
+    near, log_a = (x < 100 * a) & (a < 100 * x), jnp.log(a)
+    unit, log_unit = lax.stop_gradient((jnp.where(near, a, 1.0), jnp.where(near, log_a, 0.0)))
+    return jnp.log(x / unit) - (log_a - log_unit)
 
 
 def _is_inside(x: Array) -> Array:
@@ -74,7 +75,8 @@ def deviance(a: Array, x: Array) -> Array:
     """a log(a / x) + x - a, by which `log_kernel` falls short of its peak."""
     v = (a - x) / (a + x)
     series = v * (a - x) + 2 * a * v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
-    value = jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * _log_ratio(x, a))
+    log_ratio = _log_ratio(jnp.where(_is_inside(x), x, 1.0), a)  # As the slope has it, to share it.
+    value = jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * log_ratio)
     return jnp.where((x <= 0) | (x == jnp.inf), jnp.inf, value)
 
 

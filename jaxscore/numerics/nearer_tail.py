@@ -15,6 +15,8 @@ from jaxscore.numerics.tails import both_tails
 NearerTail: TypeAlias = Callable[..., tuple[Array, Array, Array]]
 Arrays: TypeAlias = tuple[Array, ...]
 
+_SLIVER_TERMS = 5
+
 
 def log_tails_from(
     nearer_tail: NearerTail, shapes: Arrays, point: Arrays, position: Array
@@ -54,6 +56,17 @@ def _log_tail_and_sign_jvp(nearer_tail: NearerTail, primals: Any, tangents: Any)
     if not isinstance(shift, SymbolicZero):
         change += sign * jnp.exp(fraction) * shift
     return (log_tail, sign), (change, jnp.zeros_like(sign))
+
+
+def log_sliver(log_kernel: Array, shape: Array, growth: Callable[[int], Array]) -> Array:
+    """The log of a tail that is very short, by a series that compiles far sooner than a fraction.
+
+    It is kernel / shape (1 + r₀ (1 + r₁ (...))), where rₖ = growth(k) / (shape + 1 + k) < 0.002.
+    """
+    is_empty, rest = log_kernel == -jnp.inf, jnp.zeros_like(log_kernel)
+    for k in reversed(range(_SLIVER_TERMS)):
+        rest = (1 + rest) * jnp.where(is_empty, 0.0, growth(k)) / (shape + (1 + k))
+    return log_kernel - jnp.log(shape) + jnp.log1p(rest)
 
 
 def side_and_ratio(

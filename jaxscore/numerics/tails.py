@@ -1,5 +1,6 @@
 """The far ends of a distribution: overflow, the edge of a support, and inverting the tails."""
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -17,8 +18,8 @@ LogSide: TypeAlias = Callable[[Array, Array], Array]
 
 def safe_exp(x: Array) -> Array:
     """exp(x), with zero slope where it overflows or is NaN."""
-    value = jnp.exp(lax.stop_gradient(x))
-    return jnp.where(value < jnp.inf, jnp.exp(jnp.where(value < jnp.inf, x, 0.0)), value)
+    fits = x < math.log(jnp.finfo(x.dtype).max)
+    return jnp.where(fits, jnp.exp(jnp.where(fits, x, 0.0)), lax.stop_gradient(x) + jnp.inf)
 
 
 def log_density_at_edge(power: Array, log_factor: Array | float) -> Array:

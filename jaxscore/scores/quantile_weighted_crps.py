@@ -13,6 +13,7 @@ from jaxscore.distributions.ensemble import Ensemble
 from jaxscore.distributions.integrals import LogLoss, tail_integral
 from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import Weight
+from jaxscore.numerics.compiling import constant
 from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.polynomials import horner
 from jaxscore.numerics.quadrature import join_knots
@@ -111,8 +112,7 @@ def _level_knots(forecast: Forecast, y: Array, weight: object) -> Array | tuple[
     if not isinstance(weight, Region) or weight._is_smooth or not weight._knots().size:
         return ()
     levels = join_knots(weight._knots(), forecast._knots()[..., :0], y[..., None][..., :0])
-    forecast, levels = lax.stop_gradient((forecast, jnp.moveaxis(levels, -1, 0)))
-    return jnp.moveaxis(forecast.quantile(levels), 0, -1)
+    return jnp.moveaxis(constant(lambda: forecast.quantile(jnp.moveaxis(levels, -1, 0))), 0, -1)
 
 
 def _ensemble_level_crps(forecast: Ensemble, y: Array, log_loss: LogLoss) -> Array:

@@ -93,3 +93,18 @@ def test_quadrature_has_two_derivatives_under_vmap():
         return js.quadratic_score(js.Mixture([0, 0], js.Laplace(d * np.arange(2), 1)), 1e3)
 
     assert_allclose(jax.jit(jax.hessian(score))(2.0), np.exp(-2) / 8, rtol=1e-7)
+
+
+@pytest.mark.parametrize("share", [1e-30, 1e-9, 2e-4])
+def test_the_slivers_at_the_ends_weigh_what_scipy_says(share):
+    a, b = np.meshgrid([1e-3, 0.4, 1, 7], [1e-3, 0.4, 3, 1e5])
+
+    def slivers(forecast, high):
+        width = share * np.subtract(*forecast._bulk()[::-1])
+        return width, forecast._log_slivers(width, high - width)
+
+    width, (below, _) = slivers(js.Gamma(a, 1), np.inf)
+    assert_allclose(np.exp(below), stats.gamma.cdf(width, a), rtol=2e-13)
+    width, (below, above) = slivers(js.Beta(a, b), 1)
+    assert_allclose(np.exp(below), stats.beta.cdf(width, a, b), rtol=2e-13)
+    assert_allclose(np.exp(above), stats.beta.cdf(1 - (1 - width), b, a), rtol=2e-13)

@@ -90,7 +90,8 @@ def sum_rules(size: int) -> SumRules:
 
 def before(values: np.ndarray, like: Array) -> Array:
     """`values` as axes that come before those of `like`."""
-    return jnp.asarray(values, like.dtype).reshape(values.shape + (1,) * like.ndim)
+    # Shaped by NumPy, since XLA would spend a kernel on a flat table that counts from zero.
+    return jnp.asarray(values.reshape(values.shape + (1,) * like.ndim), like.dtype)
 
 
 def gauss_rule(size: int) -> tuple[np.ndarray, np.ndarray]:

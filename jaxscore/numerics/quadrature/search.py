@@ -59,7 +59,7 @@ def _assess(samples: Samples) -> tuple[Array, Array, Array]:
     total = jnp.sum(samples.rule[0] * scaled, 0)
     checks = jnp.sum(samples.rule[1:] * (scaled * samples.roughness), 1)
     diverges = samples.reaches_infinity & (terms[-1] > terms[-2])
-    rank = 1 + before(np.arange(len(terms)), peak)
+    rank = before(1 + np.arange(len(terms)), peak)
     live = jnp.max(jnp.where(scaled > _negligible(peak), rank, 0), 0)
     value = jnp.where(diverges, jnp.inf, peak + jnp.log(jnp.abs(total)))
     return value, peak + jnp.log(jnp.max(jnp.abs(checks), 0)), live

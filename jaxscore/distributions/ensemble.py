@@ -10,7 +10,7 @@ from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.batched import by_blocks_of_cases
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.distributions.members import Members
-from jaxscore.numerics.elementary import log_sum_exp, safe_log
+from jaxscore.numerics.elementary import log_sum_exp, safe_log, weighted
 from jaxscore.numerics.member_pairs import MOST_PAIRED, rows_to_pair, weighted_pair_sum
 from jaxscore.numerics.quadrature import join_knots
 from jaxscore.numerics.ranking import argsort, take
@@ -57,7 +57,7 @@ class Ensemble(Members, Forecast):
     def _average(self, values: Array) -> Array:
         if self._equally_weighted:
             return jnp.mean(values, -1, dtype=self.members.dtype)
-        return jnp.sum(self._probabilities() * values, -1)
+        return jnp.sum(weighted(self._probabilities(), values), -1)
 
     def _sorted(self) -> tuple[Array, Array]:
         """The members in increasing order, and their shares, which broadcast against them."""
@@ -155,4 +155,7 @@ class Ensemble(Members, Forecast):
         error = self._filled() - y[..., None]
         # Unlike abs, this has zero slope where a member hits the observation.
         mean_error = self._average(jnp.sign(error) * error)
-        return mask_invalid(self, mean_error - self._pair_correction() * self._half_mean_distance())
+        # An infinite member has no weight, or has made the error infinite already.
+        finite = self._rebuilt(jnp.where(jnp.isinf(self.members), 0.0, self.members), self.weights)
+        spread = self._pair_correction() * finite._half_mean_distance()
+        return mask_invalid(self, mean_error - spread)

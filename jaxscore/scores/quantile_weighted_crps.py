@@ -14,7 +14,7 @@ from jaxscore.distributions.integrals import LogLoss, tail_integral
 from jaxscore.distributions.region_base import Region
 from jaxscore.distributions.regions import Weight
 from jaxscore.numerics.compiling import constant
-from jaxscore.numerics.elementary import clamp, safe_log
+from jaxscore.numerics.elementary import clamp, safe_log, weighted
 from jaxscore.numerics.polynomials import horner
 from jaxscore.numerics.quadrature import join_knots
 from jaxscore.scores.rule import check_option, scoring_rule
@@ -127,4 +127,4 @@ def _ensemble_level_crps(forecast: Ensemble, y: Array, log_loss: LogLoss) -> Arr
     within = jnp.where(errors > 0, lax.cumsum(shares, reverse=True), lax.cumsum(shares))
     tails = jnp.stack([within, jnp.where(within > shares, within - shares, 0.0)])
     losses = jnp.exp(log_loss(safe_log(tails), errors > 0))
-    return jnp.sum(jnp.sign(errors) * errors * (losses[0] - losses[1]), 0)
+    return jnp.sum(weighted(losses[0] - losses[1], jnp.sign(errors) * errors), 0)

@@ -1,5 +1,7 @@
 """The fast paths of the CRPS against its kernel form, and the inputs that break other libraries."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -86,6 +88,8 @@ def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_deriv
         ([1, 3, np.nan], {}, 2, np.nan),
         ([np.nan, *range(70)], {}, 2, np.nan),
         ([np.inf, *range(70)], {}, 2, np.inf),
+        ([0, 1, np.inf], {"weights": [2, 1, 1]}, 2, np.inf),
+        ([-np.inf, *range(70)], {"skip_missing": True}, 2, np.inf),
         ([0, 1, 4], {"weights": [2, -1, 1]}, 2, np.nan),
         (1e7 + np.arange(5), {}, 1e7 + 2, 0.4),
         (1e7 + np.arange(5), {"fair": 1}, 1e7 + 2, 0.2),
@@ -103,6 +107,25 @@ def test_tied_members_share_their_gradient_and_a_missing_one_stops_it(size):
     values, pull_back = jax.vjp(lambda members: js.crps(js.Ensemble(members), 0), members)
     assert_allclose(values, [1, np.nan])
     assert_allclose(pull_back(jnp.ones(2))[0], [[1 / size] * size, [0] * size])
+
+
+@pytest.mark.parametrize("size", [3, 70])
+@pytest.mark.parametrize(
+    "score",
+    [
+        js.crps,
+        partial(js.outcome_weighted_crps, region=js.Above(-9)),
+        partial(js.quantile_weighted_crps, weight="tails"),
+    ],
+    ids=["plain", "outcome", "quantile"],
+)
+def test_an_infinite_member_without_weight_counts_for_nothing(score, size):
+    members, weights = np.sin(np.arange(size)), np.arange(1.0, size + 1)
+    both = jax.value_and_grad(lambda x, w: score(js.Ensemble(x, weights=w), 0.3))
+    value, slopes = both(np.r_[np.inf, members, -np.inf], np.pad(weights, 1))
+    expected, expected_slopes = both(members, weights)
+    assert_allclose(value, expected, rtol=1e-13)
+    assert_allclose(slopes, np.pad(expected_slopes, 1), atol=1e-14)
 
 
 def test_tied_members_of_a_small_ensemble_share_their_gradient_by_weight():

@@ -1,5 +1,6 @@
 """Running many small, independent fits on whatever hardware there is."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +17,7 @@ from jaxscore.numerics.arrays import PyTree, is_traced, jit_arrays, join_arrays,
 from jaxscore.training.plan import flat_mesh
 from jaxscore.training.progress import wants_progress, with_progress
 
-# The jobs are dealt out in at most this many rounds, between which the progress bar moves.
+# The jobs are dealt out in about this many rounds, between which the progress bar moves.
 _ROUNDS = 16
 
 
@@ -71,21 +72,25 @@ def map_jobs(
         everywhere = jax.NamedSharding(mesh, PartitionSpec())
         shared = join_arrays(jax.device_put(arrays, everywhere), skeleton)
 
+    # Rounds that span devices must reach them all in the same order.
+    threads = (os.cpu_count() or 1) if mesh is None else 1
+    most_rounds = threads * math.ceil(_ROUNDS / threads) if on_cpu else 1
     # Every round has the same size, so that one compilation serves; the last repeats a job.
-    size = devices * -(-count // (devices * (_ROUNDS if on_cpu else 1)))
+    size = devices * math.ceil(count / (devices * most_rounds))
     rounds = [np.minimum(start + np.arange(size), count - 1) for start in range(0, count, size)]
     # JAX keeps its settings for each thread.
     x64 = jax.enable_x64.value
 
-    def run(numbers: np.ndarray) -> PyTree:
+    def start(numbers: np.ndarray) -> PyTree:
         with jax.enable_x64(x64), jax.set_mesh(mesh):
-            return jax.device_get(_run_round(job, numbers, shared, mesh, on_cpu))
+            return _run_round(job, numbers, shared, mesh, on_cpu)
 
     def results() -> Iterator[PyTree]:
-        yield run(rounds[0])  # Alone, so that it compiles once.
-        # Rounds that span devices must reach them all in the same order.
-        with ThreadPoolExecutor(os.cpu_count() if mesh is None else 1) as pool:
-            yield from pool.map(run, rounds[1:])
+        first = start(rounds[0])  # It compiles alone, and so once, but then runs beside the rest.
+        with ThreadPoolExecutor(threads) as pool:
+            yield from pool.map(
+                lambda i: jax.device_get(start(rounds[i]) if i else first), range(len(rounds))
+            )
 
     parts = list(with_progress(results(), len(rounds), label, wants_progress(progress)))
     return jax.device_put(jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts))

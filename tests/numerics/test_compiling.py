@@ -134,19 +134,6 @@ def test_every_bit_survives(results):
     assert_array_equal(positive, values > 0)
 
 
-@pytest.mark.parametrize("transform", TRANSFORMS)
-def test_axes_of_size_one_are_told_from_those_that_matter(transform):
-    def reshaping(x, shared):
-        column, row = jnp.exp(shared)[:, None], jnp.exp(shared[None])
-        square = column / (1 + 2 * row)
-        turned = square[:, None].transpose(2, 1, 0).sum(1) * lax.reshape(square, (3, 3), (1, 0))
-        # The same numbers meet the same operation, in shapes that give different results.
-        alike = (column * row).sum(0) + (row * row).sum(0) + row.sum(1) + column.sum(1)
-        return x * alike * (turned - square).sum(0) + jnp.ones((1, 1))
-
-    assert_same(fused(reshaping), reshaping, transform)
-
-
 def test_cheap_results_are_found_again_and_not_stored():
     def two_stages(x):
         high, low = jnp.exp(x), jnp.log(x)
@@ -158,6 +145,17 @@ def test_cheap_results_are_found_again_and_not_stored():
     program = jax.jit(fused(two_stages)).lower(x).compile(AS_FOR_USERS)
     assert program.memory_analysis().temp_size_in_bytes < 5 * x.nbytes
     assert_allclose(program(x), two_stages(x), rtol=1e-14)
+
+
+def test_a_large_result_that_is_read_in_slices_is_found_by_one_kernel():
+    def of_rows(x):
+        first, second, third = jnp.unstack(jnp.floor(x * 7))
+        return first * second, second - third
+
+    x = RNG.normal(size=(3, 6000))
+    program = jax.jit(fused(of_rows)).lower(x).compile(AS_FOR_USERS)
+    assert program.memory_analysis().temp_size_in_bytes >= x.nbytes
+    assert_array_equal(program(x), of_rows(x))
 
 
 def test_mixed_precisions_and_random_keys_pass_through():

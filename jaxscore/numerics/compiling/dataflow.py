@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,17 +42,16 @@ class Step:
     def name(self) -> str:
         return self.equation.primitive.name
 
-    @cached_property
+    @property
     def shape(self) -> tuple[int, ...]:
-        """Its result's, `squeezed`."""
-        return squeezed(shapes(self.equation.outvars)[0])
+        return getattr(self.equation.outvars[0].aval, "shape", ())
 
     @property
     def kind(self) -> str:
         """NumPy's letter for its result's type, such as "f"; "V" for keys and other oddities."""
         return getattr(getattr(self.equation.outvars[0].aval, "dtype", None), "kind", "V")
 
-    @cached_property
+    @property
     def sources(self) -> list["Step"]:
         return [value.step for value in self.inputs if isinstance(value, Result)]
 
@@ -63,16 +61,6 @@ class Step:
         with self.equation.ctx.manager:
             result = primitive.bind(*inputs, **primitive.get_bind_params(settings))
         return result if primitive.multiple_results else [result]
-
-
-def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """`shape` without its axes of size one."""
-    return tuple(size for size in shape if size != 1)
-
-
-def shapes(atoms: Sequence[Any]) -> tuple[tuple[int, ...], ...]:
-    """Those of an equation's inputs or outputs."""
-    return tuple(getattr(atom.aval, "shape", ()) for atom in atoms)
 
 
 def _key(settings: dict[str, Any]) -> Hashable:
@@ -113,7 +101,7 @@ def flatten(
             if (replacement := stand_in(equation)) is not None:
                 outputs = inline(replacement, inputs)
             else:
-                key = equation.primitive, inputs, shapes(equation.invars), _key(settings)
+                key = equation.primitive, inputs, _key(settings)
                 step = steps.setdefault(key, Step(equation, inputs))
                 outputs = [Result(step, i) for i in range(len(equation.outvars))]
             values.update(zip(equation.outvars, outputs, strict=True))

@@ -14,15 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr
 
-from jaxscore.numerics.compiling.dataflow import (
-    Result,
-    Step,
-    Value,
-    flatten,
-    read,
-    shapes,
-    squeezed,
-)
+from jaxscore.numerics.compiling.dataflow import Result, Step, Value, flatten, read
 from jaxscore.numerics.compiling.kernels import Kernel, kernels
 from jaxscore.numerics.compiling.reductions import faster_reduction, opaque
 from jaxscore.numerics.compiling.scheduling import COSTLY, schedule, worth_grouping
@@ -36,15 +28,6 @@ _SHORT = range(1, 8)
 _MOST_AXES = 5
 
 
-def _shaped(array: Any, shape: tuple[int, ...]) -> Any:
-    return array if np.shape(array) == shape else lax.reshape(array, shape)
-
-
-def _read_as(values: Sequence[Value], atoms: Sequence[Any], results: Results) -> list[Any]:
-    """The arrays for `values`, with the axes of size one that a jaxpr's `atoms` have."""
-    return [*map(_shaped, (read(value, results) for value in values), shapes(atoms))]
-
-
 def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     """The arrays unchanged, as sums with -0.0, which the compiler's last stage takes out."""
     if len({array.dtype for array in arrays if array.dtype.kind == "f"}) > 1:
@@ -52,11 +35,10 @@ def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     if len(arrays) == 1:
         # A lone sum would go to XLA's library, after a kernel that one core runs.
         return lax.optimization_barrier(_from_one_kernel(*arrays, arrays[0] == 0))[:1]
-    shape = squeezed(arrays[0].shape)
+    shape = arrays[0].shape
     zeros = [np.array(-0.0).astype(array.dtype) for array in arrays]
 
     def paired(array: Array, zero: np.ndarray) -> Array:
-        array = _shaped(array, shape)
         # Only the last axis is vectorised, so a short one is merged with the one before.
         if array.ndim > 1 and shape[-1] in _SHORT and not may_be_sharded():
             array = lax.collapse(array, array.ndim - 2)
@@ -103,7 +85,7 @@ def _apply(step: Step, inputs: list[Any]) -> Sequence[Array]:
 
 def _run_steps(steps: list[Step], results: Results) -> None:
     for step in steps:
-        found = _apply(step, _read_as(step.inputs, step.equation.invars, results))
+        found = _apply(step, [read(value, results) for value in step.inputs])
         results.update((Result(step, i), result) for i, result in enumerate(found))
 
 
@@ -127,4 +109,4 @@ def run_in_groups(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
     for group in schedule(steps, grouped):
         for kernel in kernels(group, grouped):
             _run_kernel(kernel, results)
-    return _read_as(outputs, program.jaxpr.outvars, results)
+    return [read(value, results) for value in outputs]

@@ -1,15 +1,20 @@
 """Cutting a group of elementwise steps into kernels, and choosing what each one stores."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxscore.numerics.compiling.dataflow import Step
-from jaxscore.numerics.compiling.scheduling import CHEAP, COSTLY
+from jaxscore.numerics.compiling.scheduling import CHEAP, COSTLY, ELEMENTWISE
 
 # With more results than this, XLA does not vectorise a kernel.
 _MOST_RESULTS = 14
 # Fewer steps than this cost less to copy into each reader than to store.
 _FEWEST_WORTH_STORING = 9
+# For fewer numbers, vectorising does not repay compiling another kernel.
+_MOST_LEFT_SCALAR = 2**14
+# At how many places, at least, these read an array that is not their result's shape.
+_PLACES_READ = {"unstack": 2, "split": 2, "slice": 1, "broadcast_in_dim": 1, "transpose": 1}
 
 
 class Kernel(NamedTuple):
@@ -24,8 +29,12 @@ class Kernel(NamedTuple):
         """Whether XLA, left alone, would break it up or copy it into its readers."""
         if len(self.stored) > 1:
             return True
-        first, *others = self.stored[0].readers
-        is_shared = bool(others) or (first is not None and first.name in ("unstack", "split"))
+        (result,) = self.stored
+        places = sum(_PLACES_READ.get(reader.name, 0) for reader in result.readers if reader)
+        size = math.prod(result.shape)
+        if places > 1 and isinstance(size, int) and size > _MOST_LEFT_SCALAR:
+            return result.name in ELEMENTWISE  # Copied, it would keep its reader from vectorising.
+        is_shared = places > 1 or len(result.readers) > 1
         is_costly = any(step.name in COSTLY for step in self.steps)
         return is_shared and is_costly and len(self.steps) >= _FEWEST_WORTH_STORING
 

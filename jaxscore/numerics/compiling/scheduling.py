@@ -23,8 +23,8 @@ CHEAP = {
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "is_finite", "select_n"),
     *("floor", "ceil", "round", "convert_element_type"),
 }
-# A primitive that is missing here is merely left to XLA.
-_ELEMENTWISE = COSTLY | CHEAP | {"lgamma", "digamma"}
+#: A primitive that is missing here is merely left to XLA.
+ELEMENTWISE = COSTLY | CHEAP | {"lgamma", "digamma"}
 
 
 def worth_grouping(steps: list[Step]) -> set[Step]:
@@ -34,8 +34,8 @@ def worth_grouping(steps: list[Step]) -> set[Step]:
         literal = all(isinstance(v, Result) or np.ndim(v.array) == 0 for v in step.inputs)
         if literal and step.name not in COSTLY and constant.issuperset(step.sources):
             constant.add(step)
-    elementwise = (step for step in steps if step.name in _ELEMENTWISE and step.kind in "fib")
-    return {step for step in elementwise if step.shape} - constant
+    elementwise = (step for step in steps if step.name in ELEMENTWISE and step.kind in "fib")
+    return {step for step in elementwise if set(step.shape) - {1}} - constant
 
 
 def _turns(steps: list[Step], grouped: set[Step]) -> dict[Step | None, float]:
@@ -72,9 +72,9 @@ def schedule(steps: list[Step], grouped: set[Step]) -> list[list[Step]]:
     turns, order = _turns(steps, grouped), {step: i for i, step in enumerate(steps)}
 
     def place(step: Step) -> tuple[Any, ...]:
-        # Within a turn, values only ever broadcast to shapes with more axes.
+        # Within a turn, values only ever broadcast to shapes with fewer axes of size one.
         if step in grouped:
-            return turns[step], len(step.shape), str(step.shape)
+            return turns[step], -step.shape.count(1), str(step.shape)
         return turns[step], order[step]
 
     return [list(group) for _, group in itertools.groupby(sorted(steps, key=place), place)]

@@ -23,6 +23,8 @@ class Laplace(Symmetric):
         0.25
     """
 
+    _has_short_integrals = True
+
     def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(loc=loc, scale=scale)
 

@@ -1,6 +1,8 @@
 """Families that shift and stretch one standard form."""
 
 import abc
+from functools import partial
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -18,6 +20,9 @@ BULK = 6.0
 
 class LocationScale(Forecast):
     """X = loc + scale Z. A family describes Z; a zero scale is a point mass at `loc`."""
+
+    #: Whether its tail integrals are written out for each edge, which runs faster than stacking.
+    _has_short_integrals: ClassVar[bool] = False
 
     loc: Array
     scale: Array
@@ -115,28 +120,34 @@ class LocationScale(Forecast):
         value = weighted(self.scale, self._standard_crps(self._standardize(y)))
         return self._unless_point_mass(value, jnp.abs(y - self.loc))
 
-    def _stretches(self, *edges: Limit) -> Stretches:
-        known = [edge for edge in edges if not is_open(edge)]
-        x = jnp.stack(jnp.broadcast_arrays(jnp.zeros(self.batch_shape, bool), *known)[1:])
-        points = jnp.where(jnp.isfinite(x), x - self.loc, 0.0)
+    def _edge(self, x: Array, *, bounded: bool) -> tuple[Edge, TailIntegrals]:
+        """The edge at `x`, or a stack of them. It is `bounded` if no other edge is open."""
+        point = jnp.where(jnp.isfinite(x), x - self.loc, 0.0)
         z = self._standardize(jnp.where(jnp.isfinite(x), x, 0.0))
         # Beyond an infinite edge there is nothing, as there is beside a point mass.
         some = jnp.isfinite(x) & jnp.isfinite(z) & (self.scale > 0)
         tails = self._standard_tail_integrals(jnp.where(some, z, 0.0))
         # Left unread, the remainder is not compiled.
-        second = tails.second + (tails.remainder if len(known) == len(edges) else 0.0)
-        fields = (
-            points,
-            jnp.where(some, tails.is_left, x < self.loc),
-            jnp.where(some, tails.log_tail, -jnp.inf),
-            self.scale * tails.first,
-            self.scale * second,
-        )
-        found = map(Edge, *map(jnp.unstack, fields))
+        second = tails.second + (tails.remainder if bounded else 0.0)
+        is_left = jnp.where(some, tails.is_left, x < self.loc)
+        log_tail = jnp.where(some, tails.log_tail, -jnp.inf)
+        return Edge(point, is_left, log_tail, self.scale * tails.first, self.scale * second), tails
+
+    def _stretches(self, *edges: Limit) -> Stretches:
+        known = [edge for edge in edges if not is_open(edge)]
+        points = jnp.broadcast_arrays(jnp.zeros(self.batch_shape, bool), *known)[1:]
+        edge_at = partial(self._edge, bounded=len(known) == len(edges))
+        if self._has_short_integrals:
+            each, (tails, *_) = zip(*map(edge_at, points), strict=True)
+            found, centre = iter(each), tails.centre
+        else:
+            stacked, tails = edge_at(jnp.stack(points))
+            found = map(Edge, *map(jnp.unstack, stacked))
+            centre = (jnp.broadcast_to(value, stacked.point.shape)[0] for value in tails.centre)
         unbounded = (jnp.isinf(edges[0]) | jnp.isinf(edges[-1])) & (edges[0] < edges[-1])
         return Stretches(
             [None if is_open(edge) else next(found) for edge in edges],
-            Centre(*(self.scale * jnp.broadcast_to(value, x.shape)[0] for value in tails.centre)),
+            Centre(*(self.scale * value for value in centre)),
             diverges=unbounded & tails.heavy & (self.scale > 0),
         )
 

@@ -35,6 +35,8 @@ class Logistic(Symmetric):
         0.3863
     """
 
+    _has_short_integrals = True
+
     def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(loc=loc, scale=scale)
 

@@ -27,6 +27,8 @@ class Normal(Symmetric):
         1.9600
     """
 
+    _has_short_integrals = True
+
     def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(loc=loc, scale=scale)
 

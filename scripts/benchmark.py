@@ -71,6 +71,20 @@ def start_ours(workload: Workload, dtype: type = np.float64) -> Timing:
     return Timing(jax.jit(workload.ours), jax.device_put(arrays))
 
 
+def start_donating(workload: Workload) -> Timing:
+    """A kernel that writes each result over the one before, and so needs no fresh memory for it."""
+    arrays = jax.device_put(workload.arrays)
+    latest = jax.jit(workload.ours)(*arrays)
+    overwrite = jax.jit(lambda _, *a: workload.ours(*a), donate_argnums=0, keep_unused=True)
+
+    def call() -> Any:
+        nonlocal latest
+        latest = overwrite(latest, *arrays)
+        return latest
+
+    return Timing(call, ())
+
+
 def start_peers(workload: Workload, expected: Any) -> dict[str, Timing]:
     """Call each peer once, and stop if its result is not ours."""
     on_device = jax.device_put(workload.arrays)
@@ -126,12 +140,16 @@ def against_peers(workload: Workload) -> dict[str, Any]:
 
 def growth(small: Workload, large: Workload) -> dict[str, float]:
     """How time and memory grow from one size to the other."""
-    short, long = best_times(start_ours(small), start_ours(large))
-    row = {"time": long / short}
+
+    def slowdown(start: Callable[[Workload], Timing]) -> float:
+        short, long = best_times(start(small), start(large))
+        return long / short
+
+    row = {"time": slowdown(start_ours)}
     if small.is_kernel:
+        row["time, donating"] = slowdown(start_donating)
         row["memory"] = megabytes(large.ours, large.arrays) / megabytes(small.ours, small.arrays)
-        short, long = best_times(start_plain_pass(small), start_plain_pass(large))
-        row["plain pass"] = long / short
+        row["plain pass"] = slowdown(start_plain_pass)
     return row
 
 

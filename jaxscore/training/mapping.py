@@ -81,15 +81,15 @@ def map_jobs(
     # JAX keeps its settings for each thread.
     x64 = jax.enable_x64.value
 
-    def start(numbers: np.ndarray) -> PyTree:
+    def launch(numbers: np.ndarray) -> PyTree:
         with jax.enable_x64(x64), jax.set_mesh(mesh):
             return _run_round(job, numbers, shared, mesh, on_cpu)
 
     def results() -> Iterator[PyTree]:
-        first = start(rounds[0])  # It compiles alone, and so once, but then runs beside the rest.
+        first = launch(rounds[0])  # It compiles alone, and so once, but runs beside the rest.
         with ThreadPoolExecutor(threads) as pool:
             yield from pool.map(
-                lambda i: jax.device_get(start(rounds[i]) if i else first), range(len(rounds))
+                lambda i: jax.device_get(launch(rounds[i]) if i else first), range(len(rounds))
             )
 
     parts = list(with_progress(results(), len(rounds), label, wants_progress(progress)))

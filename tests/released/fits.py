@@ -1,0 +1,46 @@
+"""One fit of each class that a saved file may name, and what users can read from it."""
+
+import jax
+import numpy as np
+
+import jaxscore as js
+
+_DAYS = np.arange(120)
+#: Irregular enough to fit, and the same on every machine.
+Y = np.sin(_DAYS**2 / 7) ** 3 * (2 + np.sin(_DAYS / 9)) + np.cos(_DAYS**3 / 11) / 2
+X = np.c_[Y + np.cos(_DAYS**2 / 5), Y + np.sin(_DAYS**2 / 3), Y + np.sin(_DAYS**3 / 13)]
+REGRESSORS = {"mean": X[:, :2] - Y[:, None], "variance": np.cos(_DAYS / 9) ** 2}
+
+#: The model, its inputs and the options of each fit.
+RECIPES = {
+    "garch": (js.GARCH(o=1, ar=1, ma=1, dist="skewt"), REGRESSORS, {"steps": 5}),
+    "egarch": (js.EGARCH(dist="ged"), None, {"steps": 10}),
+    "aparch": (js.APARCH(dist="t"), None, {"score": js.crps, "steps": 30}),
+    "riskmetrics": (js.RiskMetrics(0.9), None, {}),
+    "mdn": (js.MDN(2, (3,), dist="t"), X, {"steps": 40, "validation": 0.25}),
+    "emos": (js.EMOS("logistic", low=-4), X, {}),
+    "inflation": (js.Inflation(), X, {}),
+    "unconditional": (js.Unconditional("t"), None, {}),
+    "empirical": (js.Unconditional("empirical"), None, {"score": js.crps}),
+    "many": (js.GARCH(), None, {"starts": 2}),
+}
+
+
+def train(name):
+    model, x, options = RECIPES[name]
+    return (js.fit_many if "starts" in options else js.fit)(model, Y, x, **options)
+
+
+def read(name, fit):
+    """The numbers that a fit gives, as lists."""
+    x = RECIPES[name][1]
+    forecast = fit.forecast(Y, x) if fit.model.is_time_series else fit.forecast(x)
+    found = {key: getattr(fit, key) for key in ("loss", "converged", "steps", "n")}
+    found["quantiles"] = np.atleast_1d(forecast.quantile(0.1))[..., ::17]
+    if fit.model.is_time_series:
+        found["next"] = fit.forecast_next(Y[:-1], x).quantile(0.1)
+    if name == "mdn":
+        found["validation_loss"] = fit.validation_loss
+    else:
+        found |= {"coefficients": fit.coefficients, "errors": fit.standard_errors()}
+    return jax.tree.map(lambda array: np.asarray(array).tolist(), found)

@@ -7,12 +7,12 @@ reproduce published comparisons and to show what goes wrong.
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.region_base import Region
-from jaxscore.numerics.arrays import ArrayLike, as_float
 from jaxscore.numerics.elementary import weighted
-from jaxscore.numerics.tails import safe_exp
+from jaxscore.numerics.special.tails import safe_exp
+from jaxscore.regions.base import Region
 from jaxscore.scores.density import as_density, as_univariate_density
 from jaxscore.scores.localize import weight_at
 from jaxscore.scores.rule import check_option, scoring_rule, scoring_rule_for

@@ -14,13 +14,13 @@ from jax import Array
 from numpy.polynomial import legendre
 from scipy import special
 
+from jaxscore._core.options import check_count, check_probability
 from jaxscore.calibration.dependence import autocorrelations
 from jaxscore.calibration.sample import Sample, statistic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.calibration.uniformity import Tail, check_tail
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics.legendre import legendre_sums
-from jaxscore.numerics.options import check_count, check_probability
+from jaxscore.numerics.samples.legendre import legendre_sums
 
 __all__ = ["anderson_darling", "autocorrelation", "coverage", "cramer_von_mises"]
 

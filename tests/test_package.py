@@ -9,8 +9,10 @@ import jaxscore as js
 
 PACKAGE = Path(js.__file__).parent
 LAYERS = [
+    {"_core"},
+    {"_xla"},
     {"numerics"},
-    {"distributions"},
+    {"distributions", "regions"},
     {"scores"},
     {"calibration", "surrogates", "compare", "risk", "improper"},
     {"models"},

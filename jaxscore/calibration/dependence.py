@@ -8,16 +8,16 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.options import check_count, check_probability
+from jaxscore._xla.fusion import may_be_sharded
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
-from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.fusion import may_be_sharded
-from jaxscore.numerics.options import check_count, check_probability
 
 POWERS = (1, 2, 3, 4)
 

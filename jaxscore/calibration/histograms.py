@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.options import check_count, check_probability
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, as_sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.binomial import Binomial
-from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.numerics.options import check_count, check_probability
+from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.families.binomial import Binomial
 
 # The signs that location, scale and skew give to the four quarters of the unit interval.
 _CONTRASTS = np.array([[-1, -1, 1, 1], [1, -1, -1, 1], [1, -1, 1, -1]])

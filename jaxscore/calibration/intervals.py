@@ -5,12 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.options import check_probability
 from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics.arrays import ArrayLike, as_float
-from jaxscore.numerics.options import check_probability
 
 
 def _as_probabilities(name: str, value: ArrayLike, dtype: jnp.dtype) -> Array:

@@ -6,14 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 from scipy import special
 
+from jaxscore._core.options import check_choice, check_probability
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics import normal
-from jaxscore.numerics.options import check_choice, check_probability
-from jaxscore.numerics.roots import first_nonnegative
+from jaxscore.numerics.solvers.roots import first_nonnegative
+from jaxscore.numerics.special import normal
 
 
 def _result(sample: Sample, value: Array, df: int, impossible: Array | bool) -> TestResult:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.options import check_probability
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.transform import pit_sample
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
-from jaxscore.numerics.arrays import ArrayLike, jit_arrays
-from jaxscore.numerics.options import check_probability
 
 # The bound is tightest at about ten times this many observations, and flat around there.
 _PRIOR_CASES = 25.0

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore.calibration.transform import pit
-from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.cases import check_cases
-from jaxscore.distributions.multivariate_normal import MultivariateNormal
-from jaxscore.numerics import normal
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
+from jaxscore.distributions.multivariate.normal import MultivariateNormal
+from jaxscore.numerics.special import normal
 
 
 def _check_variables(count: int, y: Array) -> None:

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.numerics import normal
 from jaxscore.numerics.elementary import LOG_HALF
+from jaxscore.numerics.special import normal
 
 # Below this log probability, exp underflows in float32.
 _FAR = -80.0

@@ -5,18 +5,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.options import check_count
 from jaxscore.calibration.normal_scores import normal_score, within_finite_range
 from jaxscore.calibration.sample import Sample, statistic
 from jaxscore.calibration.transform import score_sample
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.mixture import Mixture
-from jaxscore.distributions.normal import Normal
-from jaxscore.numerics import normal
-from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.distributions.derived.mixture import Mixture
+from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.families.normal import Normal
 from jaxscore.numerics.elementary import just_below, log_sum_exp
-from jaxscore.numerics.options import check_count
+from jaxscore.numerics.special import normal
 
 _EM_STEPS = 200
 

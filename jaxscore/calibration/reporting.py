@@ -10,6 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.options import check_count, check_probability
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration import uniformity
 from jaxscore.calibration.dependence import POWERS, ljung_box
 from jaxscore.calibration.faults import Finding, dynamic_checks, shape_checks
@@ -20,12 +23,10 @@ from jaxscore.calibration.normal_scores import within_finite_range
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import statistic
 from jaxscore.calibration.transform import logit_sample, score_sample
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
-from jaxscore.distributions.logistic import Logistic
-from jaxscore.numerics.arrays import ArrayLike, jit_arrays
-from jaxscore.numerics.options import check_count, check_probability
+from jaxscore.distributions.families.logistic import Logistic
 
 _FEWEST_CASES = 10
 _LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)

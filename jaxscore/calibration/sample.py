@@ -9,10 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._xla import jit_arrays
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
-from jaxscore.numerics.arrays import ArrayLike, as_float, jit_arrays
 
 P = ParamSpec("P")
 T = TypeVar("T")

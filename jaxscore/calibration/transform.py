@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, common_precision
 from jaxscore.calibration.normal_scores import normal_score
 from jaxscore.calibration.sample import Sample, as_sample
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases, check_cases
-from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.region_base import Region
-from jaxscore.numerics.arrays import ArrayLike, common_precision
+from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.numerics.elementary import log_add_exp
+from jaxscore.regions.base import Region
 
 
 def _required(key: Array | None, reason: str) -> Array:

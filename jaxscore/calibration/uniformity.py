@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.options import check_choice
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import logit_sample, pit_sample
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.options import check_choice
-from jaxscore.numerics.roots import first_nonnegative
-from jaxscore.numerics.sorting import sort
+from jaxscore.numerics.samples.sorting import sort
+from jaxscore.numerics.solvers.roots import first_nonnegative
 
 Tail: TypeAlias = Literal["both", "lower", "upper"]
 

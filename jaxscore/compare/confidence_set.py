@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.options import check_choice, check_count, check_probability
+from jaxscore._xla import jit_arrays
+from jaxscore._xla.fusion import isolated
 from jaxscore.calibration.sample import as_sample
 from jaxscore.compare.pairwise import studentize
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.centring import centre
-from jaxscore.numerics.fusion import isolated
-from jaxscore.numerics.options import check_choice, check_count, check_probability
+from jaxscore.numerics.samples.centring import centre
 
 
 class ConfidenceSet(NamedTuple):

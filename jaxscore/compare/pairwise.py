@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.stats import rankdata
 
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.options import check_choice, check_count
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, as_sample
-from jaxscore.numerics import normal, student_t
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.centring import centre
-from jaxscore.numerics.options import check_choice, check_count
+from jaxscore.numerics.samples.centring import centre
+from jaxscore.numerics.special import normal, student_t
 
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 

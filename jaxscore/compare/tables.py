@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.calibration.result import TestResult
 from jaxscore.compare.pairwise import diebold_mariano
-from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.scores.crps import crps
 from jaxscore.scores.rule import Score
 

@@ -1,1 +1,1 @@
-"""Forecast distributions, one family a file, and the regions that scores focus on."""
+"""Forecast distributions: the contract that they keep, and the classes that keep it."""

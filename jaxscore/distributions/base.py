@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._xla import jit_arrays, per_shard
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.integrals import (
     Limit,
@@ -19,11 +21,9 @@ from jaxscore.distributions.integrals import (
 )
 from jaxscore.distributions.moments import integrated_moments, partial_moments
 from jaxscore.distributions.squared_gaps import ONE, ZERO, Stretches
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.compiling import per_shard
 from jaxscore.numerics.elementary import just_below
-from jaxscore.numerics.quadrature import Measure, is_open, join_knots
-from jaxscore.numerics.tails import Level, LogSide, log_between, one_side, tail_quantile
+from jaxscore.numerics.solvers.quadrature import Measure, is_open, join_knots
+from jaxscore.numerics.special.tails import Level, LogSide, log_between, one_side, tail_quantile
 
 
 class Forecast(Batched):

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore.numerics.arrays import PyTree, as_float, is_array, replace_leaves
-from jaxscore.numerics.row_blocks import reduce_by_blocks
+from jaxscore._core.arrays import PyTree, as_float, is_array, replace_leaves
+from jaxscore._xla.row_blocks import reduce_by_blocks
 
 
 class Parameterised:

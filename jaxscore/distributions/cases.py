@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
 
 
 def check_cases(batch_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> None:

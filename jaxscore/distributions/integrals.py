@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, log_times, safe_log
-from jaxscore.numerics.quadrature import Measure, is_open, join_knots, log_integral, log_sum
-from jaxscore.numerics.tails import LogSide
+from jaxscore.numerics.solvers.quadrature import Measure, is_open, join_knots, log_integral, log_sum
+from jaxscore.numerics.special.tails import LogSide
 
 if TYPE_CHECKING:
     from jaxscore.distributions.base import Forecast

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxscore.distributions.integrals import Limit, Weighting, tail_integral
 from jaxscore.numerics.elementary import safe_log, weighted
-from jaxscore.numerics.tails import safe_exp
+from jaxscore.numerics.special.tails import safe_exp
 
 if TYPE_CHECKING:
     from jaxscore.distributions.base import Forecast

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.numerics.tail_integrals import Centre
-from jaxscore.numerics.tails import Level, both_tails
+from jaxscore.numerics.special.tail_integrals import Centre
+from jaxscore.numerics.special.tails import Level, both_tails
 
 ZERO: Level = (-jnp.inf, 0.0)
 ONE: Level = (0.0, -jnp.inf)

@@ -8,8 +8,8 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.numerics.arrays import PyTree
+from jaxscore._core.arrays import PyTree
+from jaxscore.distributions.adapters.conversion import ForecastLike
 
 Coefficients: TypeAlias = dict[str, Array]
 

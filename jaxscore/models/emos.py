@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
+from jaxscore._core.options import check_choice
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.censored import Censored
-from jaxscore.distributions.normal import Normal
+from jaxscore.distributions.derived.censored import Censored
+from jaxscore.distributions.families.normal import Normal
 from jaxscore.models.base import Coefficients, Model, observed_moments
 from jaxscore.models.families import FAMILIES, shape_of, start_shape
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore.numerics.elementary import safe_sqrt
-from jaxscore.numerics.options import check_choice
 
 # A spread under this share of the mean one is taken for none at all.
 _NEGLIGIBLE = 1e-3

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.arrays import PyTree
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.logistic import Logistic
-from jaxscore.distributions.normal import Normal
-from jaxscore.distributions.student_t import StudentT
+from jaxscore.distributions.families.logistic import Logistic
+from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.families.student_t import StudentT
 from jaxscore.models.base import Coefficients
-from jaxscore.numerics.arrays import PyTree
 
 FAMILIES: dict[str, Callable[..., Forecast]] = {
     "normal": Normal,

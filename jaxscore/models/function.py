@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore._core.arrays import PyTree, is_float
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.models.base import Coefficients, Model
-from jaxscore.numerics.arrays import PyTree, is_float
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The volatility models under their usual names."""
 
+from jaxscore._core.options import check_choice
 from jaxscore.models.volatility.aparch import APARCHProcess
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.garch import GARCHProcess, RiskMetricsProcess
@@ -7,7 +8,6 @@ from jaxscore.models.volatility.innovations import INNOVATIONS, Innovation
 from jaxscore.models.volatility.mean import ARMA
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.process import Process
-from jaxscore.numerics.options import check_choice
 
 
 def _assemble(

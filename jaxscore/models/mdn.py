@@ -11,11 +11,11 @@ import numpy as np
 import optax
 from jax import Array
 
-from jaxscore.distributions.mixture import Mixture
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
+from jaxscore._core.options import check_choice, check_count
+from jaxscore.distributions.derived.mixture import Mixture
 from jaxscore.models.base import Model, default_adam, observed_moments
 from jaxscore.models.families import FAMILIES, shape_of, start_shape
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, common_precision
-from jaxscore.numerics.options import check_choice, check_count
 
 
 def _as_features(x: ArrayLike | None) -> Array:

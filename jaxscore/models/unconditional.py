@@ -9,17 +9,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision, is_array
+from jaxscore._core.options import check_choice
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.count import Count
-from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.ged import GED
-from jaxscore.distributions.log_symmetric import LogSymmetric
-from jaxscore.distributions.skew_t import SkewT
+from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.families.count import Count
+from jaxscore.distributions.families.ged import GED
+from jaxscore.distributions.families.log_symmetric import LogSymmetric
+from jaxscore.distributions.families.skew_t import SkewT
 from jaxscore.models.base import Coefficients, Model, observed_moments
 from jaxscore.models.families import FAMILIES, START_DF
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, common_precision, is_array
-from jaxscore.numerics.options import check_choice
 
 _NAMED = FAMILIES | {"skewt": SkewT, "ged": GED, "empirical": lambda: None}
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxscore.numerics.compiling import fused
+from jaxscore._xla import fused
 
 T = TypeVar("T")
 

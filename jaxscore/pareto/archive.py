@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.numerics.arrays import PyTree
+from jaxscore._core.arrays import PyTree
 from jaxscore.pareto.dominance import dominates, rescale
 
 # How many slices each objective's range is cut into for selection.

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, is_traced
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_traced
 
 # Points meet all the others this many at a time, which keeps memory linear in their number.
 _BLOCK = 256

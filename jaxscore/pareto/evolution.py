@@ -9,10 +9,11 @@ import numpy as np
 import optax
 from jax import Array, lax
 
+from jaxscore._core.arrays import ArrayLike, PyTree
+from jaxscore._core.options import check_choice, check_count
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.uniformity import anderson_darling
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, jit_arrays
-from jaxscore.numerics.options import check_choice, check_count
 from jaxscore.pareto.archive import Archive
 from jaxscore.pareto.front import Candidates, Front, make_front
 from jaxscore.pareto.problem import Criterion, Problem, as_vector

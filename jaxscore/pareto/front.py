@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore.numerics.arrays import PyTree, is_array, jit_arrays, join_arrays, split_arrays
+from jaxscore._core.arrays import PyTree, is_array, join_arrays, split_arrays
+from jaxscore._xla import jit_arrays
 from jaxscore.pareto.dominance import midpoint, non_dominated
 from jaxscore.pareto.problem import Problem
 from jaxscore.scores.density import log_score

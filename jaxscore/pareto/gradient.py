@@ -11,10 +11,11 @@ from jax import Array
 from jax.sharding import Mesh
 
 from jaxscore import surrogates
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.uniformity import anderson_darling
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, jit_arrays
 from jaxscore.pareto.front import Candidates, Front, make_front
 from jaxscore.pareto.problem import Criterion, Problem, as_vector
 from jaxscore.scores.density import log_score

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jaxscore._core.arrays import ArrayLike, PyTree, is_traced
 from jaxscore.calibration.result import TestResult
-from jaxscore.distributions.adapter import as_forecast
+from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, is_traced
 from jaxscore.training.data import as_data, as_model, as_params
 from jaxscore.training.fitting import Validation, split_validation
 from jaxscore.training.objective import Sample, predict, split_trainable

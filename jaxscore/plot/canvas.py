@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.transforms import Bbox
 
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
-from jaxscore.numerics.arrays import ArrayLike
 
 # The first colours of the user's cycle, so that the plots follow their style sheet.
 MAIN, SECOND, WARNING, GUIDE = "C0", "C1", "C3", "0.45"

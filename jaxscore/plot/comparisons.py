@@ -8,12 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter
 from scipy import special
 
+from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.options import check_probability
 from jaxscore.compare import diebold_mariano
-from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.distributions.region_base import Region
-from jaxscore.distributions.regions import Below
-from jaxscore.numerics.arrays import ArrayLike, as_float
-from jaxscore.numerics.options import check_probability
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.pareto.dominance import midpoint, non_dominated
 from jaxscore.plot.canvas import (
     GUIDE,
@@ -26,6 +24,8 @@ from jaxscore.plot.canvas import (
     legend_above,
     one_series,
 )
+from jaxscore.regions.base import Region
+from jaxscore.regions.kinds import Below
 from jaxscore.scores.weighted_likelihood import censored_likelihood
 
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxscore import calibration
-from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.distributions.binomial import Binomial
-from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.options import check_probability
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.options import check_probability
+from jaxscore.distributions.adapters.conversion import ForecastLike
+from jaxscore.distributions.families.binomial import Binomial
 from jaxscore.plot.canvas import (
     GUIDE,
     MAIN,

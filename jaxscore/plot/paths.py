@@ -8,10 +8,10 @@ from jax import Array
 from matplotlib.axes import Axes
 
 from jaxscore import calibration, risk
-from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.distributions.points import as_point
-from jaxscore.numerics.arrays import ArrayLike
-from jaxscore.numerics.options import check_probability
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.options import check_probability
+from jaxscore.distributions.adapters.conversion import ForecastLike
+from jaxscore.distributions.empirical.points import as_point
 from jaxscore.plot.canvas import (
     GUIDE,
     MAIN,

@@ -5,15 +5,16 @@ from jax import Array
 from jax.scipy.special import rel_entr
 from jax.scipy.stats import chi2
 
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.options import check_count, check_probability
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, as_sample
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.cases import check_cases
-from jaxscore.distributions.points import as_point
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.centring import centre
+from jaxscore.distributions.empirical.points import as_point
 from jaxscore.numerics.matrices import row_products
-from jaxscore.numerics.options import check_count, check_probability
+from jaxscore.numerics.samples.centring import centre
 from jaxscore.risk.measures import value_at_risk
 
 

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.options import check_choice, check_probability
+from jaxscore._xla import per_shard
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast, mask_invalid
 from jaxscore.distributions.cases import check_cases
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision
-from jaxscore.numerics.compiling import per_shard
-from jaxscore.numerics.options import check_choice, check_probability
 
 
 def value_at_risk(forecast: ForecastLike, *, level: ArrayLike) -> Array:

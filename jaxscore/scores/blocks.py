@@ -10,10 +10,10 @@ from typing import Any
 
 from jax import Array
 
+from jaxscore._xla import programs
+from jaxscore._xla.dataflow import callee, flatten
+from jaxscore._xla.row_blocks import is_worth_cutting
 from jaxscore.distributions.batched import by_blocks_of_cases
-from jaxscore.numerics.compiling import programs
-from jaxscore.numerics.compiling.dataflow import callee, flatten
-from jaxscore.numerics.row_blocks import is_worth_cutting
 
 _CASES_A_BLOCK = 1024
 # With fewer, the loop saves less than it takes to compile.

@@ -7,12 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_forecast
-from jaxscore.distributions.categorical import Bernoulli, Categorical, OneHotCategorical
-from jaxscore.distributions.points import as_point
-from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
+from jaxscore.distributions.empirical.points import as_point
+from jaxscore.distributions.multivariate.categorical import (
+    Bernoulli,
+    Categorical,
+    OneHotCategorical,
+)
 from jaxscore.numerics.elementary import weighted
-from jaxscore.numerics.partial_beta import partial_beta
+from jaxscore.numerics.special.partial_beta import partial_beta
 from jaxscore.scores.rule import check_option, scoring_rule_for
 
 Categories: TypeAlias = Categorical | OneHotCategorical

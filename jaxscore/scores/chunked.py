@@ -10,8 +10,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxscore.distributions.adapter import as_forecast
-from jaxscore.numerics.arrays import PyTree, as_float
+from jaxscore._core.arrays import PyTree, as_float
+from jaxscore.distributions.adapters.conversion import as_forecast
 
 # By default a chunk holds about this many numbers.
 _NUMBERS = 2**22

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_forecast, as_univariate
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
-from jaxscore.numerics.tails import safe_exp
+from jaxscore.numerics.special.tails import safe_exp
 from jaxscore.scores.rule import scoring_rule_for
 
 

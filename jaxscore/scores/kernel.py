@@ -7,16 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore._core.arrays import ArrayLike, as_float, is_traced
+from jaxscore._xla.row_blocks import is_worth_cutting
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.batched import Batched, by_blocks_of_cases
-from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.distributions.multivariate_ensemble import MultivariateEnsemble
-from jaxscore.distributions.multivariate_normal import MultivariateNormal
-from jaxscore.distributions.normal import Normal
-from jaxscore.distributions.points import as_point
-from jaxscore.numerics.arrays import ArrayLike, as_float, is_traced
-from jaxscore.numerics.distances import Distance, GaussianDistance, PowerDistance
-from jaxscore.numerics.row_blocks import is_worth_cutting
+from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.empirical.points import as_point
+from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
+from jaxscore.distributions.multivariate.normal import MultivariateNormal
+from jaxscore.numerics.special.distances import Distance, GaussianDistance, PowerDistance
 from jaxscore.scores.rule import check_option, scoring_rule_for
 
 Vectors: TypeAlias = MultivariateEnsemble | MultivariateNormal

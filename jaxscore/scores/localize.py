@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.conditioned import conditioned
-from jaxscore.distributions.region_base import Region
+from jaxscore.distributions.derived.conditioned import conditioned
 from jaxscore.numerics.elementary import weighted
+from jaxscore.regions.base import Region
 from jaxscore.scores.rule import ScoringRule, check_option, scoring_rule
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.members import Members
-from jaxscore.distributions.multivariate_normal import MultivariateNormal
-from jaxscore.numerics import normal
+from jaxscore.distributions.empirical.members import Members
+from jaxscore.distributions.multivariate.normal import MultivariateNormal
+from jaxscore.numerics.special import normal
 from jaxscore.scores.rule import scoring_rule, scoring_rule_for
 
 

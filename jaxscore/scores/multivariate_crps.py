@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.adapter import ForecastLike, as_forecast
+from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.multivariate_ensemble import MultivariateEnsemble
-from jaxscore.numerics.arrays import ArrayLike
+from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
 from jaxscore.scores.kernel import as_vector_forecast, as_vectors, no_exact_form
 from jaxscore.scores.rule import scoring_rule_for
 

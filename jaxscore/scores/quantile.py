@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, as_float, is_traced
 from jaxscore.distributions.base import Forecast
-from jaxscore.numerics.arrays import ArrayLike, as_float, is_traced
 from jaxscore.scores.rule import check_option, scoring_rule
 
 

@@ -8,15 +8,15 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 
+from jaxscore._xla import constant
 from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.integrals import LogLoss, tail_integral
-from jaxscore.distributions.region_base import Region
-from jaxscore.distributions.regions import Weight
-from jaxscore.numerics.compiling import constant
 from jaxscore.numerics.elementary import clamp, safe_log, weighted
 from jaxscore.numerics.polynomials import horner
-from jaxscore.numerics.quadrature import join_knots
+from jaxscore.numerics.solvers.quadrature import join_knots
+from jaxscore.regions.base import Region
+from jaxscore.regions.kinds import Weight
 from jaxscore.scores.rule import check_option, scoring_rule
 
 # Each weight on the levels u, as the coefficients of 1, u and u² and those of its mirror image.

@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike, as_univariate
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._xla import fused, jit_arrays, per_shard
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.cases import check_cases
-from jaxscore.distributions.region_base import Region
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
-from jaxscore.numerics.compiling import fused, per_shard
+from jaxscore.regions.base import Region
 from jaxscore.scores.blocks import quadrature_in_blocks
 
 P = ParamSpec("P")

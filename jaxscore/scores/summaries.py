@@ -5,10 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._xla import jit_arrays
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.cases import as_cases
-from jaxscore.distributions.ensemble import Ensemble
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, jit_arrays
+from jaxscore.distributions.empirical.ensemble import Ensemble
 
 
 class Decomposition(NamedTuple):

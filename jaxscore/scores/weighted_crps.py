@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.integrals import Weighting, log_square, tail_integral
-from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.elementary import clamp
+from jaxscore.regions.base import Region
 from jaxscore.scores.crps import crps
 from jaxscore.scores.localize import complete, localize, weight_at
 from jaxscore.scores.rule import scoring_rule

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.adapter import ForecastLike
-from jaxscore.distributions.members import Members
-from jaxscore.distributions.region_base import Region
-from jaxscore.numerics.arrays import ArrayLike, as_float
+from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore.distributions.adapters.conversion import ForecastLike
+from jaxscore.distributions.empirical.members import Members
 from jaxscore.numerics.elementary import weighted
+from jaxscore.regions.base import Region
 from jaxscore.scores.kernel import as_vector_forecast, check_like_outcomes, no_exact_form
 from jaxscore.scores.rule import ScoringRule, scoring_rule_for
 

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.region_base import Region
 from jaxscore.numerics.elementary import weighted
+from jaxscore.regions.base import Region
 from jaxscore.scores.density import as_univariate_density
 from jaxscore.scores.localize import weight_at
 from jaxscore.scores.rule import scoring_rule_for

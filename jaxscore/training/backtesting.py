@@ -11,11 +11,12 @@ import optax
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from jaxscore.distributions.adapter import as_forecast
+from jaxscore._core.arrays import ArrayLike, PyTree, is_traced
+from jaxscore._core.options import check_count
+from jaxscore._xla import jit_arrays
+from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Coefficients, Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, is_traced, jit_arrays
-from jaxscore.numerics.options import check_count
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.data import as_data, as_model, as_params, take_rows

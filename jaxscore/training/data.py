@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array, is_float, is_traced
 from jaxscore.models.base import Model
 from jaxscore.models.function import FunctionModel
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, is_array, is_float, is_traced
 
 
 def as_model(model: Any, params: PyTree) -> Model:

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from jaxscore._core.arrays import PyTree
+from jaxscore._xla import jit_arrays
 from jaxscore.models.base import default_adam
-from jaxscore.numerics.arrays import PyTree, jit_arrays
 from jaxscore.training.data import take_rows
 from jaxscore.training.objective import (
     FEW_PARAMETERS,

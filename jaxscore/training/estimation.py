@@ -6,11 +6,11 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_traced
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.models.unconditional import Unconditional
-from jaxscore.numerics.arrays import ArrayLike, as_float, common_precision, is_traced
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.data import check_data

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jaxscore._core.arrays import PyTree
+from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Coefficients, Model
-from jaxscore.numerics.arrays import PyTree, jit_arrays
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.objective import Objective, Sample, split_trainable

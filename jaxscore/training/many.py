@@ -10,16 +10,9 @@ import optax
 from jax import Array
 from jax.sharding import Mesh
 
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array, is_traced, replace_leaves
+from jaxscore._core.options import check_count
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import (
-    ArrayLike,
-    PyTree,
-    as_float,
-    is_array,
-    is_traced,
-    replace_leaves,
-)
-from jaxscore.numerics.options import check_count
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.data import as_data, as_inputs, as_model, as_params, check_data, take_rows

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxscore.numerics import fusion
-from jaxscore.numerics.arrays import PyTree, is_traced, jit_arrays, join_arrays, split_arrays
+from jaxscore._core.arrays import PyTree, is_traced, join_arrays, split_arrays
+from jaxscore._xla import fusion, jit_arrays
 from jaxscore.training.plan import flat_mesh
 from jaxscore.training.progress import wants_progress, with_progress
 

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxscore.distributions.adapter import ForecastLike
+from jaxscore._core.arrays import PyTree, is_float, replace_leaves
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.batched import Batched
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import PyTree, is_float, replace_leaves
 from jaxscore.scores.rule import Score, skips_missing
 
 #: With more parameters than this a function is taken for a network: BFGS would overfit it at

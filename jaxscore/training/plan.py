@@ -11,10 +11,11 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
 
+from jaxscore._core.arrays import PyTree
+from jaxscore._core.options import check_count
+from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
-from jaxscore.numerics import bfgs
-from jaxscore.numerics.arrays import PyTree, jit_arrays
-from jaxscore.numerics.options import check_count
+from jaxscore.numerics.solvers import bfgs
 from jaxscore.scores.rule import Score
 from jaxscore.training.descent import Descent, Outcome, Task
 from jaxscore.training.inference import Evidence

@@ -12,22 +12,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.adapter import as_forecast
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array, join_arrays, split_arrays
+from jaxscore._core.options import check_choice, check_count
+from jaxscore._xla import jit_arrays
+from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.ensemble import Ensemble
+from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.models.base import Coefficients, Model
 from jaxscore.models.volatility.ahead import Moments, Outlook
 from jaxscore.models.volatility.model import VolatilityModel, as_series
-from jaxscore.numerics.arrays import (
-    ArrayLike,
-    PyTree,
-    as_float,
-    is_array,
-    jit_arrays,
-    join_arrays,
-    split_arrays,
-)
-from jaxscore.numerics.options import check_choice, check_count
 from jaxscore.training import inference
 from jaxscore.training.data import as_inputs
 from jaxscore.training.inference import Evidence

@@ -13,10 +13,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxscore._core.arrays import PyTree, is_array, replace_leaves
 from jaxscore.models.base import Model
 from jaxscore.models.catalogue import BUILT_IN
 from jaxscore.models.function import FunctionModel
-from jaxscore.numerics.arrays import PyTree, is_array, replace_leaves
 from jaxscore.training.data import as_params
 from jaxscore.training.inference import Evidence
 from jaxscore.training.result import Fit

@@ -10,9 +10,9 @@ import optax
 from jax import Array
 from jax.sharding import Mesh
 
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_traced
+from jaxscore._core.options import check_count
 from jaxscore.models.base import Model
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, is_traced
-from jaxscore.numerics.options import check_count
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.backtesting import backtest

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import jaxscore as js
-from jaxscore.numerics import beta, gamma
+from jaxscore.numerics.special import beta, gamma
 from tests.harness import exactly
 
 PRECISIONS = pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-11), (np.float32, 2e-4)])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxscore as js
-from jaxscore.distributions.conditioned import conditioned
+from jaxscore.distributions.derived.conditioned import conditioned
 from tests import definitions
 
 

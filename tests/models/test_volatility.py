@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
 import jaxscore as js
-from jaxscore.numerics import fusion
+from jaxscore._xla import fusion
 from tests.data import sp500
 
 Y, START = sp500()[:300], 1.7

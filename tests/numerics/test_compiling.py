@@ -13,8 +13,8 @@ from jax.experimental import checkify
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
-from jaxscore.numerics.compiling import constant, fused, sum_over
-from jaxscore.numerics.row_blocks import reduce_by_blocks
+from jaxscore._xla import constant, fused, sum_over
+from jaxscore._xla.row_blocks import reduce_by_blocks
 
 RNG = np.random.default_rng(0)
 X, SHARED = RNG.uniform(0.5, 2, (5, 3)), RNG.uniform(0.5, 2, 3)
@@ -233,7 +233,7 @@ def test_scores_need_fewer_kernels_and_agree_with_ungrouped_steps(name, monkeypa
         return [[step] for step in steps]
 
     grouped, few = run()
-    monkeypatch.setattr("jaxscore.numerics.compiling.grouping.schedule", one_by_one)
+    monkeypatch.setattr("jaxscore._xla.grouping.schedule", one_by_one)
     plain, many = run()
     jax.clear_caches()
     assert few < many

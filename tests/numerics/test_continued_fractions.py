@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_less
 from scipy import stats
 
 import jaxscore as js
-from jaxscore.numerics import beta, gamma
-from jaxscore.numerics.continued_fractions import continued_fraction
+from jaxscore.numerics.special import beta, gamma
+from jaxscore.numerics.special.continued_fractions import continued_fraction
 
 CASES = 3000
 

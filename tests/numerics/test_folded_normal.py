@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxscore.numerics import folded_normal
+from jaxscore.numerics.special import folded_normal
 
 each_precision = pytest.mark.parametrize("dtype", ["float32", "float64"])
 

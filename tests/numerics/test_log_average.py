@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import jaxscore as js
-from jaxscore.numerics.log_average import log_average
+from jaxscore.numerics.special.log_average import log_average
 
 SIZES = pytest.mark.parametrize("size", [3, 9], ids=["written out", "reduced"])
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from jaxscore.numerics.quadrature import log_integral, log_sum
+from jaxscore.numerics.solvers.quadrature import log_integral, log_sum
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-7), (np.float32, 1e-4)])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxscore.numerics.series import odds_integral
+from jaxscore.numerics.special.series import odds_integral
 
 # The series has poles at powers of 1 and 2, and changes its form at even odds.
 CASES = np.float32([*itertools.product([0, 0.3, 1, 1.001, 1.9999], [-20, -1e-3, 0, 0.04, 3, 20])])

@@ -4,11 +4,11 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from jaxscore.numerics.bitonic import bitonic_sort, bitonic_sum
-from jaxscore.numerics.ranking import argsort, below_less_above
-from jaxscore.numerics.running_sums import running_sums
-from jaxscore.numerics.sorting import sort
-from jaxscore.numerics.sorting_networks import order_statistics
+from jaxscore.numerics.samples.bitonic import bitonic_sort, bitonic_sum
+from jaxscore.numerics.samples.ranking import argsort, below_less_above
+from jaxscore.numerics.samples.running_sums import running_sums
+from jaxscore.numerics.samples.sorting import sort
+from jaxscore.numerics.samples.sorting_networks import order_statistics
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 12])

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from jaxscore.numerics import student_t
+from jaxscore.numerics.special import student_t
 from tests.harness import exactly
 from tests.laws import t_cdf
 

@@ -9,7 +9,7 @@ from jax import export, lax
 from numpy.testing import assert_allclose
 
 import jaxscore as js
-from jaxscore.numerics import fusion
+from jaxscore._xla import fusion
 
 RNG = np.random.default_rng(0)
 VALUES, Y = RNG.normal(size=(40, 6)), RNG.normal(size=40)

@@ -7,7 +7,7 @@ import jax
 import pytest
 
 import jaxscore as js
-from jaxscore.numerics.quadrature import search
+from jaxscore.numerics.solvers.quadrature import search
 
 COLUMNS = {
     "CRPS": js.crps,

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxscore as js
-from jaxscore.numerics import fusion
+from jaxscore._xla import fusion
 from tests.data import sp500
 
 MODEL, Y = js.GARCH(), sp500()[:620]

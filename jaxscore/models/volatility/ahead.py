@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.arrays import PyTree, common_precision
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Coefficients
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.regressors import as_regressors, check_regressors
-from jaxscore.numerics.arrays import PyTree, common_precision
 
 
 class Moments(NamedTuple):

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.ged import GED
-from jaxscore.distributions.normal import Normal
-from jaxscore.distributions.skew_t import SkewT
-from jaxscore.distributions.student_t import StudentT
+from jaxscore.distributions.families.ged import GED
+from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.families.skew_t import SkewT
+from jaxscore.distributions.families.student_t import StudentT
 from jaxscore.models.base import Coefficients
 from jaxscore.models.volatility.constraints import angle_between, between
-from jaxscore.numerics import student_t
+from jaxscore.numerics.special import student_t
 
 _INVERSE_DF = (1e-4, 1 / 2.01)
 _SKEW = (-0.999, 0.999)

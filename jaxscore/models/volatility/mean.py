@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.options import check_count
 from jaxscore.models.base import Coefficients, observed_moments
 from jaxscore.models.volatility.lags import advance, padded
-from jaxscore.numerics.options import check_count
-from jaxscore.numerics.recurrence import delay, linear_recurrence
+from jaxscore.numerics.solvers.recurrence import delay, linear_recurrence
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Coefficients, Model, observed_moments
 from jaxscore.models.volatility.innovations import Innovation
 from jaxscore.models.volatility.mean import ARMA
 from jaxscore.models.volatility.process import Process
 from jaxscore.models.volatility.regressors import as_regressors, check_regressors
-from jaxscore.numerics.arrays import ArrayLike, PyTree, as_float, common_precision
 
 _FEWEST_DAYS = 20
 

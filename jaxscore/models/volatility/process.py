@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.options import check_count
 from jaxscore.models.base import Coefficients
 from jaxscore.models.volatility.lags import advance, padded
-from jaxscore.numerics.options import check_count
-from jaxscore.numerics.recurrence import delay, linear_recurrence
+from jaxscore.numerics.solvers.recurrence import delay, linear_recurrence
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from jaxscore.numerics.arrays import as_float
+from jaxscore._core.arrays import as_float
 
 
 class Regressors(NamedTuple):

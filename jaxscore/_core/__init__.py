@@ -1,0 +1,1 @@
+"""Array conversion, checks of options, and warnings."""

@@ -1,0 +1,86 @@
+"""Turning what users pass into floating-point arrays, and taking pytrees of them apart."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpy.typing as npt
+from jax import Array
+
+ArrayLike: TypeAlias = Array | npt.ArrayLike
+PyTree: TypeAlias = Any
+
+T = TypeVar("T")
+
+
+def as_float(value: ArrayLike, name: str) -> Array:
+    """Convert a number, list, NumPy array or pandas object; `name` labels it in errors.
+
+    Python numbers stay weakly typed, so they never raise the precision of a result. Masked
+    entries become NaN.
+    """
+    if isinstance(value, int | float) and not isinstance(value, np.generic):
+        return jnp.asarray(float(value))
+    try:
+        if value is None:
+            raise TypeError("got None")
+        if isinstance(value, np.ma.MaskedArray):
+            value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
+        elif hasattr(value, "to_numpy"):
+            column = value.to_numpy()
+            value = column.astype(float) if column.dtype == object else column
+        array = jnp.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"`{name}` must hold numbers only: {error}") from None
+    if jnp.issubdtype(array.dtype, jnp.complexfloating):
+        raise TypeError(f"`{name}` must be real, but it is {array.dtype}.")
+    if jnp.issubdtype(array.dtype, jnp.floating):
+        return array
+    # Multiplying by a Python float keeps counts from deciding the precision.
+    return array * 1.0
+
+
+def is_array(leaf: object) -> bool:
+    """Whether `leaf` is a JAX or NumPy array, as opposed to a setting."""
+    return isinstance(leaf, Array | np.ndarray)
+
+
+def is_float(leaf: Any) -> bool:
+    """Whether `leaf` is an array of floating-point numbers."""
+    return is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating)
+
+
+def is_traced(tree: PyTree) -> bool:
+    """Whether `tree` holds values that are not known yet, as under `jit` or `vmap`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def common_precision(tree: T) -> T:
+    """Cast every floating-point array in `tree` to their common type, float32 at least."""
+    floats = [leaf for leaf in jax.tree.leaves(tree) if is_float(leaf)]
+    dtype = jnp.promote_types(jnp.result_type(float, *floats), jnp.float32)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype) if is_float(leaf) else leaf, tree)
+
+
+def split_arrays(tree: PyTree) -> tuple[list[Any], Any]:
+    """Split `tree` into its arrays and a hashable skeleton of everything else."""
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = [leaf if is_array(leaf) else None for leaf in leaves]
+    # The type is part of the key because 1, 1.0 and True are equal.
+    settings = tuple(None if is_array(leaf) else (leaf, type(leaf)) for leaf in leaves)
+    return arrays, (structure, settings)
+
+
+def join_arrays(arrays: list[Any], skeleton: Any) -> PyTree:
+    """Undo `split_arrays`."""
+    structure, settings = skeleton
+    pairs = zip(arrays, settings, strict=True)
+    return structure.unflatten(array if kept is None else kept[0] for array, kept in pairs)
+
+
+def replace_leaves(tree: T, new: Iterable[Any], chosen: Callable[[Any], bool] = is_array) -> T:
+    """`tree`, with the entries of `new` in the places of its `chosen` leaves."""
+    remaining = iter(new)
+    return jax.tree.map(lambda leaf: next(remaining) if chosen(leaf) else leaf, tree)

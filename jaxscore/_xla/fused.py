@@ -1,0 +1,89 @@
+"""Marking a function, and with it all its derivatives, for `run_in_groups`."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+from jax import Array, lax
+from jax.extend.core import ClosedJaxpr, Primitive, Var, jaxpr_as_fun
+from jax.interpreters import ad, batching, mlir
+
+from jaxscore._xla import programs
+from jaxscore._xla.grouping import run_in_groups
+from jaxscore._xla.slopes import linearize_casewise
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def fused(function: Callable[P, T], *, casewise: bool = False) -> Callable[P, T]:
+    """`function`, which returns arrays, compiled to few kernels on a CPU.
+
+    `casewise` makes the gradient faster. It promises one result, to whose shape every input
+    broadcasts, and whose entries each depend on the matching inputs alone.
+    """
+    primitive = programs.CASEWISE if casewise else programs.FUSED
+
+    @functools.wraps(function)
+    def marked(*args: P.args, **kwargs: P.kwargs) -> T:
+        return _bind(primitive, *programs.stage(lambda: function(*args, **kwargs)))
+
+    return marked
+
+
+def constant(function: Callable[[], T]) -> T:
+    """`function()`, fused and with no derivative in what it closes over."""
+    program, arrays, structure = programs.stage(function)
+    return _bind(programs.FUSED, program, lax.stop_gradient(arrays), structure)
+
+
+def _bind(primitive: Primitive, program: ClosedJaxpr, arrays: Sequence[Any], structure: Any) -> Any:
+    # Prints and checks in a user's function must stay where JAX's tools can see them.
+    call = programs.call if program.effects else primitive.bind
+    return structure.unflatten(call(*arrays, program=program))
+
+
+def _depend_on_arguments(program: ClosedJaxpr) -> list[bool]:
+    reached = set(program.jaxpr.invars)
+
+    def is_reached(atom: Any) -> bool:
+        return isinstance(atom, Var) and atom in reached
+
+    for equation in program.jaxpr.eqns:
+        if any(map(is_reached, equation.invars)):
+            reached.update(equation.outvars)
+    return [*map(is_reached, program.jaxpr.outvars)]
+
+
+def _jvp(
+    linearize: Any, primals: Sequence[Array], tangents: Sequence[Any], *, program: ClosedJaxpr
+) -> Any:
+    point, direction = programs.moving(primals, tangents)
+    results, linear = fused(linearize)(programs.of_some(program, primals), point)
+    # Zeros must stay known as such: written out, they would meet infinite slopes.
+    changing = _depend_on_arguments(jax.make_jaxpr(linear)(direction))
+    changes = fused(lambda: {i: c for i, c in enumerate(linear(direction)) if changing[i]})()
+    zeros = [ad.Zero(kind.to_tangent_aval()) for kind in program.out_avals]
+    return results, [changes.get(i, zero) for i, zero in enumerate(zeros)]
+
+
+def _transpose(cotangents: Sequence[Any], *arrays: Any, program: ClosedJaxpr) -> list[Any]:
+    return fused(programs.transposed)(program, arrays, cotangents)
+
+
+def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+    results = fused(jax.vmap(jaxpr_as_fun(program), tuple(axes)))(*arrays)
+    return results, [0] * len(results)
+
+
+def _register(primitive: Primitive, linearize: Any) -> None:
+    programs.define_plain_form(primitive, programs.call)
+    ad.primitive_jvps[primitive] = functools.partial(_jvp, linearize)
+    ad.primitive_transposes[primitive] = _transpose
+    batching.primitive_batchers[primitive] = _batch
+    mlir.register_lowering(primitive, mlir.lower_fun(run_in_groups), platform="cpu")
+
+
+_register(programs.FUSED, jax.linearize)
+_register(programs.CASEWISE, linearize_casewise)

@@ -1,0 +1,1 @@
+"""Reading distrax's distributions and users' own objects as forecasts."""

@@ -1,0 +1,1 @@
+"""Forecasts built from other forecasts."""

@@ -1,0 +1,181 @@
+"""Finite mixtures of any family."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._xla import fused
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
+from jaxscore.numerics.solvers.quadrature import Measure
+from jaxscore.numerics.special.log_average import log_average
+
+# Quadrature finds the other components by itself, and its cost stays linear in their number.
+_MOST_KNOTS = 32
+
+
+class Mixture(BothTails):
+    """A weighted mixture of forecasts.
+
+    Args:
+        logits: Log weights up to a constant, on the last axis; -inf switches a component off.
+        components: A forecast whose last batch axis indexes the components.
+
+    Examples:
+        >>> forecast = js.Mixture([0, 0], js.Normal([0, 1], 1))
+        >>> print(f"{js.log_score(forecast, 50):.4f}")
+        1202.1121
+    """
+
+    _own_axes: ClassVar[Mapping[str, int]] = {"logits": 1, "components": 1}
+    logits: Array
+    components: Forecast
+
+    def __init__(self, logits: ArrayLike, components: ForecastLike) -> None:
+        logits, components = as_float(logits, "logits"), as_univariate(components)
+        if (
+            not logits.shape
+            or not logits.shape[-1]
+            or logits.shape[-1:] != components.batch_shape[-1:]
+        ):
+            raise ValueError(
+                f"`logits` has shape {logits.shape} and `components` has batch shape "
+                f"{components.batch_shape}; both must end in the number of components."
+            )
+        self._store(logits=logits, components=components)
+
+    @property
+    def weights(self) -> Array:
+        """The probability of each component."""
+        return jax.nn.softmax(self.logits)
+
+    def _is_valid(self) -> Array:
+        admissible = self.components._is_valid() & (self.logits < jnp.inf)
+        return jnp.all(admissible, -1) & jnp.any(jnp.isfinite(self.logits), -1)
+
+    @property
+    def _has_atoms(self) -> bool:
+        return self.components._has_atoms
+
+    @property
+    def _is_count(self) -> bool:
+        return self.components._is_count
+
+    @property
+    def _has_density(self) -> bool:
+        return self.components._has_density
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return self.components._has_smooth_density
+
+    def _knots(self) -> Array:
+        knots = self.components._knots()
+        knots = jnp.broadcast_to(knots, (*self.batch_shape, *knots.shape[-2:]))
+        knots = knots.reshape(*self.batch_shape, -1)
+        if knots.shape[-1] <= _MOST_KNOTS or (self._has_atoms and not self._is_count):
+            return knots
+        knots = jnp.sort(jnp.where(jnp.isfinite(knots), knots, knots[..., :1]))
+        return knots[..., np.linspace(0, knots.shape[-1] - 1, _MOST_KNOTS).astype(int)]
+
+    def _support(self) -> tuple[Array, Array]:
+        low, high = (jnp.asarray(end, self.dtype) for end in self.components._support())
+        used = self.logits > -jnp.inf
+        return jnp.where(used, low, jnp.inf).min(-1), jnp.where(used, high, -jnp.inf).max(-1)
+
+    def _log_average(self, log_values: Array) -> Array:
+        return log_average(self.logits, log_values)
+
+    def _log_prob(self, x: Array) -> Array:
+        log_probs = self.components._log_prob(x[..., None])
+        if self._has_atoms and not self._is_count:
+            # Beside a point mass, the other components' densities count for nothing.
+            outweighed = self._is_atom(x)[..., None] & ~self.components._is_atom(x[..., None])
+            log_probs = jnp.where(outweighed, -jnp.inf, log_probs)
+        return self._log_average(log_probs)
+
+    def _is_atom(self, x: Array) -> Array:
+        x = x[..., None]
+        possible = self.logits + self.components._log_prob(x) > -jnp.inf
+        return jnp.any(self.components._is_atom(x) & possible, -1)
+
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        below, above = map(self._log_average, self.components._log_tails(x[..., None]))
+        return log_from_smaller(below, above), log_from_smaller(above, below)
+
+    def _log_side(self, x: Array, upper: Array) -> Array:
+        return self._log_average(self.components._log_side(x[..., None], upper[..., None]))
+
+    def _average(self, values: Array) -> Array:
+        return jnp.sum(weighted(self.weights, values), -1)
+
+    def _moments(self, count: int) -> list[Array]:
+        means, *higher = self.components._moments(count)
+        moments = [self._average(means)]
+        offsets = means - moments[0][..., None]
+        if count > 1:
+            moments.append(self._average(higher[0] + offsets**2))
+        if count > 2:
+            moments.append(self._average(higher[1] + weighted(offsets, 3 * higher[0] + offsets**2)))
+        return moments
+
+    def _mean(self) -> Array:
+        return self._moments(1)[0]
+
+    def _variance(self) -> Array:
+        return self._moments(2)[1]
+
+    def _shortfall(self, x: Array) -> Array:
+        return self._average(self.components._shortfall(x[..., None]))
+
+    @fused
+    def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
+        def of_component(component: Forecast) -> Array:
+            return component._log_expectation(log_g, low, high, knots)
+
+        components = self.broadcast_to(self.batch_shape).components
+        return self._log_average(jax.vmap(of_component, len(self.batch_shape), -1)(components))
+
+    def _measure(self) -> Measure | None:
+        each = self.components._measure()
+        if each is None:
+            return None
+        each = each.scaled(jax.nn.log_softmax(self.logits))
+
+        def log_density(x: Array, past: Array) -> Array:
+            past = past.reshape(*past.shape[:-1], *each.knots.shape[-2:])
+            return log_sum_exp(each.log_density(x[..., None], past))
+
+        lists = each.knots, *jnp.broadcast_arrays(each.points, each.log_masses)
+        knots, *masses = (lax.collapse(array, array.ndim - 2) for array in lists)
+        # Each end adds steps to compile, and most components share theirs.
+        ends = [
+            end
+            for by_component in each.ends
+            for end in jnp.unstack(jnp.atleast_1d(by_component)[..., :_MOST_KNOTS], axis=-1)
+        ]
+        return Measure(log_density, knots, ends, *masses)
+
+    def _log_power_integral(self, power: float) -> Array:
+        log_weights = jax.nn.log_softmax(self.logits)
+        closed_form = self.components._mixture_log_overlap(log_weights) if power == 2 else None
+        return super()._log_power_integral(power) if closed_form is None else closed_form
+
+    def _crps(self, y: Array) -> Array:
+        closed_form = self.components._mixture_crps(self.logits, y)
+        return super()._crps(y) if closed_form is None else closed_form
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        choice_key, draw_key = jax.random.split(key)
+        components = self.broadcast_to(self.batch_shape).components
+        choice = jax.random.categorical(choice_key, self.logits, shape=(n, *self.batch_shape))
+        draws = components._sample_n(draw_key, n)
+        return jnp.take_along_axis(draws, choice[..., None], -1)[..., 0]

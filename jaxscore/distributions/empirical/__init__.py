@@ -1,0 +1,1 @@
+"""Forecasts given as data: members or quantiles."""

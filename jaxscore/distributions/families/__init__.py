@@ -1,0 +1,1 @@
+"""Parametric families, one a file, and the parts that several share."""

@@ -1,0 +1,1 @@
+"""Forecasts of vectors and of categories."""

@@ -1,0 +1,1 @@
+"""Sorting, ranks, and sums over the members of a sample or their pairs."""

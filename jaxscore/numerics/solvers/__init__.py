@@ -1,0 +1,1 @@
+"""Quadrature, roots, recurrences and BFGS."""

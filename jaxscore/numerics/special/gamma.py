@@ -1,0 +1,169 @@
+"""The gamma distribution of unit rate, in log space and differentiable in its shape.
+
+No log-gamma is subtracted from another, so large shapes lose no digits.
+"""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from scipy import special
+
+from jaxscore.numerics.forward import forward_differentiated
+from jaxscore.numerics.polynomials import polynomial
+from jaxscore.numerics.special.continued_fractions import (
+    continued_fraction,
+    depth_in_bulk,
+    depth_near_end,
+)
+from jaxscore.numerics.special.gamma_ratio import scaled_gamma_ratio
+from jaxscore.numerics.special.nearer_tail import log_tails_from, side_and_ratio
+from jaxscore.numerics.special.series import decay_integral
+from jaxscore.numerics.special.tails import one_side, tail_quantile
+
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+# From here on the series is exact to the last bit.
+_STIRLING_REACH = 8
+
+
+@jax.jit
+def _log_peak_and_slope(a: Array) -> tuple[Array, Array]:
+    """log((a / e)^a / Γ(a)) and its slope, log(a) - ψ(a).
+
+    A small `a` is carried into the reach of Stirling's series by Γ(a + 1) = a Γ(a).
+    """
+    small = a < _STIRLING_REACH
+    near, far = jnp.where(small, a, 1.0), jnp.where(small, a + _STIRLING_REACH, a)
+    step = 1 / far
+    slopes = [(2 * k + 1) * term for k, term in enumerate(_STIRLING_SERIES)]
+    value = -step * polynomial(_STIRLING_SERIES, step**2)
+    slope = step * (0.5 + step * polynomial(slopes, step**2))
+
+    def rising(a: Array) -> Array:
+        return math.prod(((a + k) * (math.e * step) for k in range(1, _STIRLING_REACH)), start=a)
+
+    product, product_slope = jax.jvp(rising, (near,), (jnp.ones_like(near),))
+    log_share = jnp.log(near * step)
+    factor = jnp.sqrt(far / (2 * math.pi)) * jnp.where(small, product * (math.e * step), 1.0)
+    return (
+        value + jnp.log(factor) + jnp.where(small, near * log_share, 0.0),
+        slope + jnp.where(small, log_share + product_slope / product, 0.0),
+    )
+
+
+def _log_ratio(x: Array, a: Array) -> Array:
+    """log(x / a), taken as a difference only where the ratio could overflow."""
+    near, log_a = (x < 100 * a) & (a < 100 * x), jnp.log(a)
+    unit, log_unit = lax.stop_gradient((jnp.where(near, a, 1.0), jnp.where(near, log_a, 0.0)))
+    return jnp.log(x / unit) - (log_a - log_unit)
+
+
+def _is_inside(x: Array) -> Array:
+    return (x > 0) & (x < jnp.inf)
+
+
+@jax.custom_jvp
+def log_peak(a: Array) -> Array:
+    """The greatest value of `log_kernel`, which is at x = a."""
+    return _log_peak_and_slope(a)[0]
+
+
+log_peak.defjvps(lambda da, _, a: da * _log_peak_and_slope(a)[1])
+
+
+@jax.custom_jvp
+@jax.jit
+def deviance(a: Array, x: Array) -> Array:
+    """a log(a / x) + x - a, by which `log_kernel` falls short of its peak."""
+    v = (a - x) / (a + x)
+    series = v * (a - x) + 2 * a * v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
+    log_ratio = _log_ratio(jnp.where(_is_inside(x), x, 1.0), a)  # As the slope has it, to share it.
+    value = jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * log_ratio)
+    return jnp.where((x <= 0) | (x == jnp.inf), jnp.inf, value)
+
+
+@deviance.defjvp
+def _deviance_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    (a, x), (da, dx) = primals, tangents
+    inside = _is_inside(x)
+    safe = jnp.where(inside, x, 1.0)
+    change = dx * ((safe - a) / safe) - da * _log_ratio(safe, a)
+    return deviance(a, x), jnp.where(inside, change, 0.0)
+
+
+@jax.jit
+def log_kernel(a: Array, x: Array) -> Array:
+    """log(x^a exp(-x) / Γ(a)), which is x times the density; -inf off the positive numbers."""
+    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, log_peak(a) - deviance(a, x))
+
+
+def half_mean_distance(a: Array) -> Array:
+    """E|X - X'| / 2, which is Γ(a + 1/2) / (Γ(a) √π)."""
+    return jnp.sqrt(a / math.pi) * jnp.sqrt(a / (a + 0.5)) * scaled_gamma_ratio(6 / (3 + 2 * a) - 1)
+
+
+@forward_differentiated
+def _log_fraction(a: Array, x: Array, lower: Array) -> Array:
+    """The log of the kernel over the lower tail, or over the upper one (Legendre's fraction)."""
+
+    def terms(n: Array) -> tuple[Array, Array]:
+        share, gap = x / (a + (2 * n - 1)), (a - x) + (2 * n + 1)
+        numerator = jnp.where(lower, (a + (n - 1)) * share**2, a - n)
+        below = n * (1 + share) + (a + n) / (a + (2 * n + 1)) * gap
+        return n * numerator, jnp.where(lower, below, (x - a) + (2 * n + 1))
+
+    start = jnp.where(lower, a / (a + 1) * (a - x + 1), x - a + 1)
+    depth = depth_in_bulk(x - a, x, jnp.where(lower, 2.0, 1.0))
+    depth = jnp.where(lower, depth, jnp.maximum(depth, depth_near_end(x)))
+    return jnp.log(continued_fraction(terms, start, depth))
+
+
+def _nearer_tail(a: Array, x: Array) -> tuple[Array, Array, Array]:
+    """The log kernel, the log fraction, and where that is for the lower tail."""
+    # An invalid shape would not converge, and would keep all other cases waiting.
+    lower, inside = x <= a + 1 + jnp.minimum(a, 1.0), _is_inside(x) & (a > 0)
+    fraction = _log_fraction(jnp.where(a > 0, a, 1.0), jnp.where(inside, x, 0.0), lower | ~inside)
+    return log_kernel(a, x), fraction, lower
+
+
+@jax.jit
+def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
+    """The logs of the regularised incomplete gamma functions P(a, x) and Q(a, x), for any x."""
+    return log_tails_from(_nearer_tail, (a,), (x,), jnp.log(jnp.where(_is_inside(x), x, 1.0)))
+
+
+def tail_and_ratio(a: Array, x: Array, left: Array) -> tuple[Array, Array]:
+    """For a positive x: the log of P where `left` and Q elsewhere, and the kernel over it."""
+    return side_and_ratio(*_nearer_tail(a, x), left)
+
+
+@jax.jit
+def quantile(a: Array, below: Array, above: Array) -> Array:
+    """The point with probability `below` under it and `above` over it."""
+    return tail_quantile(one_side(partial(log_tails, a)), below, above, like=a + below)
+
+
+@forward_differentiated
+def upper_integral(a: Array, log_x: Array) -> Array:
+    """Γ(a, x), the integral of t^(a - 1) exp(-t) from x up, smooth through a = 0 and below."""
+    # Under a = 1 the fraction stops at 2, and the exponential's series covers the rest.
+    log_start = jnp.where((a < 1) & (log_x < math.log(2)), math.log(2), log_x)
+    start = jnp.exp(log_start)
+    lower, vanished = (a >= 1) & (start <= a + 2), start > 1 / jnp.finfo(a.dtype).eps
+    log_fraction = _log_fraction(a, jnp.where(vanished, a + 3, start), lower)
+    tail = jnp.exp(a * log_start - start - log_fraction)
+    rest = decay_integral(a, log_start, log_start - log_x)
+    tail = jnp.where(lower, jnp.exp(lax.lgamma(a)) - tail, tail)
+    return jnp.where(vanished, 0.0, jnp.where(log_start > log_x, tail + rest, tail))
+
+
+def log_gamma_curvature(x: Array) -> Array:
+    """(log Γ(1 - x) - γ x) / x² for x < 1, smooth through zero; γ is Euler's constant."""
+    small = jnp.abs(x) < 0.25
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 0.5, x)
+    series = polynomial([float(special.zeta(k)) / k for k in range(2, 27)], near)
+    return jnp.where(small, series, (lax.lgamma(1 - far) - jnp.euler_gamma * far) / far**2)

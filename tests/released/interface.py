@@ -17,7 +17,8 @@ def _parameters(function):
     def default(parameter):
         if parameter.default is parameter.empty:
             return None
-        return re.sub(r"<function (\w+) at \w+>", r"\1", repr(parameter.default))
+        # Where a function or a class lives is not released.
+        return re.sub(r"<(?:function |class '[\w.]*\.)(\w+)[^>]*>", r"\1", repr(parameter.default))
 
     return [
         [p.name, p.kind.name, default(p)] for p in inspect.signature(function).parameters.values()

@@ -13,7 +13,7 @@ from jaxscore._xla import jit_arrays
 from jaxscore.pareto.dominance import midpoint, non_dominated
 from jaxscore.pareto.problem import Problem
 from jaxscore.scores.density import log_score
-from jaxscore.training.inference import Evidence
+from jaxscore.training.inference import InferenceData
 from jaxscore.training.result import Fit
 
 
@@ -87,9 +87,9 @@ def make_front(problem: Problem, candidates: Candidates) -> Front:
         )
 
     # Without a sample: neither the sandwich nor a likelihood holds for a model chosen so.
-    rank = Evidence.of(log_score, problem.training, found.steps).input_rank
+    rank = InferenceData.of(log_score, problem.training, found.steps).input_rank
     cases = np.full(rows.shape, problem.training.size)
-    evidence = Evidence(
+    inference_data = InferenceData(
         jnp.asarray(cases), "several objectives", is_likelihood=False, input_rank=rank
     )
     fits = Fit(
@@ -100,7 +100,7 @@ def make_front(problem: Problem, candidates: Candidates) -> Front:
         converged=found.converged,
         steps=found.steps,
         validation_loss=None if problem.validation is None else found.points[:, 0],
-        _evidence=evidence,
+        _inference=inference_data,
     )
     parts = fits, found.points, found.training_points, found.weights
     return Front(*jax.tree.map(lambda a: jax.device_put(a) if is_array(a) else a, parts))

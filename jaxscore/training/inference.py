@@ -21,7 +21,7 @@ KINDS = ("robust", "hessian", "opg")
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Evidence:
+class InferenceData:
     """What a fit was trained on; a saved fit keeps only what follows from it."""
 
     cases: Array
@@ -39,7 +39,7 @@ class Evidence:
 
     @classmethod
     def of(cls, score: Score, sample: Sample, cases: Array) -> Self:
-        """The evidence of a fit to `sample`, of which `cases` counted."""
+        """The inference_data of a fit to `sample`, of which `cases` counted."""
         name = getattr(score, "__name__", None) or getattr(
             getattr(score, "func", None), "__name__", "<"
         )

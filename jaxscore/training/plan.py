@@ -18,7 +18,7 @@ from jaxscore.models.base import Model
 from jaxscore.numerics.solvers import bfgs
 from jaxscore.scores.rule import Score
 from jaxscore.training.descent import Descent, Outcome, Task
-from jaxscore.training.inference import Evidence
+from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import (
     FEW_PARAMETERS,
     Objective,
@@ -111,7 +111,7 @@ class Plan:
             converged=outcome.converged,
             steps=outcome.steps,
             validation_loss=outcome.validation_loss,
-            _evidence=Evidence.of(self.objective.score, training, outcome.cases),
+            _inference=InferenceData.of(self.objective.score, training, outcome.cases),
         )
 
 
@@ -136,7 +136,7 @@ def _by_bfgs(
     coarsest = max(jnp.finfo(array.dtype).eps for array in (point, training.target))
     tolerance = 1e-7 if coarsest < 1e-10 else 2e-5
     found = bfgs.minimize(mean_score, point, tolerance=tolerance, evaluations=plan.evaluations)
-    converged = found.steepness <= jnp.where(found.stalled, kink_tolerance(training), tolerance)
+    converged = found.gradient_norm <= jnp.where(found.stalled, kink_tolerance(training), tolerance)
     converged &= jnp.isfinite(found.value)
     trainable = unravel(found.point)
     return (

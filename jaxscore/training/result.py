@@ -19,11 +19,11 @@ from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.models.base import Coefficients, Model
-from jaxscore.models.volatility.ahead import Moments, Outlook
+from jaxscore.models.volatility.ahead import FilteredState, Moments
 from jaxscore.models.volatility.model import VolatilityModel, as_series
 from jaxscore.training import inference
 from jaxscore.training.data import as_inputs
-from jaxscore.training.inference import Evidence
+from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, split_trainable
 from jaxscore.training.summary import summarize
 
@@ -53,7 +53,7 @@ class Fit:
     converged: Array
     steps: Array
     validation_loss: Array | None
-    _evidence: Evidence
+    _inference: InferenceData
 
     @classmethod
     def from_coefficients(
@@ -78,9 +78,16 @@ class Fit:
         """
         params, stats = _volatility_model(model).from_coefficients(coefficients, start_variance)
         none = jnp.asarray(0)
-        evidence = Evidence(none, "nothing", is_likelihood=False, input_rank=1)
+        inference_data = InferenceData(none, "nothing", is_likelihood=False, input_rank=1)
         return cls(
-            model, params, stats, jnp.asarray(jnp.nan), jnp.asarray(False), none, None, evidence
+            model,
+            params,
+            stats,
+            jnp.asarray(jnp.nan),
+            jnp.asarray(False),
+            none,
+            None,
+            inference_data,
         )
 
     def __getitem__(self, index: Any) -> Self:
@@ -122,7 +129,7 @@ class Fit:
         else:
             arguments = (as_inputs(x if inputs is None else inputs),)
         leaves = jax.tree.leaves(arguments)
-        if leaves and self.loss.ndim and leaves[0].ndim > self._evidence.input_rank:
+        if leaves and self.loss.ndim and leaves[0].ndim > self._inference.input_rank:
             return self._each(_forecast, *arguments)
         return self._each(lambda fit: _forecast(fit, *arguments))
 
@@ -138,14 +145,14 @@ class Fit:
 
     def forecast_next(self, y: ArrayLike, x: Any = None) -> Forecast:
         """The distribution of the day after the series `y`. Regressors need a row for that day."""
-        return self._look_ahead(Outlook.next_day, y, x, 1)
+        return self._look_ahead(FilteredState.next_day, y, x, 1)
 
     def forecast_moments(self, y: ArrayLike, x: Any = None, *, horizon: int) -> Moments:
         """The `mean`, `variance` and `shock_variance` of each of the `horizon` days after `y`.
 
         They are exact. EGARCH and APARCH have them for one day only: use `forecast_paths`.
         """
-        return self._look_ahead(Outlook.moments, y, x, horizon)
+        return self._look_ahead(FilteredState.moments, y, x, horizon)
 
     def forecast_paths(
         self,
@@ -170,7 +177,7 @@ class Fit:
             cumulative: Give the sum of the days so far, such as a ten-day log return.
         """
         check_count("paths", paths, 1)
-        members = self._look_ahead(Outlook.paths, y, x, horizon, key, paths, bootstrap)
+        members = self._look_ahead(FilteredState.paths, y, x, horizon, key, paths, bootstrap)
         return Ensemble(jnp.cumsum(members, -2) if cumulative else members)
 
     def simulate(self, key: Array, days: int, x: Any = None, *, burn: int = 500) -> Array:
@@ -180,7 +187,9 @@ class Fit:
         """
         check_count("days", days, 1)
         check_count("burn", burn, 0)
-        return self._look_ahead(Outlook.paths, [], x, burn + days, key, 1, False)[..., burn:, 0]
+        return self._look_ahead(FilteredState.paths, [], x, burn + days, key, 1, False)[
+            ..., burn:, 0
+        ]
 
     @property
     def coefficients(self) -> Coefficients:
@@ -189,13 +198,13 @@ class Fit:
 
     @cached_property
     def _errors(self) -> dict[str, Coefficients]:
-        if self._evidence.errors is not None:
-            return self._evidence.errors
-        if self._evidence.sample is None:
+        if self._inference.errors is not None:
+            return self._inference.errors
+        if self._inference.sample is None:
             raise ValueError("This fit did not minimise one score, so it has no standard errors.")
         return self._each(
             lambda fit: inference.standard_errors(
-                fit.model, fit._evidence.score, fit.params, fit.stats, fit._evidence.sample
+                fit.model, fit._inference.score, fit.params, fit.stats, fit._inference.sample
             )
         )
 
@@ -212,16 +221,16 @@ class Fit:
         return {name: self._errors[kind][name] for name in self.coefficients}
 
     def _need_likelihood(self, what: str) -> None:
-        if not self._evidence.is_likelihood:
+        if not self._inference.is_likelihood:
             raise ValueError(
                 f"{what} holds only for a fit on `js.log_score`, and this one was trained on "
-                f"{self._evidence.score_name}."
+                f"{self._inference.score_name}."
             )
 
     @property
     def n(self) -> Array:
         """The number of training cases."""
-        return self._evidence.cases
+        return self._inference.cases
 
     @property
     def log_likelihood(self) -> Array:
@@ -290,4 +299,4 @@ def _ahead(
 ) -> Any:
     model = _volatility_model(fit.model)
     y = as_series(y if y.size else y.astype(fit.stats["scale"].dtype))
-    return view(Outlook.after(model, fit.params, fit.stats, y, x, horizon), *options)
+    return view(FilteredState.after(model, fit.params, fit.stats, y, x, horizon), *options)

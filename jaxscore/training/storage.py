@@ -18,12 +18,12 @@ from jaxscore.models.base import Model
 from jaxscore.models.catalogue import BUILT_IN
 from jaxscore.models.function import FunctionModel
 from jaxscore.training.data import as_params
-from jaxscore.training.inference import Evidence
+from jaxscore.training.inference import InferenceData
 from jaxscore.training.result import Fit
 
 _KIND, _FORMAT = "jaxscore fit", 1
 _RESULTS = ("stats", "loss", "converged", "steps", "validation_loss")
-_EVIDENCE = ("cases", "score_name", "is_likelihood", "input_rank")
+_INFERENCE = ("cases", "score_name", "is_likelihood", "input_rank")
 
 
 def _is_key(array: Any) -> bool:
@@ -99,9 +99,9 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     parts = {name: getattr(fit, name) for name in ("model", "params", *_RESULTS)}
     # For containers that only the user's own template can rebuild.
     parts["param_arrays"] = [leaf for leaf in jax.tree.leaves(fit.params) if is_array(leaf)]
-    parts |= {name: getattr(fit._evidence, name) for name in _EVIDENCE}
+    parts |= {name: getattr(fit._inference, name) for name in _INFERENCE}
     # A score is code and cannot be saved, so what depends on it is worked out now.
-    parts["errors"] = fit._errors if fit._has_table and fit._evidence.gives_errors else None
+    parts["errors"] = fit._errors if fit._has_table and fit._inference.gives_errors else None
     header = {name: _encode(part, arrays) for name, part in parts.items()}
     header |= {"kind": _KIND, "format": _FORMAT}
 
@@ -125,8 +125,8 @@ def _read(arrays: Any, header: dict[str, Any], model: Any, params: PyTree) -> Fi
     elif not isinstance(model, Model):
         model = FunctionModel(model)
     params = part("params") if params is None else _fill(as_params(params), part("param_arrays"))
-    evidence = Evidence(**{name: part(name) for name in (*_EVIDENCE, "errors")})
-    return Fit(model, params, **{name: part(name) for name in _RESULTS}, _evidence=evidence)
+    inference_data = InferenceData(**{name: part(name) for name in (*_INFERENCE, "errors")})
+    return Fit(model, params, **{name: part(name) for name in _RESULTS}, _inference=inference_data)
 
 
 def load(path: str | os.PathLike[str], *, model: Any = None, params: PyTree = None) -> Fit:

@@ -14,19 +14,19 @@ def _facts(fit: "Fit") -> dict[str, str]:
         return {"Model": str(fit.model)}
     facts = {
         "Model": str(fit.model),
-        "Trained on": f"{fit._evidence.score_name}, {fit.n} cases",
+        "Trained on": f"{fit._inference.score_name}, {fit.n} cases",
         "Mean score": f"{fit.loss:.6g}",
         "Converged": f"{'yes' if fit.converged else 'NO'}, after {fit.steps} steps",
     }
     if fit.validation_loss is not None:
         facts["Validation"] = f"{fit.validation_loss:.6g}"
-    if fit._evidence.is_likelihood:
+    if fit._inference.is_likelihood:
         facts["Likelihood"] = f"log {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
     return facts
 
 
 def _table(fit: "Fit") -> list[str]:
-    errors = fit.standard_errors() if fit._evidence.gives_errors else {}
+    errors = fit.standard_errors() if fit._inference.gives_errors else {}
     rows = [("", "estimate", *(("robust error", "z", "p") if errors else ()))]
     for name, values in fit.coefficients.items():
         for index, value in np.ndenumerate(np.asarray(values)):

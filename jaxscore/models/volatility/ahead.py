@@ -23,7 +23,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class FilteredState:
     """A model that has seen a series, and what is known of the days to come."""
 
     model: VolatilityModel

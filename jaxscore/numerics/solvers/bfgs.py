@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-_SUFFICIENT_DECREASE, _SUFFICIENT_FLATTENING = 1e-4, 0.9
+_WOLFE_DECREASE, _WOLFE_CURVATURE = 1e-4, 0.9
 _LONGEST_FIRST_STEP = 0.1
 _MOST_TRIALS, _MOST_IDLE = 20, 12
 
@@ -21,7 +21,7 @@ class Minimum(NamedTuple):
 
     point: Array
     value: Array
-    steepness: Array  #: The largest entry of the gradient.
+    gradient_norm: Array  #: The largest entry of the gradient.
     stalled: Array  #: Whether it ended because not even the steepest direction led down.
     evaluations: Array
 
@@ -55,45 +55,49 @@ def _sizes(point: Array) -> Array:
     return jnp.maximum(jnp.abs(point), 1.0)
 
 
-def _updated(inverse_hessian: Array, moved: Array, turned: Array) -> Array:
-    curvature = _dot(moved, turned)
-    image = _dot(inverse_hessian, turned)
-    cross = jnp.outer(moved, image)
-    change = (1 + _dot(turned, image) / curvature) * jnp.outer(moved, moved) - cross - cross.T
+def _bfgs_update(inverse_hessian: Array, s: Array, y: Array) -> Array:
+    """The inverse Hessian after a step `s` that changed the gradient by `y`."""
+    curvature = _dot(s, y)
+    image = _dot(inverse_hessian, y)
+    cross = jnp.outer(s, image)
+    change = (1 + _dot(y, image) / curvature) * jnp.outer(s, s) - cross - cross.T
     return jnp.where(curvature > 0, inverse_hessian + change / curvature, inverse_hessian)
 
 
-def _steepness(search: _Search) -> Array:
+def _gradient_norm(search: _Search) -> Array:
     return _largest(search.gradient * _sizes(search.point)) / search.unit
 
 
 def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Search:
-    """Take in one trial: move there and turn, or try another step along the same line."""
+    """Take in one trial: move there and take a new direction, or go on with the line search."""
     first = search.evaluations == 0
-    slope, new_slope = _dot(search.gradient, search.direction), _dot(gradient, search.direction)
+    derivative, new_derivative = (
+        _dot(search.gradient, search.direction),
+        _dot(gradient, search.direction),
+    )
     rise = value - search.value
     noise = 8 * jnp.finfo(value.dtype).eps * (jnp.abs(search.value) + search.unit)
-    # Near the minimum the rise is rounding error, so the slope decides (Hager and Zhang, 2005).
-    lower = (rise <= _SUFFICIENT_DECREASE * search.step * slope) | (
-        (rise <= noise) & (new_slope <= -0.8 * slope)
+    # Near the minimum the rise is rounding error, so the derivative decides (Hager and Zhang, 2005).
+    lower = (rise <= _WOLFE_DECREASE * search.step * derivative) | (
+        (rise <= noise) & (new_derivative <= -0.8 * derivative)
     )
-    lower &= jnp.isfinite(value) & jnp.isfinite(new_slope)
+    lower &= jnp.isfinite(value) & jnp.isfinite(new_derivative)
     exhausted = search.trials >= _MOST_TRIALS
-    accept = first | (lower & ((new_slope >= _SUFFICIENT_FLATTENING * slope) | exhausted))
-    turn = accept | exhausted
+    accept = first | (lower & ((new_derivative >= _WOLFE_CURVATURE * derivative) | exhausted))
+    line_ends = accept | exhausted
 
     too_short = jnp.where(lower, search.step, search.too_short)
     too_long = jnp.where(lower, search.too_long, search.step)
-    parabola = jnp.nan_to_num(-0.5 * slope * search.step / (rise - slope * search.step))
+    parabola = jnp.nan_to_num(-0.5 * derivative * search.step / (rise - derivative * search.step))
     retreat = jnp.clip(parabola, 0.1, 0.5) * search.step
     between = jnp.where(jnp.isinf(too_long), 4 * search.step, (too_short + too_long) / 2)
 
-    moved = search.step * search.direction
-    learnt = _updated(search.inverse_hessian, moved, gradient - search.gradient)
-    point = jnp.where(accept, search.point + moved, search.point)
+    s = search.step * search.direction
+    updated = _bfgs_update(search.inverse_hessian, s, gradient - search.gradient)
+    point = jnp.where(accept, search.point + s, search.point)
     gradient = jnp.where(accept, gradient, search.gradient)
     unit = jnp.where(accept, unit, search.unit)
-    inverse_hessian = jnp.where(accept, learnt, search.inverse_hessian)
+    inverse_hessian = jnp.where(accept, updated, search.inverse_hessian)
     restart = first | exhausted
     fresh = jnp.eye(len(point), dtype=point.dtype) * _sizes(point) ** 2 / unit
     inverse_hessian = jnp.where(restart, fresh, inverse_hessian)
@@ -106,10 +110,12 @@ def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Se
         unit=unit,
         inverse_hessian=inverse_hessian,
         direction=direction,
-        step=jnp.where(turn, jnp.minimum(1.0, reach), jnp.where(too_short > 0, between, retreat)),
-        too_short=jnp.where(turn, 0.0, too_short),
-        too_long=jnp.where(turn, jnp.inf, too_long),
-        trials=jnp.where(turn, 0, search.trials + 1),
+        step=jnp.where(
+            line_ends, jnp.minimum(1.0, reach), jnp.where(too_short > 0, between, retreat)
+        ),
+        too_short=jnp.where(line_ends, 0.0, too_short),
+        too_long=jnp.where(line_ends, jnp.inf, too_long),
+        trials=jnp.where(line_ends, 0, search.trials + 1),
         idle=jnp.where(accept & (rise < -noise), 0, search.idle + exhausted * 4 + accept),
         evaluations=search.evaluations + 1,
     )
@@ -132,7 +138,9 @@ def minimize(
 
     def unfinished(search: _Search) -> Array:
         return (
-            (_steepness(search) > tolerance) & ~stalled(search) & (search.evaluations < evaluations)
+            (_gradient_norm(search) > tolerance)
+            & ~stalled(search)
+            & (search.evaluations < evaluations)
         )
 
     def try_step(search: _Search) -> _Search:
@@ -157,5 +165,5 @@ def minimize(
     )
     search = lax.while_loop(lambda s: (s.evaluations == 0) | unfinished(s), try_step, search)
     return Minimum(
-        search.point, search.value, _steepness(search), stalled(search), search.evaluations
+        search.point, search.value, _gradient_norm(search), stalled(search), search.evaluations
     )

@@ -7,6 +7,7 @@ from . import pareto as pareto
 from . import plot as plot
 from . import risk as risk
 from . import surrogates as surrogates
+from ._core.warnings import InputWarning as InputWarning
 from .distributions.adapters.conversion import as_forecast as as_forecast
 from .distributions.base import Forecast as Forecast
 from .distributions.derived.censored import Censored as Censored
@@ -87,9 +88,9 @@ from .training.backtesting import backtest as backtest
 from .training.estimation import estimate as estimate
 from .training.estimation import estimate_interval as estimate_interval
 from .training.fitting import fit as fit
+from .training.loading import load as load
 from .training.many import fit_many as fit_many
 from .training.result import Fit as Fit
-from .training.storage import load as load
 from .training.validation import cross_validate as cross_validate
 from .training.validation import log_bayes_factor as log_bayes_factor
 from .training.validation import prequential as prequential

@@ -1,7 +1,8 @@
 """Turning what users pass into floating-point arrays, and taking pytrees of them apart."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias, TypeVar
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +31,8 @@ def as_float(value: ArrayLike, name: str) -> Array:
             value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
         elif hasattr(value, "to_numpy"):
             column = value.to_numpy()
+            if column.dtype == object and hasattr(value, "isna"):
+                column = np.where(value.isna(), np.nan, column)  # pandas' NA is no number.
             value = column.astype(float) if column.dtype == object else column
         array = jnp.asarray(value)
     except (TypeError, ValueError) as error:
@@ -40,6 +43,22 @@ def as_float(value: ArrayLike, name: str) -> Array:
         return array
     # Multiplying by a Python float keeps counts from deciding the precision.
     return array * 1.0
+
+
+def as_inputs(x: Any, name: str = "x") -> PyTree:
+    """Convert an array-like, or a dict or tuple of them. Integers may be indices, and stay."""
+    if isinstance(x, Mapping):
+        return {key: as_inputs(value, name) for key, value in x.items()}
+    if isinstance(x, tuple) and not any(np.isscalar(value) for value in x):
+        return tuple(as_inputs(value, name) for value in x)
+    if x is None or (is_array(x) and not np.ma.isMaskedArray(x) and x.dtype.kind in "iub"):
+        return x
+    return as_float(x, name)
+
+
+def take_rows(tree: PyTree, rows: Any) -> PyTree:
+    """The same cases of every array."""
+    return jax.tree.map(lambda array: array[rows], tree)
 
 
 def is_array(leaf: object) -> bool:
@@ -55,6 +74,12 @@ def is_float(leaf: Any) -> bool:
 def is_traced(tree: PyTree) -> bool:
     """Whether `tree` holds values that are not known yet, as under `jit` or `vmap`."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_readable(tree: PyTree) -> bool:
+    """Whether this process can look at the values in `tree`."""
+    leaves = jax.tree.leaves(tree)
+    return not is_traced(leaves) and all(getattr(a, "is_fully_addressable", True) for a in leaves)
 
 
 def common_precision(tree: T) -> T:
@@ -84,3 +109,31 @@ def replace_leaves(tree: T, new: Iterable[Any], chosen: Callable[[Any], bool] = 
     """`tree`, with the entries of `new` in the places of its `chosen` leaves."""
     remaining = iter(new)
     return jax.tree.map(lambda leaf: next(remaining) if chosen(leaf) else leaf, tree)
+
+
+def without_settings(params: T) -> T:
+    """`params`, with None in the place of every leaf but its floating-point arrays."""
+    return jax.tree.map(lambda leaf: leaf if is_float(leaf) else None, params)
+
+
+def with_floats(params: T, floats: PyTree) -> T:
+    """Undo `without_settings`, with new arrays."""
+    return replace_leaves(params, jax.tree.leaves(floats), is_float)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Packed:
+    """Any pytree as one whose leaves are all arrays, so that compiled code can return it."""
+
+    arrays: list[Any]
+    skeleton: Any = dataclasses.field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, tree: PyTree) -> Self:
+        """Pack `tree`."""
+        return cls(*split_arrays(tree))
+
+    def unpack(self) -> PyTree:
+        """The tree, around the arrays as they are now."""
+        return join_arrays(self.arrays, self.skeleton)

@@ -1,6 +1,7 @@
 """Checks of the options that users pass."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -22,3 +23,10 @@ def check_probability(name: str, value: float) -> None:
     """Refuse an option that should lie strictly between 0 and 1."""
     if not 0 < value < 1:
         raise ValueError(f"`{name}` must lie strictly between 0 and 1, but it is {value}.")
+
+
+def accepted_by(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the keyword `options` that `function` takes."""
+    parameters = inspect.signature(function).parameters
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return {name: value for name, value in options.items() if takes_any or name in parameters}

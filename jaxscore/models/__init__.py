@@ -1,6 +1,7 @@
 """Models turn parameters and inputs into forecasts. These are the parts to build your own from."""
 
 from jaxscore.models.base import Model
+from jaxscore.models.series import SeriesModel
 from jaxscore.models.volatility.aparch import APARCHProcess
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.garch import GARCHProcess
@@ -17,5 +18,6 @@ __all__ = [
     "Innovation",
     "Model",
     "Process",
+    "SeriesModel",
     "VolatilityModel",
 ]

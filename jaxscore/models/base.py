@@ -1,17 +1,15 @@
 """What `fit` needs of a model."""
 
 import abc
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
 
 from jaxscore._core.arrays import PyTree
 from jaxscore.distributions.adapters.conversion import ForecastLike
-
-Coefficients: TypeAlias = dict[str, Array]
+from jaxscore.models.coefficients import Coefficients, solve_for
 
 
 class Model(abc.ABC):
@@ -23,10 +21,15 @@ class Model(abc.ABC):
 
     #: A time series is its own input: `apply` takes `y`, and then any regressors.
     is_time_series: ClassVar[bool] = False
+    #: Whether `apply` takes inputs with NaN, and columns that stand for categories or for gaps.
+    _takes_any_table: ClassVar[bool] = False
 
     @abc.abstractmethod
     def init(self, key: Array | None, y: Any, x: Any = None) -> tuple[PyTree, PyTree]:
-        """Starting `params`, and the `stats`. Cases whose `y` is NaN must be left out."""
+        """Starting `params`, and the `stats`. Cases whose `y` is NaN must be left out.
+
+        A model whose `init` also takes the keyword `weights` is given those of a weighted fit.
+        """
 
     @abc.abstractmethod
     def apply(self, params: PyTree, stats: PyTree, x: Any, /) -> ForecastLike:
@@ -49,18 +52,14 @@ class Model(abc.ABC):
         if np.ptp(y) == 0:
             raise ValueError(f"`y` has no variance: every value is {y.flat[0]}.")
 
+    def _hold(self, params: PyTree, stats: PyTree, values: Coefficients, *, far: bool) -> PyTree:
+        """`params`, moved to where some coefficients take given `values`: see `solve_for`."""
+        return solve_for(lambda moved: self.coefficients(moved, stats), params, values, far=far)
 
-def observed_moments(values: Array, y: Array) -> tuple[Array, Array]:
-    """The mean and standard deviation of `values` over the cases where `y` is observed.
 
-    A constant column gets a standard deviation of one, so that it can be divided by.
-    """
-    observed = ~jnp.isnan(y).reshape(-1, *(1,) * (values.ndim - 1))
-    # Measuring from the first case makes a constant column's spread exactly zero.
-    origin = values[jnp.argmax(observed)]
-    shifted = jnp.where(observed, values - origin, 0.0)
-    spread = jnp.std(shifted, 0, where=observed)
-    return origin + jnp.mean(shifted, 0, where=observed), jnp.where(spread > 0, spread, 1.0)
+def has_coefficients(model: Model) -> bool:
+    """Whether the model names its coefficients."""
+    return type(model).coefficients is not Model.coefficients
 
 
 def default_adam(steps: int) -> optax.GradientTransformation:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,8 +13,10 @@ from jaxscore._core.options import check_choice
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.derived.censored import Censored
 from jaxscore.distributions.families.normal import Normal
-from jaxscore.models.base import Coefficients, Model, observed_moments
+from jaxscore.models.base import Model
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.families import FAMILIES, shape_of, start_shape
+from jaxscore.models.statistics import observed_moments
 from jaxscore.numerics.elementary import safe_sqrt
 
 # A spread under this share of the mean one is taken for none at all.
@@ -90,21 +93,27 @@ class EMOS(Model):
             )
 
     def init(
-        self, key: Array | None, y: ArrayLike, x: ArrayLike | None = None
+        self,
+        key: Array | None,
+        y: ArrayLike,
+        x: ArrayLike | None = None,
+        *,
+        weights: Array | None = None,
     ) -> tuple[PyTree, PyTree]:
         """The least-squares line with a constant scale, and the `stats`. `key` is not used."""
         y, mean, spread, least = _describe(y, x)
-        (loc, _), (mean_loc, mean_scale) = observed_moments(y, y), observed_moments(mean, y)
+        moments = partial(observed_moments, y=y, weights=weights)
+        (loc, _), (mean_loc, mean_scale) = moments(y), moments(mean)
         standard = (mean - mean_loc) / mean_scale
-        slope = jnp.nanmean(standard * (y - loc))
-        scale = observed_moments(y - loc - slope * standard, y)[1]
+        slope = moments(standard * (y - loc))[0]
+        scale = moments(y - loc - slope * standard)[1]
         stats = {
             "loc": loc,
             "scale": scale,
             "mean_loc": mean_loc,
             "mean_scale": mean_scale,
             "least_spread": least,
-            "log_spread_loc": observed_moments(jnp.log(spread), y)[0],
+            "log_spread_loc": moments(jnp.log(spread))[0],
         }
         zero = jnp.zeros_like(loc)
         params = {"loc": zero, "slope": slope / scale, "log_scale": zero, "log_scale_slope": zero}

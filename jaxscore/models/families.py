@@ -11,7 +11,7 @@ from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.families.logistic import Logistic
 from jaxscore.distributions.families.normal import Normal
 from jaxscore.distributions.families.student_t import StudentT
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
 
 FAMILIES: dict[str, Callable[..., Forecast]] = {
     "normal": Normal,

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import PyTree, is_float
+from jaxscore._core.arrays import PyTree, with_floats, without_settings
 from jaxscore.distributions.adapters.conversion import ForecastLike
-from jaxscore.models.base import Coefficients, Model
+from jaxscore.models.base import Model
+from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class FunctionModel(Model):
         return self.function(params, x)
 
     def coefficients(self, params: PyTree, stats: PyTree) -> Coefficients:
-        return {
-            jax.tree_util.keystr(path, simple=True, separator=".") or "params": leaf
-            for path, leaf in jax.tree.leaves_with_path(params)
-            if is_float(leaf)
-        }
+        return dict(by_name(without_settings(params)))
+
+    def _hold(self, params: PyTree, stats: PyTree, values: Coefficients, *, far: bool) -> PyTree:
+        known = self.coefficients(params, stats)
+        return with_floats(params, [*(known | shaped_like(values, known)).values()])
 
     def check(self, y: np.ndarray, x: PyTree) -> None:
         """Any finite data may suit the function."""

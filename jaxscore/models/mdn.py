@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +15,10 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore._core.options import check_choice, check_count
 from jaxscore.distributions.derived.mixture import Mixture
-from jaxscore.models.base import Model, default_adam, observed_moments
+from jaxscore.models.base import Model, default_adam
+from jaxscore.models.coefficients import Coefficients, solve_for
 from jaxscore.models.families import FAMILIES, shape_of, start_shape
+from jaxscore.models.statistics import observed_moments, observed_quantiles
 
 
 def _as_features(x: ArrayLike | None) -> Array:
@@ -32,7 +35,8 @@ class MDN(Model):
     """Bishop's mixture density network: a perceptron whose outputs describe a mixture.
 
     Inputs and targets are standardised inside the model. The components start at evenly spaced
-    quantiles of the targets, so that they do not collapse into one.
+    quantiles of the targets, so that they do not collapse into one. A missing input stands at its
+    training mean, and `fit` adds inputs that mark the gaps and the categories of a DataFrame.
 
     Args:
         components: The number of mixture components.
@@ -56,6 +60,8 @@ class MDN(Model):
     scale_floor: float = 1e-3
     weight_decay: float = 1.0
 
+    _takes_any_table: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "hidden", tuple(np.atleast_1d(self.hidden).tolist()))
         check_count("components", self.components, 1)
@@ -74,14 +80,27 @@ class MDN(Model):
         weights = [layer["weight"] for layer in params["layers"]]
         return self.weight_decay / 2 * jnp.asarray(sum(len(w) * jnp.sum(w**2) for w in weights))
 
+    def _hold(self, params: PyTree, stats: PyTree, values: Coefficients, *, far: bool) -> PyTree:
+        if values.keys() != {"df"} or self.dist != "t":
+            raise ValueError(
+                f"An MDN can fix only the `df` of t components, not {', '.join(values)}. To freeze "
+                "weights, pass a masked `optimizer`."
+            )
+        return params | solve_for(shape_of, {"df": params["df"]}, values, far=far)
+
     def init(
-        self, key: Array | None, y: ArrayLike, x: ArrayLike | None = None
+        self,
+        key: Array | None,
+        y: ArrayLike,
+        x: ArrayLike | None = None,
+        *,
+        weights: Array | None = None,
     ) -> tuple[PyTree, PyTree]:
         """Random weights, and the standardisation. Without a key, the seed is 0."""
         y, x = common_precision((as_float(y, "y"), _as_features(x)))
         if y.shape != x.shape[:1]:
             raise ValueError(f"`y` must hold one number for each of {len(x)} cases, not {y.shape}.")
-        (loc, scale), (x_loc, x_scale) = observed_moments(y, y), observed_moments(x, y)
+        (loc, scale), (x_loc, x_scale) = (observed_moments(v, y, weights) for v in (y, x))
         widths = (x.shape[1], *self.hidden, 3 * self.components)
         keys = jax.random.split(jax.random.key(0) if key is None else key, len(widths) - 1)
         layers = [
@@ -92,7 +111,7 @@ class MDN(Model):
             for k, shape in zip(keys, itertools.pairwise(widths), strict=True)
         ]
         levels = (jnp.arange(self.components, dtype=y.dtype) + 0.5) / self.components
-        centres = jnp.nanquantile((y - loc) / scale, levels)
+        centres = observed_quantiles((y - loc) / scale, levels, weights)
         log_spreads = jnp.full_like(centres, -0.5 * math.log(self.components))
         layers[-1] = {
             "weight": 0.1 * layers[-1]["weight"],
@@ -109,7 +128,7 @@ class MDN(Model):
                 f"`x` has {x.shape[1]} columns, but the model was fitted to {len(stats['x_loc'])}."
             )
         *hidden, last = params["layers"]
-        features = (x - stats["x_loc"]) / stats["x_scale"]
+        features = jnp.where(jnp.isnan(x), 0.0, x - stats["x_loc"]) / stats["x_scale"]
         for layer in hidden:
             features = jax.nn.silu(features @ layer["weight"] + layer["bias"])
         logits, loc, spread = jnp.split(features @ last["weight"] + last["bias"], 3, -1)

@@ -18,8 +18,10 @@ from jaxscore.distributions.families.count import Count
 from jaxscore.distributions.families.ged import GED
 from jaxscore.distributions.families.log_symmetric import LogSymmetric
 from jaxscore.distributions.families.skew_t import SkewT
-from jaxscore.models.base import Coefficients, Model, observed_moments
+from jaxscore.models.base import Model
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.families import FAMILIES, START_DF
+from jaxscore.models.statistics import observed_moments, observed_quantiles
 
 _NAMED = FAMILIES | {"skewt": SkewT, "ged": GED, "empirical": lambda: None}
 
@@ -100,17 +102,19 @@ class Unconditional(Model):
             )
         return {name: rules[name] for name in names if name not in fixed}
 
-    def init(self, key: Array | None, y: ArrayLike, x: Any = None) -> tuple[PyTree, PyTree]:
+    def init(
+        self, key: Array | None, y: ArrayLike, x: Any = None, *, weights: Array | None = None
+    ) -> tuple[PyTree, PyTree]:
         """A start that matches the data's centre and spread. `key` and `x` are not used."""
         y = common_precision(as_float(y, "y"))
         if y.ndim != 1:
             raise ValueError(f"`y` must hold one number a case, but it has shape {y.shape}.")
         if self.dist == "empirical":
-            return {}, {"y": y}
+            return {}, {"y": y} | ({} if weights is None else {"weights": weights})
         values = jnp.log(y) if self._is_a(LogSymmetric) else y
-        mean, deviation = observed_moments(values, y)
-        lowest, lower, median, upper, highest = jnp.nanquantile(
-            values, jnp.linspace(0, 1, 5, dtype=y.dtype)
+        mean, deviation = observed_moments(values, y, weights)
+        lowest, lower, median, upper, highest = observed_quantiles(
+            values, jnp.linspace(0, 1, 5, dtype=y.dtype), weights
         )
         # Outliers do not move the quartiles, but ties can make them meet.
         scale = jnp.where(upper > lower, upper - lower, deviation)
@@ -123,7 +127,9 @@ class Unconditional(Model):
     def apply(self, params: PyTree, stats: PyTree, x: Any = None, /) -> Forecast:
         """The distribution, once for each case of `x` if there is one."""
         if self.dist == "empirical":
-            forecast: Forecast = Ensemble(stats["y"], skip_missing=True)
+            forecast: Forecast = Ensemble(
+                stats["y"], weights=stats.get("weights"), skip_missing=True
+            )
         else:
             forecast = as_univariate(self._family(**self.coefficients(params, stats)))
         inputs = [leaf for leaf in jax.tree.leaves(x) if is_array(leaf)]

@@ -18,8 +18,8 @@ from jaxscore.pareto.archive import Archive
 from jaxscore.pareto.front import Candidates, Front, make_front
 from jaxscore.pareto.problem import Criterion, Problem, as_vector
 from jaxscore.scores.density import log_score
-from jaxscore.training.fitting import Validation
 from jaxscore.training.progress import wants_progress, with_progress
+from jaxscore.training.splits import Validation
 
 _STEPS = {"normal": jax.random.normal, "cauchy": jax.random.cauchy}
 _PROGRESS_UPDATES = 50
@@ -153,7 +153,7 @@ def evolve(
         1.6 1.4 1.3
     """
     key, search_key = jax.random.split(jax.random.key(0) if key is None else key)
-    problem = Problem.of(model, y, x, objectives, key, params, validation)
+    problem, schema = Problem.of(model, y, x, objectives, key, params, validation)
     check_count("population", population, 1)
     check_count("generations", generations, 0)
     check_count("capacity", capacity, len(objectives) + 1)
@@ -174,4 +174,6 @@ def evolve(
     else:
         points, (vectors, training_points) = archives.validation
     converged, steps = np.zeros(capacity, bool), np.full(capacity, generations)
-    return make_front(problem, Candidates(vectors, points, training_points, converged, steps))
+    return make_front(
+        problem, Candidates(vectors, points, training_points, converged, steps), schema
+    )

@@ -12,8 +12,8 @@ from jaxscore._core.arrays import PyTree, is_array, join_arrays, split_arrays
 from jaxscore._xla import jit_arrays
 from jaxscore.pareto.dominance import midpoint, non_dominated
 from jaxscore.pareto.problem import Problem
-from jaxscore.scores.density import log_score
-from jaxscore.training.inference import InferenceData
+from jaxscore.training.columns import Schema
+from jaxscore.training.inference import InferenceData, input_rank
 from jaxscore.training.result import Fit
 
 
@@ -68,7 +68,7 @@ def _param_arrays(problem: Problem, vectors: Array) -> list[Array | None]:
     return jax.vmap(lambda vector: split_arrays(problem.params(vector))[0])(vectors)
 
 
-def make_front(problem: Problem, candidates: Candidates) -> Front:
+def make_front(problem: Problem, candidates: Candidates, schema: Schema) -> Front:
     """Keep one of each distinct candidate that is finite and not dominated."""
     found, param_arrays = jax.device_get((candidates, _param_arrays(problem, candidates.vectors)))
     finite = np.isfinite(np.hstack([found.points, found.training_points])).all(-1)
@@ -86,8 +86,8 @@ def make_front(problem: Problem, candidates: Candidates) -> Front:
             lambda a: np.broadcast_to(a, rows.shape + a.shape) if is_array(a) else a, tree
         )
 
-    # Without a sample: neither the sandwich nor a likelihood holds for a model chosen so.
-    rank = InferenceData.of(log_score, problem.training, found.steps).input_rank
+    # Without training data: neither the sandwich nor a likelihood holds for a model chosen so.
+    rank = input_rank(problem.model, problem.training)
     cases = np.full(rows.shape, problem.training.size)
     inference_data = InferenceData(
         jnp.asarray(cases), "several objectives", is_likelihood=False, input_rank=rank
@@ -101,6 +101,7 @@ def make_front(problem: Problem, candidates: Candidates) -> Front:
         steps=found.steps,
         validation_loss=None if problem.validation is None else found.points[:, 0],
         _inference=inference_data,
+        _schema=schema,
     )
     parts = fits, found.points, found.training_points, found.weights
     return Front(*jax.tree.map(lambda a: jax.device_put(a) if is_array(a) else a, parts))

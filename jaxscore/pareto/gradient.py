@@ -20,9 +20,10 @@ from jaxscore.pareto.front import Candidates, Front, make_front
 from jaxscore.pareto.problem import Criterion, Problem, as_vector
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.fitting import Validation
 from jaxscore.training.mapping import map_jobs
 from jaxscore.training.plan import Plan
+from jaxscore.training.splits import Validation
+from jaxscore.training.start import Start
 
 # In units of the score's spread over the cases.
 _WEIGHTS = np.append(0, np.geomspace(0.3, 10_000, 95))
@@ -32,7 +33,7 @@ _WEIGHTS = np.append(0, np.geomspace(0.3, 10_000, 95))
 def _default_weights(problem: Problem, score: Score, key: Array, options: dict[str, Any]) -> Array:
     plan = Plan.choose(problem.model, score, problem.start, **options)
     # At a poor start the spread could be any number of times too large.
-    fit = plan.run(key, problem.training, problem.validation, problem.start)
+    fit = plan.run(key, Start(problem.start, {}), problem.training, problem.validation)
     unit = plan.objective.mean(fit.params, fit.stats, problem.training)[1]
     # A fit that fails is reported when the front turns out empty.
     return jnp.where(jnp.isfinite(unit), unit, 1.0) * _WEIGHTS.astype(unit.dtype)
@@ -59,7 +60,7 @@ def _fit_weighted(
         return losses + weights[number].astype(losses.dtype) * penalty(forecast, y)
 
     plan = Plan.choose(problem.model, penalized, problem.start, **options)
-    fit = plan.run(key, problem.training, problem.validation, problem.start)
+    fit = plan.run(key, Start(problem.start, {}), problem.training, problem.validation)
     vector = as_vector(fit.params)
     trained = problem.training_point(vector)
     ranked = trained if problem.validation is None else problem.validation_point(vector)
@@ -116,7 +117,7 @@ def descend(
             raise TypeError(f"`{name}` must be a function of (forecast, y), not {function!r}.")
     key = jax.random.key(0) if key is None else key
     objectives = (score, anderson_darling) if objectives is None else objectives
-    problem = Problem.of(model, y, x, objectives, key, params, validation)
+    problem, schema = Problem.of(model, y, x, objectives, key, params, validation)
     options = {"optimizer": optimizer, "steps": steps, "batch_size": batch_size}
     if weights is None:
         weights = _default_weights(problem, score, key, options)
@@ -125,4 +126,4 @@ def descend(
     fits = map_jobs(
         _fit_weighted, len(weights), *shared, mesh=mesh, progress=progress, label="Fitting"
     )
-    return make_front(problem, fits)
+    return make_front(problem, fits, schema)

@@ -1,28 +1,37 @@
 """Out-of-sample forecasts from a model that is refitted as time goes by."""
 
 from collections import OrderedDict
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from jaxscore._core.arrays import ArrayLike, PyTree, is_traced
+from jaxscore._core.arrays import (
+    ArrayLike,
+    PyTree,
+)
 from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
-from jaxscore.models.base import Coefficients, Model
+from jaxscore.models.base import Model
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.data import as_data, as_model, as_params, take_rows
+from jaxscore.training.closures import check_follows_rows
+from jaxscore.training.data import (
+    ScoreArgs,
+    check_model,
+    read_data,
+)
+from jaxscore.training.dataset import Dataset
 from jaxscore.training.mapping import map_jobs
-from jaxscore.training.objective import make_sample, predict
+from jaxscore.training.objective import predict
 from jaxscore.training.plan import Plan
+from jaxscore.training.start import Fixed, ModelLike, Start, as_model
 
 
 class Backtest(NamedTuple):
@@ -50,37 +59,29 @@ class _Windows(NamedTuple):
 
 
 def _refit(
-    number: Array,
-    plan: Plan,
-    windows: _Windows,
-    key: Array | None,
-    params: PyTree,
-    y: Array,
-    x: PyTree,
+    number: Array, plan: Plan, windows: _Windows, key: Array | None, start: Start, data: Dataset
 ) -> tuple[Any, ...]:
     length, every, expanding = windows
-    model, start = plan.model, number * every
+    model, first = plan.model, number * every
     # The last refit may have fewer days left to forecast; it repeats the final one.
-    y, x = jax.tree.map(lambda a: jnp.concatenate([a, jnp.repeat(a[-1:], every, 0)]), (y, x))
+    data = data.map(lambda a: jnp.concatenate([a, jnp.repeat(a[-1:], every, 0)]))
     if expanding:
-        # Shapes cannot grow, so later days are present but count for nothing.
-        training, first = (
-            make_sample(model, y, x, jnp.arange(len(y)) < length + start),
-            length + start,
-        )
+        training, unseen = data.only(jnp.arange(data.rows) < length + first), length + first
     else:
-        y, x = jax.tree.map(lambda a: lax.dynamic_slice_in_dim(a, start, length + every), (y, x))
-        training, first = make_sample(model, *take_rows((y, x), slice(length))), jnp.asarray(length)
-    fit = plan.run(key, training, None, params)
-    forecasts = as_forecast(predict(model, fit.params, fit.stats, make_sample(model, y, x)))
+        data = data.window(first, length + every)
+        training, unseen = data.take(slice(length)), jnp.asarray(length)
+    fit = plan.run(key, start, training)
+    # A recurrent function must not meet a missing input, which would spoil all later forecasts.
+    seen = data.made_safe() if data.ordered and not model.is_time_series else data
+    forecasts = as_forecast(predict(model, fit.params, fit.stats, seen))
     ahead = jax.tree.map(
-        lambda a: lax.dynamic_slice_in_dim(a, first, every),
-        forecasts.broadcast_to(forecasts.batch_shape or y.shape[:1]),
+        lambda a: lax.dynamic_slice_in_dim(a, unseen, every),
+        forecasts.broadcast_to(forecasts.batch_shape or (data.rows,)),
     )
-    coefficients = model.coefficients(fit.params, fit.stats) if fit._has_table else {}
+    coefficients = OrderedDict(fit.coefficients if fit._has_table else {})
     # A window with no variance has no optimum, whatever the gradient says.
     varies = jnp.nanmax(training.target) > jnp.nanmin(training.target)
-    return ahead, fit.converged & varies, fit.loss, OrderedDict(coefficients)
+    return ahead, fit.converged & varies, fit.loss, coefficients
 
 
 @jit_arrays
@@ -90,7 +91,7 @@ def _line_up(forecasts: Forecast, y: Array, window: int) -> tuple[Forecast, Arra
 
 
 def backtest(
-    model: Model | Callable[[PyTree, Any], Any],
+    model: ModelLike,
     y: ArrayLike,
     x: Any = None,
     score: Score = log_score,
@@ -100,7 +101,12 @@ def backtest(
     window: int = 500,
     refit_every: int = 1,
     expanding: bool = False,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    skip_missing: bool = False,
+    ordered: bool = False,
     params: PyTree = None,
+    fixed: Fixed = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -110,11 +116,13 @@ def backtest(
     Every refit starts afresh, so no result depends on the windows before it.
 
     Args:
-        model: As in `fit`, like `x`, `score`, `key`, `optimizer` and `params`.
+        model: As in `fit`, like `x`, `score`, `key`, `optimizer`, `ordered`, `params` and `fixed`.
         y: The whole series.
         window: How many days each fit sees; with `expanding`, the first.
         refit_every: Refit after this many days. In between, the model still takes in each day.
         expanding: Keep all earlier days rather than a rolling window.
+        weights: As in `fit`, like `score_args`: each window takes those of its own days.
+        skip_missing: As in `fit`. A gap keeps its place in the windows, and gets a forecast.
         mesh: Spread the fits over these devices; by default, over all local ones.
         progress: Show a bar; by default, only on a terminal.
         **options: `steps` and `batch_size`, as in `fit`.
@@ -128,34 +136,62 @@ def backtest(
         >>> print(run.forecasts.mean().round(4))
         [3. 5.]
     """
-    model, params = as_model(model, params), as_params(params)
-    y, x = as_data(model, y, x)
+    model = as_model(model, params)
+    data, _ = read_data(model, y, x, weights, score_args, skip_missing, ordered)
+    options |= {
+        "optimizer": optimizer,
+        "params": params,
+        "fixed": fixed,
+        "mesh": mesh,
+        "progress": progress,
+    }
+    return run_backtest(model, data, score, key, window, refit_every, expanding, **options)
+
+
+def run_backtest(
+    model: Model,
+    data: Dataset,
+    score: Score,
+    key: Array | None,
+    window: int,
+    refit_every: int,
+    expanding: bool,
+    *,
+    params: PyTree = None,
+    fixed: Fixed = None,
+    mesh: Mesh | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Backtest:
+    """`backtest`, on data that have been read."""
     check_count("window", window, 2)
     check_count("refit_every", refit_every, 1)
-    if window >= len(y):
+    if window >= data.rows:
         raise ValueError(
-            f"`window` is {window}, which leaves none of the {len(y)} days to forecast."
+            f"`window` is {window}, which leaves none of the {data.rows} days to forecast."
         )
-    if not is_traced((y, x)):
-        try:
-            model.check(*take_rows(jax.tree.map(np.asarray, (y, x)), slice(window)))
-        except ValueError as error:
-            raise ValueError(f"In the first `window`: {error}") from None
+    start, first = Start.of(params, fixed), data.take(slice(window))
+    try:
+        check_model(model, first)
+    except ValueError as error:
+        raise ValueError(f"In the first `window`: {error}") from None
+    plan = Plan.choose(model, score, start.params, **options)
+    windows = _Windows(int(window), min(int(refit_every), data.rows - window), expanding)
+    start.check(model, first)
+    rows = data.rows + windows.every if expanding else windows.length
+    check_follows_rows(plan.objective, start, data, rows, "a backtest's windows")
 
-    plan = Plan.choose(model, score, params, optimizer=optimizer, **options)
-    windows = _Windows(int(window), min(int(refit_every), len(y) - window), expanding)
-    count = -(-(len(y) - window) // windows.every)
+    count = -(-(data.rows - window) // windows.every)
     forecasts, converged, loss, coefficients = map_jobs(
         _refit,
         count,
         plan,
         windows,
         key,
-        params,
-        y,
-        x,
+        start,
+        data,
         mesh=mesh,
         progress=progress,
         label="Refitting",
     )
-    return Backtest(*_line_up(forecasts, y, window), converged, loss, dict(coefficients))
+    return Backtest(*_line_up(forecasts, data.y, window), converged, loss, dict(coefficients))

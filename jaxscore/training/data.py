@@ -4,77 +4,103 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array, is_float, is_traced
+from jaxscore._core.arrays import (
+    ArrayLike,
+    Packed,
+    PyTree,
+    as_float,
+    as_inputs,
+    is_array,
+    is_float,
+    is_readable,
+    take_rows,
+)
+from jaxscore._core.missing import complete_rows, may_be_missing
+from jaxscore._core.warnings import warn
+from jaxscore.distributions.batched import Parameterised
 from jaxscore.models.base import Model
-from jaxscore.models.function import FunctionModel
+from jaxscore.training.columns import Schema, describe_inputs, read_inputs
+from jaxscore.training.dataset import Dataset
+
+#: Keyword arguments for a score.
+ScoreArgs = Mapping[str, Any] | None
 
 
-def as_model(model: Any, params: PyTree) -> Model:
-    """Read the first argument of `fit`: a model, or a function with starting `params`."""
-    if isinstance(model, Model):
-        return model
-    if isinstance(model, type) or not callable(model):
+def as_score_arg(value: Any, name: str) -> Any:
+    """Make an array of a list or a pandas object. Anything else is the score's own business."""
+    is_table = isinstance(value, list | np.ma.MaskedArray) or hasattr(value, "to_numpy")
+    return (
+        as_inputs(np.asarray(value) if isinstance(value, list) else value, name)
+        if is_table
+        else value
+    )
+
+
+def shape_of(value: Any) -> tuple[int, ...]:
+    """The shape of an array, or of the cases of a region or a forecast; else no axes."""
+    if isinstance(value, Parameterised):
+        return value.batch_shape
+    return value.shape if is_array(value) else ()
+
+
+def broadcast(value: Any, shape: tuple[int, ...]) -> Any:
+    """An array, a region or a forecast, with every parameter given the axes `shape`."""
+    if isinstance(value, Parameterised):
+        return value.broadcast_to(shape)
+    return jnp.broadcast_to(value, shape)
+
+
+def _split_score_args(score_args: ScoreArgs, y: Array) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments that have one entry a case, and the others."""
+    if not isinstance(score_args, Mapping | None):
         raise TypeError(
-            f"`model` must be a model such as `js.GARCH()`, or a function, but it is {model!r}."
+            f"`score_args` must be a dict, such as {{'region': js.Below(0)}}, not {score_args!r}."
         )
-    if params is None:
-        raise TypeError(
-            "To fit a function, pass its starting `params=`. A model needs its brackets, as in "
-            "`js.GARCH()`."
-        )
-    return FunctionModel(model)
+    by_case, shared = {}, {}
+    for name, value in (score_args or {}).items():
+        value = as_score_arg(value, name)
+        shape = shape_of(value)
+        if shape[:1] == y.shape[:1]:
+            by_case[name] = broadcast(value, shape)
+        elif isinstance(value, Parameterised) and len(shape) >= y.ndim and shape[0] != 1:
+            raise ValueError(
+                f"`{name}` has shape {shape} and `y` has shape {y.shape}. Give it one value for "
+                "all the cases, or one for each row of `y`."
+            )
+        else:
+            shared[name] = value
+    return by_case, shared
 
 
-def as_params(params: PyTree) -> PyTree:
-    """Make arrays of numbers in plain containers. Those inside modules are settings and stay."""
-    if type(params) is dict:
-        return {name: as_params(value) for name, value in params.items()}
-    if isinstance(params, list | tuple):
-        values = [as_params(value) for value in params]
-        return getattr(type(params), "_make", type(params))(values)
-    is_number = isinstance(params, int | float | np.number) and not isinstance(params, bool)
-    return as_float(params, "params") if is_number else params
-
-
-def as_inputs(x: Any) -> PyTree:
-    """Convert an array-like, or a dict or tuple of them. Integers may be indices, and stay."""
-    if isinstance(x, Mapping):
-        return {name: as_inputs(value) for name, value in x.items()}
-    if isinstance(x, tuple) and not any(np.isscalar(value) for value in x):
-        return tuple(as_inputs(value) for value in x)
-    if x is None or (is_array(x) and not np.ma.isMaskedArray(x) and x.dtype.kind in "iub"):
-        return x
-    return as_float(x, "x")
-
-
-def take_rows(tree: PyTree, rows: Any) -> PyTree:
-    """The same cases of every array."""
-    return jax.tree.map(lambda array: array[rows], tree)
-
-
-def _check_finite(array: Any, name: str) -> None:
-    bad = ~np.isfinite(array)
-    if bad.any():
-        first = np.argwhere(bad)[0]
-        kind = "missing (NaN)" if np.isnan(array[tuple(first)]) else "infinite"
+def _as_weights(weights: ArrayLike, y: Array) -> Array:
+    weights = as_float(weights, "weights")
+    if weights.shape != y.shape[:1]:
         raise ValueError(
-            f"`{name}` is {kind} at position {first[0]}, and {bad.sum()} of its values are not "
-            "finite in all. Drop or fill those cases."
+            f"`weights` has shape {weights.shape}, but needs one number for each of the {len(y)} "
+            "cases."
         )
+    # They take the data's precision, rather than decide it.
+    return weights.astype(jnp.promote_types(y.dtype, jnp.float32))
 
 
-def as_data(model: Model, y: ArrayLike, x: Any) -> tuple[Array, PyTree]:
-    """Convert training data, and raise if `model` cannot be fitted to them."""
-    y, x = as_float(y, "y"), as_inputs(x)
-    check_data(model, y, x)
-    return y, x
+def _check_labels(y: Any, others: Mapping[str, Any]) -> None:
+    """Rows pair up by position, which is not what was meant if their labels are shuffled."""
+    for name, value in others.items():
+        if not (hasattr(y, "iloc") and hasattr(value, "iloc")) or y.index.equals(value.index):
+            continue
+        if len(y) == len(value) and y.index.isin(value.index).all():
+            warn(
+                f"`{name}` has the index of `y` in another order, and rows are paired by position. "
+                f"To pair them by label, pass `{name}.loc[y.index]`."
+            )
 
 
-def check_data(model: Model | None, y: Any, x: PyTree) -> None:
-    """Check shapes always, and values when they are at hand."""
+def check_shapes(y: Array, x: PyTree) -> None:
+    """Raise unless there are several cases, and each input has a row for each."""
     if y.ndim == 0 or len(y) < 2:
         raise ValueError(f"`y` is too short: it has shape {y.shape}, with the cases on axis 0.")
     for array in jax.tree.leaves(x):
@@ -82,12 +108,95 @@ def check_data(model: Model | None, y: Any, x: PyTree) -> None:
             raise ValueError(
                 f"`x` and `y` differ in length: their shapes are {array.shape} and {y.shape}."
             )
-    leaves = jax.tree.leaves((y, x))
-    if is_traced(leaves) or not all(getattr(a, "is_fully_addressable", True) for a in leaves):
+
+
+def check_finite(array: Any, name: str, remedy: str = "Drop or fill those cases.") -> None:
+    """Raise if any value is missing or infinite."""
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = np.argwhere(bad)[0]
+        kind = "missing (NaN)" if np.isnan(array[tuple(first)]) else "infinite"
+        raise ValueError(
+            f"`{name}` is {kind} at position {first[0]}, and {bad.sum()} of its values are not "
+            f"finite in all. {remedy}"
+        )
+
+
+def _check_values(model: Model, data: Dataset, skip_missing: bool) -> None:
+    data = data.map(np.asarray)
+    if data.weights is not None:
+        weights = np.where(skip_missing & np.isnan(data.weights), 0, data.weights)
+        check_finite(weights, "weights")
+        if weights.min() < 0:
+            raise ValueError(f"`weights` is negative at position {np.argmax(weights < 0)}.")
+    # Nothing needs to be known of a case that has no weight.
+    excused = (
+        np.full(data.rows, skip_missing) if data.weights is None else skip_missing | (weights == 0)
+    )
+    for name, value in {"y": data.y, "x": data.x, **data.case_args}.items():
+        for array in filter(is_float, jax.tree.leaves(value)):
+            may_lack = excused | (name == "x" and model._takes_any_table)
+            gaps = np.isnan(array) & may_lack.reshape(-1, *(1,) * (array.ndim - 1))
+            if name in data.case_args:
+                array = np.where(np.isinf(array), 0, array)  # A region may have no end.
+            else:
+                check_finite(np.where(np.isnan(array), 0, array), name)
+            check_finite(
+                np.where(gaps, 0, array), name, "Pass `skip_missing=True` to leave such cases out."
+            )
+
+
+def check_model(model: Model, data: Dataset) -> None:
+    """Raise if `model` cannot be fitted to the cases that count, when their values are at hand."""
+    if not is_readable(data):
         return
-    y, x = jax.tree.map(np.asarray, (y, x))
-    _check_finite(y, "y")
-    for array in filter(is_float, jax.tree.leaves(x)):
-        _check_finite(array, "x")
-    if model is not None:
-        model.check(y, x)
+    y, x = jax.tree.map(np.asarray, (data.y, data.x))
+    if data.counted is not None:
+        y, x = take_rows((y, x), np.asarray(data.observed))
+        if not len(y):
+            raise ValueError("No case is left to fit: each is missing or has a weight of zero.")
+    model.check(y, x)
+
+
+def as_dataset(
+    model: Model,
+    y: ArrayLike,
+    x: Any = None,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    *,
+    skip_missing: bool = False,
+    ordered: bool = False,
+) -> Dataset:
+    """Gather the arguments of `fit`. Shapes are always checked, and values when at hand."""
+    labelled, y, inputs = y, as_float(y, "y"), as_inputs(x)
+    check_shapes(y, inputs)
+    case_args, shared_args = _split_score_args(score_args, y)
+    _check_labels(labelled, {"x": x, "weights": weights, **(score_args or {})})
+    weights = None if weights is None else _as_weights(weights, y)
+    needed = (case_args, weights, None if model._takes_any_table else inputs)
+    has_gaps = bool(skip_missing or weights is not None) and may_be_missing((y, needed))
+    ordered = bool(ordered or model.is_time_series)
+    data = Dataset(y, inputs, weights, case_args, None, Packed.of(shared_args), ordered, has_gaps)
+    if is_readable(data):
+        _check_values(model, data, skip_missing)
+    if has_gaps:
+        data = data.only(complete_rows(needed, len(y)))
+    return data if weights is None else data.only(weights > 0)
+
+
+def read_data(
+    model: Model,
+    y: ArrayLike,
+    x: Any = None,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    skip_missing: bool = False,
+    ordered: bool = False,
+) -> tuple[Dataset, Schema]:
+    """Training data that `model` can be fitted to, and the columns of their inputs."""
+    schema = describe_inputs(model, x)
+    options = {"skip_missing": skip_missing, "ordered": ordered}
+    data = as_dataset(model, y, read_inputs(schema, x), weights, score_args, **options)
+    check_model(model, data)
+    return data, schema

@@ -9,176 +9,156 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxscore._core.arrays import PyTree
-from jaxscore._xla import jit_arrays
+from jaxscore._core.arrays import PyTree, without_settings
 from jaxscore.models.base import default_adam
-from jaxscore.training.data import take_rows
+from jaxscore.training import optimizers
+from jaxscore.training.dataset import Dataset
 from jaxscore.training.objective import (
     FEW_PARAMETERS,
-    Objective,
-    Sample,
+    Outcome,
+    Task,
+    count_parameters,
     kink_tolerance,
-    split_trainable,
 )
-from jaxscore.training.progress import with_progress
 
 #: Steps between looks at the validation loss.
 CHECK_EVERY = 20
-_PROGRESS_UPDATES = 50
-
-
-class Outcome(NamedTuple):
-    """What an optimiser hands back."""
-
-    trainable: list[Array]
-    loss: Array
-    converged: Array
-    steps: Array
-    cases: Array
-    validation_loss: Array | None = None
 
 
 class _State(NamedTuple):
     step: Array
-    trainable: list[Array]
+    trainable: PyTree
     optimizer: optax.OptState
-    best: list[Array]
+    history: dict[str, Array]
+    latest_loss: Array
+    best: PyTree
     best_loss: Array
     best_step: Array
 
 
-class Task(NamedTuple):
-    """The arrays of one run."""
+def _penalized(
+    trainable: PyTree, task: Task, data: Dataset, unit: Array | None = None
+) -> tuple[Array, tuple[Array, Array]]:
+    """What is minimised, beside the plain mean loss and its unit.
 
-    params: PyTree
-    stats: PyTree
-    training: Sample
-    validation: Sample | None
-    key: Array
+    A model's `penalty(params)` is charged once for the whole sample. Pricing it in the
+    loss's own unit makes its pull the same for every score and every unit of the data.
+    """
+    params = task.params_at(trainable)
+    loss, own_unit = task.objective.mean(params, task.stats, data)
+    unit = lax.stop_gradient(own_unit) if unit is None else unit
+    price = unit / task.training.size.astype(unit.dtype)
+    return loss + price * task.objective.model.penalty(params), (loss, unit)
 
-    def params_at(self, trainable: list[Array]) -> PyTree:
-        """`params`, with these trainable arrays."""
-        return split_trainable(self.params)[1](trainable)
+
+def _validate(task: Task, state: _State) -> _State:
+    """Remember the present parameters if none did better on the validation data."""
+    assert task.validation is not None
+    trainable = optimizers.evaluation_params(state.optimizer, state.trainable)
+    loss = task.loss(trainable, task.validation)[0].astype(state.best_loss.dtype)
+    best = optax.tree.where(
+        loss < state.best_loss,
+        {"best": trainable, "best_loss": loss, "best_step": state.step},
+        {"best": state.best, "best_loss": state.best_loss, "best_step": state.best_step},
+    )
+    return state._replace(latest_loss=loss, **best)
+
+
+def _free_gradient_norm(gradient: PyTree, trained: PyTree, task: Task) -> Array:
+    """The largest entry of the gradient, but for arrays that stood still under a mask."""
+    gradient, trained, start = map(
+        jax.tree.leaves, (gradient, trained, without_settings(task.params))
+    )
+    norms = jnp.array([jnp.max(jnp.abs(array), initial=0) for array in gradient])
+    moved = jnp.array([jnp.any(a != b) for a, b in zip(trained, start, strict=True)], bool)
+    return jnp.max(norms, where=moved | ~moved.any(), initial=0)
 
 
 @dataclass(frozen=True)
 class Descent:
     """The settings of one run. Without an `optimizer`, the model's own is used."""
 
-    objective: Objective
     optimizer: optax.GradientTransformation | None
     steps: int
     batch_size: int | None
-    patience: int | None
+    patience: int
 
-    def run(self, task: Task, *, progress: bool) -> Outcome:
-        """Train, returning to Python only to draw the progress bar."""
-        state, parts = _begin(self, task), _PROGRESS_UPDATES if progress else 1
-        for part in with_progress(range(1, parts + 1), parts, "Training", progress):
-            state = _advance(self, task, state, jnp.asarray(self.steps * part // parts))
-            if progress:
-                jax.block_until_ready(state)
-        return _finish(self, task, state)
-
-    def transformation(self) -> optax.GradientTransformationExtraArgs:
-        """The optimiser in force."""
-        chosen = self.optimizer or self.objective.model.optimizer(self.steps)
+    def _transformation(self, task: Task) -> optax.GradientTransformationExtraArgs:
+        chosen = self.optimizer or task.objective.model.optimizer(self.steps)
         return optax.with_extra_args_support(chosen or default_adam(self.steps))
 
-    def loss(self, trainable: list[Array], task: Task, sample: Sample) -> tuple[Array, Array]:
-        """`Objective.mean` at these trainable arrays."""
-        return self.objective.mean(task.params_at(trainable), task.stats, sample)
-
-    def penalized(
-        self, trainable: list[Array], task: Task, sample: Sample, unit: Array | None = None
-    ) -> tuple[Array, tuple[Array, Array]]:
-        """What is minimised, beside the plain mean loss and its unit.
-
-        A model's `penalty(params)` is charged once for the whole sample. Pricing it in the
-        loss's own unit makes its pull the same for every score and every unit of the data.
-        """
-        loss, own_unit = self.loss(trainable, task, sample)
-        unit = lax.stop_gradient(own_unit) if unit is None else unit
-        price = unit / task.training.size.astype(unit.dtype)
-        return loss + price * self.objective.model.penalty(task.params_at(trainable)), (loss, unit)
-
-    def keep_if_best(self, task: Task, state: _State) -> _State:
-        """Remember the present parameters if none did better on the validation data."""
-        assert task.validation is not None
-        loss = self.loss(state.trainable, task, task.validation)[0].astype(state.best_loss.dtype)
-        best = state._replace(best=state.trainable, best_loss=loss, best_step=state.step)
-        return optax.tree.where(loss < state.best_loss, best, state)
-
-    def stopped_early(self, task: Task, state: _State) -> Array:
+    def _stopped_early(self, task: Task, state: _State) -> Array:
         """Whether the validation loss has stopped improving."""
-        if task.validation is None or self.patience is None:
+        if task.validation is None:
             return jnp.asarray(False)
         last_look = (state.step - 1) // CHECK_EVERY * CHECK_EVERY
         return last_look - state.best_step >= self.patience
 
-    def uses_minibatches(self, task: Task) -> bool:
-        """Whether a step sees only some of the cases."""
-        return self.batch_size is not None and self.batch_size < len(task.training.target)
+    def _uses_minibatches(self, task: Task) -> bool:
+        return self.batch_size is not None and self.batch_size < task.training.rows
 
+    def begin(self, task: Task) -> _State:
+        """The state before the first step."""
+        trainable = jax.tree.map(lambda a: jnp.asarray(a, a.dtype), without_settings(task.params))
+        trainable, optimizer = optimizers.initial_state(self._transformation(task), trainable)
+        dtype = jnp.promote_types(task.training.y.dtype, jnp.float32)
+        zero, worst = jnp.zeros((), int), jnp.asarray(jnp.inf, dtype)
+        names = ["loss"] if task.validation is None else ["loss", "validation_loss"]
+        history = dict.fromkeys(names, jnp.full(self.steps, jnp.nan, dtype))
+        return _State(zero, trainable, optimizer, history, worst, trainable, worst, zero)
 
-@jit_arrays
-def _begin(descent: Descent, task: Task) -> _State:
-    trainable = [jnp.asarray(a, a.dtype) for a in split_trainable(task.params)[0]]
-    zero, worst = jnp.zeros((), int), jnp.asarray(jnp.inf, task.training.target.dtype)
-    return _State(zero, trainable, descent.transformation().init(trainable), trainable, worst, zero)
+    def advance(self, task: Task, state: _State, until: Array) -> tuple[_State, Array]:
+        """Train up to step `until`. Also says whether training ended sooner."""
+        optimizer = self._transformation(task)
 
+        def take_step(state: _State) -> _State:
+            if task.validation is not None:
+                look = partial(_validate, task)
+                state = lax.cond(state.step % CHECK_EVERY == 0, look, lambda state: state, state)
+            batch = task.training
+            if self._uses_minibatches(task):
+                assert task.key is not None
+                key = jax.random.fold_in(task.key, state.step)
+                batch = batch.minibatch(key, self.batch_size or batch.rows)
+            evaluate = jax.value_and_grad(_penalized, has_aux=True)
+            (value, (loss, unit)), gradient = evaluate(state.trainable, task, batch)
+            extra = optimizers.extra_arguments(
+                state.optimizer, lambda at: _penalized(at, task, batch, unit)[0], value, gradient
+            )
+            updates, moved = optimizer.update(gradient, state.optimizer, state.trainable, **extra)
+            latest = {
+                "loss": loss.astype(state.latest_loss.dtype),
+                "validation_loss": state.latest_loss,
+            }
+            return state._replace(
+                step=state.step + 1,
+                trainable=optax.apply_updates(state.trainable, updates),
+                optimizer=moved,
+                history={k: v.at[state.step].set(latest[k]) for k, v in state.history.items()},
+            )
 
-@jit_arrays
-def _advance(descent: Descent, task: Task, state: _State, until: Array) -> _State:
-    optimizer, training = descent.transformation(), task.training
-    counted = jnp.flatnonzero(training.observed, size=len(training.target))
-
-    def draw(step: Array) -> Sample:
-        if not descent.uses_minibatches(task):
-            return training
-        key = jax.random.fold_in(task.key, step)
-        # A fixed type makes float32 and float64 runs draw the same cases.
-        picks = jax.random.randint(key, (descent.batch_size or 0,), 0, training.size, jnp.int32)
-        return take_rows(training, counted[picks])
-
-    def take_step(state: _State) -> _State:
-        if task.validation is not None:
-            look = partial(descent.keep_if_best, task)
-            state = lax.cond(state.step % CHECK_EVERY == 0, look, lambda state: state, state)
-        batch = draw(state.step)
-        evaluate = jax.value_and_grad(descent.penalized, has_aux=True)
-        (value, (_, unit)), gradient = evaluate(state.trainable, task, batch)
-        updates, moved = optimizer.update(
-            gradient,
-            state.optimizer,
-            state.trainable,
-            value=value,
-            grad=gradient,
-            value_fn=lambda trainable: descent.penalized(trainable, task, batch, unit)[0],
+        state = lax.while_loop(
+            lambda state: (state.step < until) & ~self._stopped_early(task, state), take_step, state
         )
-        trainable = optax.apply_updates(state.trainable, updates)
-        return state._replace(step=state.step + 1, trainable=trainable, optimizer=moved)
+        return state, self._stopped_early(task, state)
 
-    return lax.while_loop(
-        lambda state: (state.step < until) & ~descent.stopped_early(task, state), take_step, state
-    )
-
-
-@jit_arrays
-def _finish(descent: Descent, task: Task, state: _State) -> Outcome:
-    trainable, validation_loss, cases = state.trainable, None, task.training.size
-    if task.validation is not None:
-        state = descent.keep_if_best(task, state)
-        trainable, validation_loss = state.best, state.best_loss
-    evaluate = jax.grad(descent.penalized, has_aux=True)
-    gradient, (loss, unit) = evaluate(trainable, task, task.training)
-    tolerance = kink_tolerance(task.training)
-    if descent.uses_minibatches(task) or sum(a.size for a in trainable) > FEW_PARAMETERS:
-        # These never come to rest; a slope within the sample's own standard error will do.
-        tolerance = jnp.maximum(tolerance, jnp.minimum(cases**-0.5, 0.05))
-    flat = optax.tree.norm(gradient, ord="inf") <= tolerance * unit
-    # The validation loss also stops improving when training blows up, or never got going.
-    peaked = descent.stopped_early(task, state) & (state.best_step > 0)
-    peaked &= jnp.isfinite(optax.tree.norm(state.trainable, ord="inf"))
-    converged = (flat | peaked) & jnp.isfinite(loss)
-    return Outcome(trainable, loss, converged, state.step, cases, validation_loss)
+    def finish(self, task: Task, state: _State) -> Outcome:
+        """The result, were training to end here."""
+        trainable = optimizers.evaluation_params(state.optimizer, state.trainable)
+        history, validation_loss = state.history, None
+        if task.validation is not None:
+            state = _validate(task, state)
+            trainable, validation_loss = state.best, state.best_loss
+            looks = history["validation_loss"].at[state.step - 1].set(state.latest_loss)
+            history = history | {"validation_loss": looks}
+        gradient, (loss, unit) = jax.grad(_penalized, has_aux=True)(trainable, task, task.training)
+        tolerance = kink_tolerance(task.training)
+        if self._uses_minibatches(task) or count_parameters(trainable) > FEW_PARAMETERS:
+            # These never come to rest; a gradient within the sample's own standard error will do.
+            tolerance = jnp.maximum(tolerance, jnp.minimum(task.training.size**-0.5, 0.05))
+        flat = _free_gradient_norm(gradient, state.trainable, task) <= tolerance * unit
+        # The validation loss also stops improving when training blows up, or never got going.
+        peaked = self._stopped_early(task, state) & (state.best_step > 0)
+        peaked &= jnp.isfinite(optax.tree.norm(state.trainable, ord="inf"))
+        converged = (flat | peaked) & jnp.isfinite(loss)
+        return Outcome(trainable, loss, converged, state.step, history, validation_loss)

@@ -4,16 +4,17 @@ import warnings
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_traced
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable, is_traced
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.models.unconditional import Unconditional
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.data import check_data
+from jaxscore.training.data import check_finite, check_shapes
 from jaxscore.training.fitting import fit
 
 
@@ -69,6 +70,8 @@ def estimate_interval(y: ArrayLike, *, alpha: float) -> tuple[Array, Array]:
     if not 0 < alpha < 1:
         raise ValueError(f"`alpha` must lie between 0 and 1, but it is {alpha}.")
     y = common_precision(as_float(y, "y"))
-    check_data(None, y, None)
+    check_shapes(y, None)
+    if is_readable(y):
+        check_finite(np.asarray(y), "y")
     sample = Ensemble(jnp.moveaxis(y, 0, -1))
     return sample.quantile(alpha / 2), sample.quantile(1 - alpha / 2)

@@ -1,69 +1,46 @@
 """Training a model on any score."""
 
-from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
 from jax.sharding import Mesh
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_traced
-from jaxscore.models.base import Model
+from jaxscore._core.arrays import ArrayLike, PyTree, is_traced
+from jaxscore._core.options import check_count
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.data import as_data, as_inputs, as_model, as_params, check_data, take_rows
-from jaxscore.training.objective import Sample, make_sample
-from jaxscore.training.plan import Plan
+from jaxscore.training.closures import check_follows_rows
+from jaxscore.training.data import ScoreArgs, read_data
+from jaxscore.training.descent import Descent
+from jaxscore.training.plan import Callback, Plan
 from jaxscore.training.progress import wants_progress
 from jaxscore.training.result import Fit
-
-Validation = float | tuple[ArrayLike, Any] | None
-
-
-def split_validation(
-    model: Model, y: Array, x: PyTree, validation: Validation, key: Array | None
-) -> tuple[Sample, Sample | None]:
-    """The training and validation samples that the `validation` option asks for."""
-    if validation is None:
-        return make_sample(model, y, x), None
-    if isinstance(validation, tuple):
-        held_y, held_x = as_float(validation[0], "validation"), as_inputs(validation[1])
-        check_data(None, held_y, held_x)
-    else:
-        held = round(validation * len(y))
-        if not 0 < held < len(y) - 1:
-            raise ValueError(
-                f"`validation` must be a pair (y, x), or a share that leaves cases on both sides; "
-                f"{validation} of {len(y)} cases does not."
-            )
-        if not model.is_time_series:
-            order = jax.random.permutation(jax.random.key(0) if key is None else key, len(y))
-            y, x = take_rows((y, x), order)
-        held_y, held_x = take_rows((y, x), slice(-held, None))
-        y, x = take_rows((y, x), slice(-held))
-    if not model.is_time_series:
-        return make_sample(model, y, x), make_sample(model, held_y, held_x)
-    whole_y, whole_x = jax.tree.map(lambda *parts: jnp.concatenate(parts), (y, x), (held_y, held_x))
-    later = jnp.arange(len(y) + len(held_y)) >= len(y)
-    return make_sample(model, y, x), make_sample(model, whole_y, whole_x, later)
+from jaxscore.training.splits import Validation, as_validation, split_validation
+from jaxscore.training.start import Fixed, ModelLike, Start, as_model
 
 
 def fit(
-    model: Model | Callable[[PyTree, Any], Any],
+    model: ModelLike,
     y: ArrayLike,
     x: Any = None,
     score: Score = log_score,
     key: Array | None = None,
     optimizer: optax.GradientTransformation | None = None,
     *,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    skip_missing: bool = False,
+    ordered: bool = False,
     params: PyTree = None,
+    fixed: Fixed = None,
     steps: int | None = None,
     batch_size: int | None = None,
     validation: Validation = None,
     patience: int | None = None,
+    callback: Callback | None = None,
+    callback_every: int = 20,
     mesh: Mesh | None = None,
     progress: bool | None = None,
 ) -> Fit:
@@ -78,17 +55,31 @@ def fit(
         model: A model, or a function `(params, x) -> forecast`.
         y: The observations, with the cases on the first axis.
         x: The inputs of a regression. For a volatility model, regressors for the mean, or
-            `{"mean": ..., "variance": ...}`; row t must be known before y[t].
-        score: Any `(forecast, y) -> array`. Add penalties and regions in a lambda.
+            `{"mean": ..., "variance": ...}`; row t must be known before y[t]. A DataFrame's
+            column names are kept, and `forecast` matches them.
+        score: Any `(forecast, y, **score_args) -> array`. Add penalties in a function.
         key: Seeds random weights, minibatches and the validation split; the default is seed 0.
-        optimizer: Any optax optimiser, in place of the default.
-        params: Where to start. A function needs them; its floating-point arrays are trained.
+        optimizer: Any optax optimiser, in place of the default. It sees the tree of `params`.
+        weights: One for each case's score. If all are whole numbers they count repeated cases;
+            otherwise only their ratios matter.
+        score_args: Keyword arguments for the score. An array or a region with one entry a case
+            follows its rows into every split, minibatch, resample and window.
+        skip_missing: Leave out the cases in which anything is missing (NaN), rather than raise.
+            A series model steps over them.
+        ordered: Never shuffle the cases, as a recurrent function needs: validate on the last
+            ones, and take consecutive ones as a minibatch. A series model's are always ordered.
+        params: Where to start: the model's `params`, or some of its coefficients by name. A
+            function needs them; its floating-point arrays are trained.
+        fixed: Coefficients to hold at given values, named as in `Fit.coefficients`.
         steps: The most steps to take: 2000 by default, or 1000 evaluations for BFGS.
         batch_size: Draw this many cases a step, with replacement, rather than use all.
-        validation: A share of the cases to hold out (the last days of a series, else a random
-            choice), or a pair `(y, x)`. The parameters that score best on them are returned.
+        validation: A share of the cases to hold out (the last, if they are ordered, else a random
+            choice), or `(y, x)`, or `(y, x, weights, score_args)`. The parameters that score best
+            on them are returned.
         patience: Stop after this many steps without a better validation score; by default a
             quarter of `steps`.
+        callback: Is given the `Fit` so far, and ends training by returning True.
+        callback_every: The steps between its calls.
         mesh: Share the cases among these devices.
         progress: Show a bar during Adam's steps; by default, only on a terminal.
 
@@ -104,13 +95,15 @@ def fit(
         >>> line = js.fit(lambda mean, x: js.Normal(mean, 1), y, params=0.0)
         >>> print(f"{line.params:.4f}", line.converged)
         3.0000 True
+        >>> print(f"{js.fit(js.Unconditional(), y, weights=[2, 2, 0]).coefficients['loc']:.4f}")
+        1.5000
     """
-    model, params = as_model(model, params), as_params(params)
-    y, x = as_data(model, y, x)
+    model, start = as_model(model, params), Start.of(params, fixed)
+    data, schema = read_data(model, y, x, weights, score_args, skip_missing, ordered)
     plan = Plan.choose(
         model,
         score,
-        params,
+        start.params,
         optimizer=optimizer,
         steps=steps,
         batch_size=batch_size,
@@ -118,8 +111,34 @@ def fit(
         validates=validation is not None,
         mesh=mesh,
     )
-    show = wants_progress(progress) and not is_traced((y, x, params, key))
-    result = plan.run(key, *split_validation(model, y, x, validation, key), params, progress=show)
+    held = as_validation(model, validation, data, schema, skip_missing)
+    training, held = split_validation(data, held, key)
+    start.check(model, training)
+    if validation is not None or batch_size is not None:
+        where = "minibatches or a validation split"
+        check_follows_rows(
+            plan.objective, start, data, min(batch_size or data.rows, training.rows), where
+        )
+
+    traced = is_traced((training, held, start, key))
+    if callback is not None:
+        check_count("callback_every", callback_every, 1)
+        if traced or not callable(callback):
+            raise TypeError("`callback` must be a function, and cannot run under `jit` or `vmap`.")
+    show = isinstance(plan.method, Descent) and not traced and wants_progress(progress)
+    if callback is None and not show:
+        result = plan.run(key, start, training, held, schema)
+    else:
+        result = plan.run_in_stages(
+            key,
+            start,
+            training,
+            held,
+            schema,
+            progress=show,
+            callback=callback,
+            every=callback_every,
+        )
     if not is_traced(result.loss) and not np.isfinite(result.loss):
         raise ValueError(
             f"The mean score is {result.loss}. Check that every `y` lies in the forecast's "

@@ -5,87 +5,74 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
 import optax
 from jax import Array
 from jax.sharding import Mesh
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array, is_traced, replace_leaves
+from jaxscore._core.arrays import (
+    ArrayLike,
+    Packed,
+    PyTree,
+    with_floats,
+    without_settings,
+)
 from jaxscore._core.options import check_count
-from jaxscore.models.base import Model
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.data import as_data, as_inputs, as_model, as_params, check_data, take_rows
-from jaxscore.training.fitting import Validation, split_validation
+from jaxscore.training.closures import check_follows_rows
+from jaxscore.training.data import (
+    ScoreArgs,
+    read_data,
+)
+from jaxscore.training.dataset import Dataset
 from jaxscore.training.mapping import map_jobs
-from jaxscore.training.objective import Sample, split_trainable
+from jaxscore.training.panel import Panel
 from jaxscore.training.plan import Plan
 from jaxscore.training.result import Fit
+from jaxscore.training.splits import Validation, as_validation, split_validation
+from jaxscore.training.start import Fixed, ModelLike, Start, as_model, initialize
 
 # The spread of random starts, in parameters that are of order one.
 _JITTER = 0.2
-
-
-def _flattened(fit: Fit) -> Fit:
-    """The fit with arrays only, as `params` may hold functions that cannot be stacked."""
-    return dataclasses.replace(
-        fit, params=jax.tree.map(lambda a: a if is_array(a) else None, fit.params)
-    )
 
 
 def _fit_series(
     number: Array,
     plan: Plan,
     key: Array,
-    params: PyTree,
-    y: Array,
-    x: PyTree,
-    validation: Validation,
-) -> Fit:
+    start: Start,
+    panel: Panel,
+    validation: float | Dataset | None,
+) -> Packed:
     key = jax.random.fold_in(key, number)
-    y, x = take_rows((y, x), number)
-    return _flattened(plan.run(key, *split_validation(plan.model, y, x, validation, key), params))
+    data = panel.series(plan.model, number)
+    return Packed.of(plan.run(key, start, *split_validation(data, validation, key)))
 
 
 def _fit_again(
     number: Array,
     plan: Plan,
     key: Array,
-    params: PyTree,
-    training: Sample,
-    validation: Sample | None,
+    start: Start,
+    training: Dataset,
+    validation: Dataset | None,
     bootstrap: bool,
-) -> Fit:
+) -> Packed:
     key, change_key = jax.random.split(jax.random.fold_in(key, number))
     if bootstrap:
-        cases = len(training.target)
-        training = take_rows(training, jax.random.randint(change_key, (cases,), 0, cases))
-    elif params is not None or plan.model.optimizer(1000) is None:
+        training = training.resample(change_key)
+    elif start.params is not None or plan.model.optimizer(1000) is None:
         # These starts do not depend on the key, so all but the first are moved at random.
-        start = plan.model.init(key, training.target, training.x)[0] if params is None else params
-        trainable, rebuild = split_trainable(start)
+        params = initialize(plan.model, key, training.made_safe(), start)[0]
+        trainable = without_settings(params)
         noise = optax.tree.random_like(change_key, trainable)
-        params = rebuild(optax.tree.add_scale(trainable, _JITTER * (number > 0), noise))
-    return _flattened(plan.run(key, training, validation, params))
-
-
-def _check_each(model: Model, y: Array, x: PyTree) -> None:
-    if y.ndim < 2 or any(array.shape[:1] != y.shape[:1] for array in jax.tree.leaves(x)):
-        raise ValueError(
-            f"`y` has shape {y.shape}. Give `y` and `x` one series on each entry of their first "
-            "axis, or ask for `starts=` or `bootstrap=` fits of a single one."
-        )
-    traced = is_traced((y, x))
-    data = (y, x) if traced else jax.tree.map(np.asarray, (y, x))
-    for number in range(1 if traced else len(y)):
-        try:
-            check_data(model, *take_rows(data, number))
-        except ValueError as error:
-            raise ValueError(f"In series {number}: {error}") from None
+        moved = optax.tree.add_scale(trainable, _JITTER * (number > 0), noise)
+        start = start._replace(params=with_floats(params, moved))
+    return Packed.of(plan.run(key, start, training, validation))
 
 
 def fit_many(
-    model: Model | Callable[[PyTree, Any], Any],
+    model: ModelLike,
     y: ArrayLike,
     x: Any = None,
     score: Score = log_score,
@@ -94,7 +81,12 @@ def fit_many(
     *,
     starts: int | None = None,
     bootstrap: int | None = None,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    skip_missing: bool = False,
+    ordered: bool = False,
     params: PyTree = None,
+    fixed: Fixed = None,
     validation: Validation = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
@@ -103,11 +95,15 @@ def fit_many(
     """Fit many series, or one data set many times, with one compilation.
 
     Args:
-        model: As in `fit`, like `score`, `key`, `optimizer`, `params` and `validation`.
-        y: One series in each row; or, with `starts` or `bootstrap`, a single data set.
+        model: As in `fit`, like `score`, `key`, `optimizer`, `ordered`, `params`, `fixed` and
+            `validation`.
+        y: One series in each row, or in each column of a DataFrame whose index holds dates; or,
+            with `starts` or `bootstrap`, a single data set.
         x: Inputs, with the same leading axes as `y`.
         starts: Fit from this many random starts or seeds. `best()` picks the winner.
         bootstrap: Fit this many resamples of the training cases, each with its own seed.
+        weights: As in `fit`, like `score_args`: in the shape of `y`, or one a day for all series.
+        skip_missing: As in `fit`, which lets the series begin and end on different days.
         mesh: Spread the fits over these devices; by default, over all local ones.
         progress: Show a bar; by default, only on a terminal.
         **options: `steps`, `batch_size` and `patience`, as in `fit`.
@@ -120,34 +116,40 @@ def fit_many(
         >>> print(js.fit_many(lambda mean, x: js.Normal(mean, 1), y, params=0.0).params.round(4))
         [3. 1.]
     """
-    model, params = as_model(model, params), as_params(params)
+    model, start = as_model(model, params), Start.of(params, fixed)
     key = jax.random.key(0) if key is None else key
     plan = Plan.choose(
-        model, score, params, optimizer=optimizer, validates=validation is not None, **options
+        model, score, start.params, optimizer=optimizer, validates=validation is not None, **options
     )
-    if isinstance(validation, tuple):
-        validation = as_float(validation[0], "validation"), as_inputs(validation[1])
     if starts is not None and bootstrap is not None:
         raise ValueError(
             "Give `starts` or `bootstrap`; each bootstrap fit has its own seed already."
         )
-    if bootstrap is not None and model.is_time_series:
-        raise ValueError("Resampling the days of a time series would destroy it: drop `bootstrap`.")
+    if bootstrap is not None and (model.is_time_series or ordered):
+        raise ValueError(
+            "Resampling would destroy the order of a time series or of `ordered` cases: drop "
+            "`bootstrap`."
+        )
 
-    job: Callable[..., Fit]
-    data: tuple[Any, ...]
-    count = bootstrap if starts is None else starts
-    if count is None:
-        y, x = as_float(y, "y"), as_inputs(x)
-        _check_each(model, y, x)
-        job, count, data = _fit_series, len(y), (y, x, validation)
+    job: Callable[..., Packed]
+    shared: tuple[Any, ...]
+    arguments = (model, y, x, weights, score_args, skip_missing, ordered)
+    if (count := bootstrap if starts is None else starts) is None:
+        panel, schema = Panel.read(*arguments)
+        data = panel.series(model, 0)
+        held = as_validation(model, validation, data, schema, skip_missing)
+        job, count, shared = _fit_series, len(panel.y), (panel, held)
     else:
         check_count("bootstrap" if starts is None else "starts", count, 1)
-        samples = split_validation(model, *as_data(model, y, x), validation, key)
-        job, data = _fit_again, (*samples, starts is None)
+        data, schema = read_data(*arguments)
+        data = data if bootstrap is None else data.compact()
+        held = as_validation(model, validation, data, schema, skip_missing)
+        training, held = split_validation(data, held, key)
+        job, shared = _fit_again, (training, held, starts is None)
+    start.check(model, data)
+    if bootstrap is not None:
+        check_follows_rows(plan.objective, start, data, training.rows, "a bootstrap sample")
     fits = map_jobs(
-        job, count, plan, key, params, *data, mesh=mesh, progress=progress, label="Fitting"
+        job, count, plan, key, start, *shared, mesh=mesh, progress=progress, label="Fitting"
     )
-    if params is None:
-        return fits
-    return dataclasses.replace(fits, params=replace_leaves(params, jax.tree.leaves(fits.params)))
+    return dataclasses.replace(fits.unpack(), _schema=schema)

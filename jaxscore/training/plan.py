@@ -1,34 +1,36 @@
 """One fit as a pure function, which `fit`, `fit_many` and `backtest` all run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
-from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
 
-from jaxscore._core.arrays import PyTree
+from jaxscore._core.arrays import Packed, PyTree
 from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
-from jaxscore.numerics.solvers import bfgs
 from jaxscore.scores.rule import Score
-from jaxscore.training.descent import Descent, Outcome, Task
+from jaxscore.training.columns import Schema
+from jaxscore.training.dataset import Dataset
+from jaxscore.training.descent import Descent
 from jaxscore.training.inference import InferenceData
-from jaxscore.training.objective import (
-    FEW_PARAMETERS,
-    Objective,
-    Sample,
-    kink_tolerance,
-    split_trainable,
-)
+from jaxscore.training.objective import FEW_PARAMETERS, Objective, Task, count_parameters
+from jaxscore.training.progress import with_progress
+from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.result import Fit
+from jaxscore.training.start import Start, initialize
+
+#: Is given the fit so far, and ends training by returning True.
+Callback: TypeAlias = Callable[[Fit], object]
 
 _BFGS_EVALUATIONS, _DESCENT_STEPS = 1000, 2000
+_PROGRESS_UPDATES = 50
 
 
 def flat_mesh(mesh: Mesh) -> Mesh:
@@ -41,8 +43,7 @@ class Plan:
     """Everything about a fit but its arrays. Equal plans share their compiled code."""
 
     objective: Objective
-    evaluations: int
-    descent: Descent | None
+    method: Descent | QuasiNewton
 
     @classmethod
     def choose(
@@ -70,14 +71,13 @@ class Plan:
             raise ValueError("`patience` needs `validation` data to watch.")
 
         objective = Objective(model, score, None if mesh is None else flat_mesh(mesh))
-        size = sum(array.size for array in split_trainable(params)[0])
-        is_network = size > FEW_PARAMETERS or model.optimizer(_DESCENT_STEPS) is not None
-        if optimizer is None and batch_size is None and not validates and not is_network:
-            return cls(objective, steps or _BFGS_EVALUATIONS, None)
-        steps = steps or _DESCENT_STEPS
-        return cls(
-            objective, 0, Descent(objective, optimizer, steps, batch_size, patience or steps // 4)
+        is_network = (
+            count_parameters(params) > FEW_PARAMETERS or model.optimizer(_DESCENT_STEPS) is not None
         )
+        if optimizer is None and batch_size is None and not validates and not is_network:
+            return cls(objective, QuasiNewton(steps or _BFGS_EVALUATIONS))
+        steps = steps or _DESCENT_STEPS
+        return cls(objective, Descent(optimizer, steps, batch_size, patience or steps // 4))
 
     @property
     def model(self) -> Model:
@@ -87,60 +87,84 @@ class Plan:
     def run(
         self,
         key: Array | None,
-        training: Sample,
-        validation: Sample | None = None,
-        params: PyTree = None,
-        *,
-        progress: bool = False,
+        start: Start,
+        training: Dataset,
+        validation: Dataset | None = None,
+        schema: Schema = (),
     ) -> Fit:
-        """Fit from `params`, or else from the model's own start."""
-        if self.descent is None:
-            start, stats, outcome = _by_bfgs(self, key, training, params)
-        else:
-            init_key, batch_key = jax.random.split(jax.random.key(0) if key is None else key)
-            start, stats = initialize(self.model, init_key, training)
-            start = start if params is None else params
-            outcome = self.descent.run(
-                Task(start, stats, training, validation, batch_key), progress=progress
-            )
-        return Fit(
-            model=self.model,
-            params=split_trainable(start if params is None else params)[1](outcome.trainable),
-            stats=stats,
-            loss=outcome.loss,
-            converged=outcome.converged,
-            steps=outcome.steps,
-            validation_loss=outcome.validation_loss,
-            _inference=InferenceData.of(self.objective.score, training, outcome.cases),
-        )
+        """Fit, in one compiled program."""
+        return self._as_fit(_train(self, key, start, training, validation), start, training, schema)
+
+    def run_in_stages(
+        self,
+        key: Array | None,
+        start: Start,
+        training: Dataset,
+        validation: Dataset | None,
+        schema: Schema,
+        *,
+        progress: bool,
+        callback: Callback | None,
+        every: int,
+    ) -> Fit:
+        """`run`, returning to Python to draw a bar, and `every` so many steps for a callback."""
+        steps = self.method.steps
+        every = -(-steps // _PROGRESS_UPDATES) if callback is None else every
+        stops = [*range(every, steps, every), steps]
+        task, state = _begin(self, key, start, training, validation)
+        for until in with_progress(stops, len(stops), "Training", progress):
+            state, ended = _advance(self, task, state, jnp.asarray(until))
+            if callback is not None:
+                answer = callback(self._as_fit(_finish(self, task, state), start, training, schema))
+                ended |= _asks_to_stop(answer)
+            if ended:
+                break
+        return self._as_fit(_finish(self, task, state), start, training, schema)
+
+    def _as_fit(self, found: Packed, start: Start, training: Dataset, schema: Schema) -> Fit:
+        fields, cases = found.unpack()
+        inference = InferenceData.of(self.model, self.objective.score, training, start.fixed, cases)
+        return Fit(self.model, **fields, _inference=inference, _schema=schema)
+
+
+def _asks_to_stop(answer: Any) -> bool:
+    """Only a truth value counts: a callback that writes to a file may return a number."""
+    return answer is True or (getattr(answer, "dtype", None) == np.bool_ and bool(answer))
 
 
 @jit_arrays
-def initialize(model: Model, key: Array | None, training: Sample) -> tuple[PyTree, PyTree]:
-    """The model's own start on a sample."""
-    return model.init(key, training.target, training.x)
-
-
-@jit_arrays
-def _by_bfgs(
-    plan: Plan, key: Array | None, training: Sample, params: PyTree
-) -> tuple[PyTree, PyTree, Outcome]:
-    start, stats = plan.model.init(key, training.target, training.x)
-    trainable, rebuild = split_trainable(start if params is None else params)
-    point, unravel = ravel_pytree(trainable)
-    point = point.astype(point.dtype if point.size else training.target.dtype)
-
-    def mean_score(point: Array) -> tuple[Array, Array]:
-        return plan.objective.mean(rebuild(unravel(point)), stats, training)
-
-    coarsest = max(jnp.finfo(array.dtype).eps for array in (point, training.target))
-    tolerance = 1e-7 if coarsest < 1e-10 else 2e-5
-    found = bfgs.minimize(mean_score, point, tolerance=tolerance, evaluations=plan.evaluations)
-    converged = found.gradient_norm <= jnp.where(found.stalled, kink_tolerance(training), tolerance)
-    converged &= jnp.isfinite(found.value)
-    trainable = unravel(found.point)
-    return (
-        start,
-        stats,
-        Outcome(trainable, found.value, converged, found.evaluations, training.size),
+def _begin(
+    plan: Plan, key: Array | None, start: Start, training: Dataset, validation: Dataset | None
+) -> tuple[Packed, Any]:
+    batch_key = None
+    if isinstance(plan.method, Descent):
+        key, batch_key = jax.random.split(jax.random.key(0) if key is None else key)
+    training, validation = (
+        training.made_safe(),
+        None if validation is None else validation.made_safe(),
     )
+    params, stats = initialize(plan.model, key, training, start)
+    task = Task(plan.objective, params, stats, start.fixed, training, validation, batch_key)
+    return Packed.of(task), plan.method.begin(task)
+
+
+@jit_arrays
+def _advance(plan: Plan, task: Packed, state: Any, until: Array) -> tuple[Any, Array]:
+    return plan.method.advance(task.unpack(), state, until)
+
+
+@jit_arrays
+def _finish(plan: Plan, packed: Packed, state: Any) -> Packed:
+    task = packed.unpack()
+    fields = plan.method.finish(task, state)._asdict()
+    fields |= {"params": task.params_at(fields.pop("trainable")), "stats": task.stats}
+    fields["_history"] = fields.pop("history")
+    return Packed.of((fields, task.cases()))
+
+
+@jit_arrays
+def _train(
+    plan: Plan, key: Array | None, start: Start, training: Dataset, validation: Dataset | None
+) -> Packed:
+    task, state = _begin(plan, key, start, training, validation)
+    return _finish(plan, task, _advance(plan, task, state, jnp.asarray(plan.method.steps))[0])

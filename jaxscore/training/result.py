@@ -2,30 +2,43 @@
 
 import dataclasses
 import os
-from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array, join_arrays, split_arrays
+from jaxscore._core.arrays import (
+    ArrayLike,
+    PyTree,
+    as_float,
+    as_inputs,
+    is_array,
+    is_float,
+    is_readable,
+    join_arrays,
+    split_arrays,
+)
+from jaxscore._core.missing import may_be_missing
 from jaxscore._core.options import check_choice, check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.models.base import Coefficients, Model
-from jaxscore.models.volatility.ahead import FilteredState, Moments
-from jaxscore.models.volatility.model import VolatilityModel, as_series
-from jaxscore.training import inference
-from jaxscore.training.data import as_inputs
+from jaxscore.models.ahead import FilteredState
+from jaxscore.models.base import Model, has_coefficients
+from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
+from jaxscore.models.series import SeriesModel
+from jaxscore.models.volatility.model import VolatilityModel
+from jaxscore.models.volatility.moments import Moments, moments
+from jaxscore.training import inference, storage, summary
+from jaxscore.training.columns import Schema, is_dated_frame, read_inputs
 from jaxscore.training.inference import InferenceData
-from jaxscore.training.objective import FEW_PARAMETERS, split_trainable
-from jaxscore.training.summary import summarize
+from jaxscore.training.objective import FEW_PARAMETERS, count_parameters, filter_series
+from jaxscore.training.panel import series_first
 
 
 @jax.tree_util.register_dataclass
@@ -54,6 +67,8 @@ class Fit:
     steps: Array
     validation_loss: Array | None
     _inference: InferenceData
+    _history: dict[str, Array] | None = None
+    _schema: Schema = dataclasses.field(default=(), metadata={"static": True})
 
     @classmethod
     def from_coefficients(
@@ -76,7 +91,11 @@ class Fit:
             >>> print(garch.forecast_moments([1, -2, 0.5], horizon=2).variance.round(4))
             [1.165  1.1485]
         """
-        params, stats = _volatility_model(model).from_coefficients(coefficients, start_variance)
+        if not isinstance(model, VolatilityModel):
+            raise TypeError(
+                f"This needs a volatility model, such as GARCH, but the model is {model}."
+            )
+        params, stats = model.from_coefficients(coefficients, start_variance)
         none = jnp.asarray(0)
         inference_data = InferenceData(none, "nothing", is_likelihood=False, input_rank=1)
         return cls(
@@ -117,29 +136,47 @@ class Fit:
         """Forecast each case.
 
         Args:
-            inputs: The rows of `x` for a regression. For a time series, the series itself from
-                its first day, with any new days appended: forecast t uses the days before t.
+            inputs: The rows of `x` for a regression; a DataFrame's columns are matched by name.
+                For a time series, the series itself from its first day, with any new days
+                appended: forecast t uses the days before t, and steps over missing ones.
                 Many fits take shared inputs, or one set each on a leading axis.
             x: The regressors of a time series, if it has any.
         """
         if self.model.is_time_series:
-            arguments = (as_float(inputs, "inputs"), *(() if x is None else (as_inputs(x),)))
+            y, x = self._read_series(inputs, x, "inputs")
+            forecast: Callable[..., Any] = partial(
+                _filter, has_gaps=may_be_missing((y, x, self.stats))
+            )
+            arguments: tuple[PyTree, ...] = (y, x)
         elif inputs is not None and x is not None:
             raise TypeError("Pass the inputs of a regression once, as `fit.forecast(x)`.")
         else:
-            arguments = (as_inputs(x if inputs is None else inputs),)
+            forecast = _forecast
+            arguments = (as_inputs(read_inputs(self._schema, x if inputs is None else inputs)),)
         leaves = jax.tree.leaves(arguments)
         if leaves and self.loss.ndim and leaves[0].ndim > self._inference.input_rank:
-            return self._each(_forecast, *arguments)
-        return self._each(lambda fit: _forecast(fit, *arguments))
+            return self._each(forecast, *arguments)
+        return self._each(lambda fit: forecast(fit, *arguments))
+
+    def _read_series(self, y: Any, x: Any, name: str) -> tuple[Array, PyTree]:
+        """A series and its regressors. Many fits read a dated DataFrame as one series a column."""
+        x = as_inputs(read_inputs(self._schema, x))
+        if not (self.loss.ndim and is_dated_frame(y)):
+            return as_float(y, name), x
+        y = as_float(read_inputs(self._schema, y, "y"), name)
+        return series_first((y, x))
 
     def _look_ahead(
         self, view: Callable[..., Any], y: ArrayLike, x: Any, horizon: int, *options: Any
     ) -> Any:
-        _volatility_model(self.model)
+        if not isinstance(self.model, SeriesModel):
+            raise TypeError(
+                "This needs a volatility model, such as GARCH, or another `js.models.SeriesModel`, "
+                f"but the model is {self.model}."
+            )
         check_count("horizon", horizon, 1)
-        y, x = as_float(y, "y"), as_inputs(x)
-        if self.loss.ndim and y.ndim > 1:
+        y, x = self._read_series(y, x, "y")
+        if self.loss.ndim and y.ndim > self._inference.input_rank:
             return self._each(lambda fit, y, x: _ahead(view, fit, y, x, horizon, *options), y, x)
         return self._each(lambda fit: _ahead(view, fit, y, x, horizon, *options))
 
@@ -152,7 +189,7 @@ class Fit:
 
         They are exact. EGARCH and APARCH have them for one day only: use `forecast_paths`.
         """
-        return self._look_ahead(FilteredState.moments, y, x, horizon)
+        return self._look_ahead(moments, y, x, horizon)
 
     def forecast_paths(
         self,
@@ -178,7 +215,7 @@ class Fit:
         """
         check_count("paths", paths, 1)
         members = self._look_ahead(FilteredState.paths, y, x, horizon, key, paths, bootstrap)
-        return Ensemble(jnp.cumsum(members, -2) if cumulative else members)
+        return Ensemble(jnp.cumsum(members, self.loss.ndim) if cumulative else members)
 
     def simulate(self, key: Array, days: int, x: Any = None, *, burn: int = 500) -> Array:
         """Draw a new series, after `burn` days that are thrown away.
@@ -187,25 +224,37 @@ class Fit:
         """
         check_count("days", days, 1)
         check_count("burn", burn, 0)
-        return self._look_ahead(FilteredState.paths, [], x, burn + days, key, 1, False)[
-            ..., burn:, 0
-        ]
+        path = self._look_ahead(FilteredState.paths, [], x, burn + days, key, 1, False)[..., 0]
+        return lax.slice_in_dim(path, burn, None, axis=self.loss.ndim)
 
     @property
     def coefficients(self) -> Coefficients:
         """The parameters under their usual names, in the data's units; lags are arrays."""
         return dict(self._each(_coefficients))
 
+    @property
+    def history(self) -> dict[str, Array]:
+        """Each `step`'s number, its training `loss`, and the latest `validation_loss`, if any.
+
+        The loss is that of the step's minibatch, before its update; for BFGS, the best so far.
+        Under `jit`, or among many fits, NaN stands for the steps that were not taken.
+        """
+        if self._history is None:
+            raise ValueError("This fit has no record of its training.")
+        length = (
+            int(jnp.max(self.steps)) if is_readable(self.steps) else self._history["loss"].shape[-1]
+        )
+        losses = {name: values[..., :length] for name, values in self._history.items()}
+        return {"step": jnp.arange(1, length + 1), **losses}
+
     @cached_property
     def _errors(self) -> dict[str, Coefficients]:
         if self._inference.errors is not None:
             return self._inference.errors
-        if self._inference.sample is None:
+        if self._inference.training is None:
             raise ValueError("This fit did not minimise one score, so it has no standard errors.")
         return self._each(
-            lambda fit: inference.standard_errors(
-                fit.model, fit._inference.score, fit.params, fit.stats, fit._inference.sample
-            )
+            lambda fit: inference.standard_errors(fit.model, fit.params, fit.stats, fit._inference)
         )
 
     def standard_errors(self, kind: str = "robust") -> Coefficients:
@@ -229,7 +278,7 @@ class Fit:
 
     @property
     def n(self) -> Array:
-        """The number of training cases."""
+        """The number of training cases; with relative weights, Kish's effective number."""
         return self._inference.cases
 
     @property
@@ -239,7 +288,10 @@ class Fit:
         return -self.n * self.loss
 
     def _parameter_count(self) -> int:
-        return sum(array.size for array in split_trainable(self.params)[0]) // self.loss.size
+        held = self._inference.fixed
+        if held and has_coefficients(self.model):
+            held = {name: value for name, value in self.coefficients.items() if name in held}
+        return (count_parameters(self.params) - count_parameters(held)) // self.loss.size
 
     @property
     def aic(self) -> Array:
@@ -254,49 +306,80 @@ class Fit:
     @property
     def _has_table(self) -> bool:
         """Whether there are named coefficients, few enough to list with their errors."""
-        named = type(self.model).coefficients is not Model.coefficients
-        return named and self._parameter_count() <= FEW_PARAMETERS
+        is_small = count_parameters(self.params) <= FEW_PARAMETERS * self.loss.size
+        return has_coefficients(self.model) and is_small
 
     def summary(self) -> str:
         """A table of the coefficients and their robust errors, under the main facts of the fit."""
-        return (
-            "\n\n".join(summarize(self[i]) for i in range(len(self.loss)))
-            if self.loss.ndim
-            else summarize(self)
-        )
+        if self.loss.ndim:
+            return "\n\n".join(self[i].summary() for i in range(len(self.loss)))
+        lines = summary.facts(self._facts())
+        if self._has_table:
+            errors = self.standard_errors() if self._inference.gives_errors else {}
+            lines += ["", *summary.table(self.coefficients, errors, self._inference.fixed)]
+        return "\n".join(lines)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"Model": str(self.model)}
+        if not self.n:
+            return facts
+        cases = f"{self.n:.0f} cases" if self.n % 1 == 0 else f"{self.n:.1f} effective cases"
+        facts["Trained on"] = f"{self._inference.score_name}, {cases}"
+        facts["Mean score"] = f"{self.loss:.6g}"
+        facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {self.steps} steps"
+        if self.validation_loss is not None:
+            facts["Validation"] = f"{self.validation_loss:.6g}"
+        if self._inference.is_likelihood:
+            facts["Likelihood"] = (
+                f"log {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+            )
+        return facts
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file that `load` reads. An old file is replaced only once whole."""
-        from jaxscore.training.storage import save  # It builds fits, so it imports this module.
-
-        save(self, path)
+        parts = {name: getattr(self, name) for name in ("model", "params", *storage.RESULTS)}
+        parts |= {name: getattr(self._inference, name) for name in storage.INFERENCE}
+        # For containers that only the user's own template can rebuild.
+        parts["param_arrays"] = [*filter(is_array, jax.tree.leaves(self.params))]
+        # A score is code and cannot be saved, so what depends on it is worked out now.
+        parts["errors"] = self._errors if self._has_table and self._inference.gives_errors else None
+        parts["history"] = self._history and {name: self.history[name] for name in self._history}
+        parts["columns"] = [(where, *columns) for where, columns in self._schema]
+        storage.write(path, parts)
 
     def __repr__(self) -> str:
         return f"Fit({self.model}, loss={self.loss}, converged={self.converged})"
 
 
-def _volatility_model(model: Model) -> VolatilityModel:
-    if not isinstance(model, VolatilityModel):
-        raise TypeError(f"This needs a volatility model, such as GARCH, but the model is {model}.")
-    return model
-
-
-@jit_arrays
-def _forecast(fit: Fit, *inputs: PyTree) -> Any:
-    forecast = as_forecast(fit.model.apply(fit.params, fit.stats, *inputs))
+def _batched(forecast: Any) -> Any:
+    forecast = as_forecast(forecast)
     return forecast.broadcast_to(forecast.batch_shape)
 
 
 @jit_arrays
+def _forecast(fit: Fit, x: PyTree) -> Any:
+    return _batched(fit.model.apply(fit.params, fit.stats, x))
+
+
+@jit_arrays
+def _filter(fit: Fit, y: Array, x: PyTree, *, has_gaps: bool) -> Any:
+    return _batched(filter_series(fit.model, fit.params, fit.stats, y, x, has_gaps))
+
+
+@jit_arrays
 def _coefficients(fit: Fit) -> Coefficients:
-    # A plain dict would come out of jit in alphabetical order.
-    return OrderedDict(fit.model.coefficients(fit.params, fit.stats))
+    found = by_name(fit.model.coefficients(fit.params, fit.stats))
+    # The parameters reproduce a fixed coefficient only to within rounding.
+    return found | shaped_like(fit._inference.fixed, found)
 
 
 @jit_arrays
 def _ahead(
     view: Callable[..., Any], fit: Fit, y: Array, x: PyTree, horizon: int, *options: Any
 ) -> Any:
-    model = _volatility_model(fit.model)
-    y = as_series(y if y.size else y.astype(fit.stats["scale"].dtype))
-    return view(FilteredState.after(model, fit.params, fit.stats, y, x, horizon), *options)
+    assert isinstance(fit.model, SeriesModel)
+    if not y.size:  # An empty list has no say in the precision.
+        y = y.astype(
+            jnp.result_type(*filter(is_float, jax.tree.leaves((fit.params, fit.stats))), float)
+        )
+    return view(FilteredState.after(fit.model, fit.params, fit.stats, y, x, horizon), *options)

@@ -1,4 +1,4 @@
-"""Saving and loading fits: a NumPy archive of arrays with a JSON header, and no pickle."""
+"""The file of a saved fit: a NumPy archive of arrays with a JSON header, and no pickle."""
 
 import dataclasses
 import json
@@ -6,6 +6,7 @@ import os
 import uuid
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxscore._core.arrays import PyTree, is_array, replace_leaves
-from jaxscore.models.base import Model
+from jaxscore._core.arrays import is_array
 from jaxscore.models.catalogue import BUILT_IN
-from jaxscore.models.function import FunctionModel
-from jaxscore.training.data import as_params
-from jaxscore.training.inference import InferenceData
-from jaxscore.training.result import Fit
 
-_KIND, _FORMAT = "jaxscore fit", 1
-_RESULTS = ("stats", "loss", "converged", "steps", "validation_loss")
-_INFERENCE = ("cases", "score_name", "is_likelihood", "input_rank")
+_KIND, _FORMAT = "jaxscore fit", 2
+#: The attributes of a fit, and of its inference data, that are saved under their own names.
+RESULTS = ("stats", "loss", "converged", "steps", "validation_loss")
+INFERENCE = ("cases", "score_name", "is_likelihood", "input_rank", "fixed")
+# What a header of format 1 lacks.
+_BEFORE_FORMAT_2: dict[str, Any] = {"fixed": {"dict": []}, "history": None, "columns": {"list": []}}
 
 
 def _is_key(array: Any) -> bool:
@@ -75,33 +74,12 @@ def _decode(node: Any, arrays: Any, argument: str) -> Any:
     return node
 
 
-def _fill(template: PyTree, saved: list[Any]) -> PyTree:
-    """Put saved arrays in the places of those in `template`."""
-    shapes = [leaf.shape for leaf in jax.tree.leaves(template) if is_array(leaf)]
-    # Many fits have one more axis than the start that they share.
-    if len(shapes) != len(saved) or any(
-        array.shape[array.ndim - len(shape) :] != shape
-        for shape, array in zip(shapes, saved, strict=True)
-    ):
-        raise ValueError(
-            f"`params` has arrays of shapes {shapes}, but the saved ones are "
-            f"{[array.shape for array in saved]}."
-        )
-    return replace_leaves(template, saved)
-
-
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write `fit` to `path`, atomically."""
+def write(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
+    """Write the named parts of a fit to `path`, atomically."""
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: there is no folder {path.parent}.")
     arrays: dict[str, np.ndarray] = {}
-    parts = {name: getattr(fit, name) for name in ("model", "params", *_RESULTS)}
-    # For containers that only the user's own template can rebuild.
-    parts["param_arrays"] = [leaf for leaf in jax.tree.leaves(fit.params) if is_array(leaf)]
-    parts |= {name: getattr(fit._inference, name) for name in _INFERENCE}
-    # A score is code and cannot be saved, so what depends on it is worked out now.
-    parts["errors"] = fit._errors if fit._has_table and fit._inference.gives_errors else None
     header = {name: _encode(part, arrays) for name, part in parts.items()}
     header |= {"kind": _KIND, "format": _FORMAT}
 
@@ -116,31 +94,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _read(arrays: Any, header: dict[str, Any], model: Any, params: PyTree) -> Fit:
-    def part(name: str) -> Any:
-        return _decode(header[name], arrays, name)
-
-    if model is None:
-        model = part("model")
-    elif not isinstance(model, Model):
-        model = FunctionModel(model)
-    params = part("params") if params is None else _fill(as_params(params), part("param_arrays"))
-    inference_data = InferenceData(**{name: part(name) for name in (*_INFERENCE, "errors")})
-    return Fit(model, params, **{name: part(name) for name in _RESULTS}, _inference=inference_data)
-
-
-def load(path: str | os.PathLike[str], *, model: Any = None, params: PyTree = None) -> Fit:
-    """Read a fit that `Fit.save` wrote. Nothing in the file is run as code.
-
-    Args:
-        path: The file.
-        model: Needed only if the model, or a part of it, was your own function or class.
-        params: Needed only if the parameters were in your own classes, such as a Flax or Equinox
-            module: any one of the same shapes.
-
-    Raises:
-        ValueError: If the file is damaged, is not a saved fit, or comes from a newer jaxscore.
-    """
+def read(path: str | os.PathLike[str]) -> Callable[[str], Any]:
+    """Open a file of any released format. The result decodes a part, given its name."""
     with Path(path).open("rb") as file:
         if file.read(2) != b"PK":
             raise ValueError(f"{path} is not a saved jaxscore fit.")
@@ -161,14 +116,11 @@ def load(path: str | os.PathLike[str], *, model: Any = None, params: PyTree = No
             ) from None
     if not isinstance(header, dict) or header.get("kind") != _KIND:
         raise ValueError(f"{path} is not a saved jaxscore fit.")
-    if header.get("format") != _FORMAT:
+    if header.get("format") not in range(1, _FORMAT + 1):
         raise ValueError(
             f"{path} has format {header.get('format')}, from a newer jaxscore; this one reads "
-            f"format {_FORMAT}. Upgrade to open it."
+            f"formats up to {_FORMAT}. Upgrade to open it."
         )
-    try:
-        return _read(arrays, header, model, params)
-    except (KeyError, TypeError) as error:
-        raise ValueError(
-            f"{path} is damaged, or uses a model from a newer jaxscore: {error!r}"
-        ) from None
+    if header["format"] == 1:
+        header |= _BEFORE_FORMAT_2
+    return lambda name: _decode(header[name], arrays, name)

@@ -1,6 +1,6 @@
 """Comparing models on cases that they were not fitted to."""
 
-from collections.abc import Callable
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -10,16 +10,18 @@ import optax
 from jax import Array
 from jax.sharding import Mesh
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_traced
-from jaxscore._core.options import check_count
-from jaxscore.models.base import Model
+from jaxscore._core.arrays import ArrayLike, Packed, PyTree, as_float, is_traced
+from jaxscore._core.missing import by_row
+from jaxscore._core.options import accepted_by, check_count
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.backtesting import backtest
-from jaxscore.training.data import as_data, as_model, as_params
+from jaxscore.training.backtesting import run_backtest
+from jaxscore.training.data import ScoreArgs, read_data
+from jaxscore.training.dataset import Dataset
 from jaxscore.training.mapping import map_jobs
-from jaxscore.training.objective import Objective, make_sample
+from jaxscore.training.objective import Objective, known_outcomes
 from jaxscore.training.plan import Plan
+from jaxscore.training.start import Fixed, ModelLike, Start, as_model
 
 
 class HeldOut(NamedTuple):
@@ -49,8 +51,25 @@ def _settle_min_train(min_train: int | None, cases: int) -> int:
     return int(min_train)
 
 
+def _share_args(data: Dataset, score: Score, train_on: Score | None) -> tuple[Dataset, Dataset]:
+    """The data for training and for judging, each with the arguments that its score takes."""
+    if train_on is None:
+        return data, data
+    training, judging = (
+        dataclasses.replace(
+            data,
+            case_args=accepted_by(each, data.case_args),
+            shared_args=Packed.of(accepted_by(each, data.shared_args.unpack())),
+        )
+        for each in (train_on, score)
+    )
+    if unused := data.score_args.keys() - {*training.score_args, *judging.score_args}:
+        raise TypeError(f"Neither `score` nor `train_on` takes the `score_args` {sorted(unused)}.")
+    return training, judging
+
+
 def prequential(
-    model: Model | Callable[[PyTree, Any], Any],
+    model: ModelLike,
     y: ArrayLike,
     x: Any = None,
     score: Score = log_score,
@@ -60,6 +79,11 @@ def prequential(
     min_train: int | None = None,
     refit_every: int = 1,
     train_on: Score | None = None,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    skip_missing: bool = False,
+    ordered: bool = False,
+    fixed: Fixed = None,
     **options: Any,
 ) -> HeldOut:
     """Score each case by a model fitted to all the cases before it.
@@ -68,11 +92,14 @@ def prequential(
     Raftery (2004). With the log score it approximates minus the log integrated likelihood.
 
     Args:
-        model: As in `fit`, like `y`, `x`, `key` and `optimizer`.
+        model: As in `fit`, like `y`, `x`, `key`, `optimizer`, `ordered` and `fixed`.
         score: The score of the held-out cases.
         min_train: How many cases the first fit sees; by default, a fifth.
         refit_every: Refit after this many cases.
         train_on: The score to fit by, if it is not `score`.
+        weights: As in `fit`. They also weight the `total`.
+        score_args: As in `fit`. With `train_on`, each score is given those that it takes.
+        skip_missing: As in `fit`. A missing case has a NaN score, and adds nothing to the `total`.
         **options: `params`, `steps`, `batch_size`, `mesh` and `progress`, as in `backtest`.
 
     Returns:
@@ -83,13 +110,23 @@ def prequential(
         >>> print(f"{run.total:.4f}")
         0.9189
     """
-    y, x = as_data(as_model(model, options.get("params")), y, x)
-    first = _settle_min_train(min_train, len(y))
-    options |= {"window": first, "refit_every": refit_every, "expanding": True}
-    run = backtest(model, y, x, train_on or score, key, optimizer, **options)
-    scores, refit = score(run.forecasts, run.y), np.arange(len(y) - first) // refit_every
-    sizes = jnp.asarray(first + refit * refit_every)
-    return HeldOut(scores, jnp.sum(scores), sizes, run.converged[refit])
+    model = as_model(model, options.get("params"))
+    data, _ = read_data(model, y, x, weights, score_args, skip_missing, ordered)
+    first = _settle_min_train(min_train, data.rows)
+    training, judging = _share_args(data, score, train_on)
+    options |= {"optimizer": optimizer, "fixed": fixed}
+    run = run_backtest(model, training, train_on or score, key, first, refit_every, True, **options)
+
+    later = judging.take(slice(first, None))
+    scores = score(run.forecasts, later.y, **later.score_args)
+    weighted = scores if later.weights is None else by_row(later.weights, scores) * scores
+    if later.counted is not None:
+        weighted = jnp.where(
+            by_row(known_outcomes(later.target, scores.shape), scores), weighted, 0
+        )
+    refit = np.arange(later.rows) // refit_every
+    sizes = jnp.cumsum(data.observed)[first + refit * refit_every - 1]
+    return HeldOut(scores, jnp.sum(weighted), sizes, run.converged[refit])
 
 
 def _fold(
@@ -97,26 +134,26 @@ def _fold(
     plan: Plan,
     score: Score,
     key: Array,
-    params: PyTree,
-    y: Array,
-    x: PyTree,
-    sizes: tuple[int, int, int],
+    start: Start,
+    training: Dataset,
+    judging: Dataset,
+    least: int,
+    folds: int,
 ) -> tuple[Array, Array, Array]:
     size_key, order_key, fit_key = jax.random.split(jax.random.fold_in(key, number), 3)
-    least, choices, folds = sizes
+    rows, choices = training.rows, training.rows - least
     # One size from each of `folds` equal strata: uniform overall, with less noise.
     share = (number + jax.random.uniform(size_key)) / folds
     size = least + jnp.minimum((share * choices).astype(int), choices - 1)
-    # Shapes cannot vary, so the other cases are present but count for nothing.
-    chosen = jax.random.permutation(order_key, len(y)) < size
-    fit = plan.run(fit_key, make_sample(plan.model, y, x, chosen), None, params)
-    held_out = make_sample(plan.model, y, x, ~chosen)
+    order = jnp.arange(rows) if training.ordered else jax.random.permutation(order_key, rows)
+    training, held_out = training.only(order < size), judging.only(order >= size).made_safe()
+    fit = plan.run(fit_key, start, training)
     loss = Objective(plan.model, score).mean(fit.params, fit.stats, held_out)[0]
-    return loss, size, fit.converged
+    return loss, jnp.sum(training.observed), fit.converged
 
 
 def cross_validate(
-    model: Model | Callable[[PyTree, Any], Any],
+    model: ModelLike,
     y: ArrayLike,
     x: Any = None,
     score: Score = log_score,
@@ -126,12 +163,17 @@ def cross_validate(
     folds: int = 100,
     min_train: int | None = None,
     train_on: Score | None = None,
+    weights: ArrayLike | None = None,
+    score_args: ScoreArgs = None,
+    skip_missing: bool = False,
+    ordered: bool = False,
     params: PyTree = None,
+    fixed: Fixed = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
     **options: Any,
 ) -> HeldOut:
-    """Random-fold cross-validation, for cases that come in no order.
+    """Random-fold cross-validation.
 
     Each fold fits a random subset, whose size is uniform from `min_train` to all but one, and
     scores the other cases. The `total` estimates the prequential score averaged over all
@@ -139,12 +181,15 @@ def cross_validate(
     and `min_train` get the same folds.
 
     Args:
-        model: As in `fit`, like `y`, `x`, `optimizer` and `params`.
+        model: As in `fit`, like `y`, `x`, `optimizer`, `skip_missing`, `params` and `fixed`.
         score: The score of the held-out cases.
         key: Seeds the folds and the fits; the default is seed 0.
         folds: How many subsets to fit.
         min_train: The smallest subset; by default, a fifth of the cases.
         train_on: The score to fit by, if it is not `score`.
+        weights: As in `fit`. They also weight the held-out scores. A row stays whole in its fold.
+        score_args: As in `fit`. With `train_on`, each score is given those that it takes.
+        ordered: Fit each fold to the first cases rather than to a random subset.
         mesh: Spread the fits over these devices; by default, over all local ones.
         progress: Show a bar; by default, only on a terminal.
         **options: `steps` and `batch_size`, as in `fit`.
@@ -157,19 +202,29 @@ def cross_validate(
         >>> print(f"{js.cross_validate(js.Unconditional(), y, folds=10).scores.mean():.1f}")
         1.4
     """
-    model, params = as_model(model, params), as_params(params)
-    if model.is_time_series:
-        raise ValueError("Random folds would let a time series see its future: use `prequential`.")
-    y, x = as_data(model, y, x)
+    model, start = as_model(model, params), Start.of(params, fixed)
+    if model.is_time_series and not ordered:
+        raise ValueError(
+            "Random folds would let a time series see its future: use `prequential`, or pass "
+            "`ordered=True`."
+        )
+    data = read_data(model, y, x, weights, score_args, skip_missing, ordered)[0].compact()
     check_count("folds", folds, 1)
-    least = _settle_min_train(min_train, len(y))
-    plan = Plan.choose(model, train_on or score, params, optimizer=optimizer, **options)
+    least = _settle_min_train(min_train, data.rows)
+    plan = Plan.choose(model, train_on or score, start.params, optimizer=optimizer, **options)
+    start.check(model, data)
     key = jax.random.key(0) if key is None else key
-    shared = (plan, score, key, params, y, x, (least, len(y) - least, int(folds)))
+    shared = (plan, score, key, start, *_share_args(data, score, train_on), least, int(folds))
     scores, sizes, converged = map_jobs(
         _fold, folds, *shared, mesh=mesh, progress=progress, label="Validating"
     )
-    return HeldOut(scores, (len(y) - least) * jnp.mean(scores), sizes, converged)
+    # Ordered cases that end in gaps leave some folds with nothing to score.
+    has_cases = sizes < jnp.sum(data.observed)
+    scored = data.take(slice(least, None)) if data.ordered else data
+    worth = jnp.sum(scored.observed_weights) * (data.rows - least) / scored.rows
+    return HeldOut(
+        scores, worth.astype(scores.dtype) * jnp.mean(scores, where=has_cases), sizes, converged
+    )
 
 
 def log_bayes_factor(scores_a: HeldOut | ArrayLike, scores_b: HeldOut | ArrayLike) -> Array:

@@ -79,7 +79,7 @@ def test_damaged_foreign_and_newer_files_are_named(tmp_path):
     for arrays, message in [
         ({"weights": np.ones(3)}, "not a saved jaxscore fit"),
         ({"header": np.array([print], object)}, "not a saved fit"),
-        ({"header": json.dumps({"kind": "jaxscore fit", "format": 2})}, "newer jaxscore"),
+        ({"header": json.dumps({"kind": "jaxscore fit", "format": 99})}, "newer jaxscore"),
     ]:
         np.savez(path, **arrays)
         with pytest.raises(ValueError, match=message):

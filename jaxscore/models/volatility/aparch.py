@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.constraints import angle_between, between
+from jaxscore.models.volatility.lags import padded
 from jaxscore.models.volatility.persistence import constrain_sum, guess_intercept, unconstrain_sum
 from jaxscore.models.volatility.process import Process, present, spread_over
 
@@ -67,6 +68,12 @@ class APARCHProcess(Process):
         size = jnp.abs(shock) - self.by_lag(coefficients, "gamma") * shock
         power = jnp.where(size == 0, 0.0, jnp.where(size == 0, 1.0, size) ** coefficients["delta"])
         return self.by_lag(coefficients, "alpha") * power
+
+    def _gap_impact(
+        self, coefficients: Coefficients, level: Array, downside_share: Array | float
+    ) -> Array:
+        weights = coefficients["alpha"] * self._normal_power_mean(coefficients)
+        return padded(weights, self.lags) * level
 
     def presample(
         self, coefficients: Coefficients, variance: Array, shocks: Array | None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.constraints import share_angles, shares
 from jaxscore.models.volatility.process import Process, present, spread_over
 

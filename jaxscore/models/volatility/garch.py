@@ -6,7 +6,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.lags import padded
 from jaxscore.models.volatility.persistence import constrain_sum, guess_intercept, unconstrain_sum
 from jaxscore.models.volatility.process import Process, present, spread_over
@@ -60,6 +60,11 @@ class GARCHProcess(Process):
         if self.o:
             weights += self.by_lag(coefficients, "gamma") * downside_share
         return weights * level
+
+    def _gap_impact(
+        self, coefficients: Coefficients, level: Array, downside_share: Array | float
+    ) -> Array:
+        return self.expected_impact(coefficients, level, downside_share)
 
     def presample(
         self, coefficients: Coefficients, variance: Array, shocks: Array | None

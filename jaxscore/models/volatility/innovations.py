@@ -11,7 +11,7 @@ from jaxscore.distributions.families.ged import GED
 from jaxscore.distributions.families.normal import Normal
 from jaxscore.distributions.families.skew_t import SkewT
 from jaxscore.distributions.families.student_t import StudentT
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.constraints import angle_between, between
 from jaxscore.numerics.special import student_t
 
@@ -95,12 +95,12 @@ class SkewTInnovation(StudentTInnovation):
         # Mirrored to a negative skew, all the negative shocks lie in the left half.
         df, skew = coefficients["df"], coefficients["skew"]
         shock = SkewT.from_moments(df, -jnp.abs(skew), 0.0, 1.0)
-        stretch = 1 - shock.skew
-        edge = -shock.loc / (stretch * shock.scale)
+        left = 1 - shock.skew
+        edge = -shock.loc / (left * shock.scale)
         mass = student_t.cdf(edge, df)
         first = -(df + edge**2) / (df - 1) * jnp.exp(student_t.log_pdf(edge, df))
         second = (edge * first * (df - 1) + df * mass) / (df - 2)
-        share = stretch**3 * shock.scale**2 * (second - 2 * edge * first + edge**2 * mass)
+        share = left**3 * shock.scale**2 * (second - 2 * edge * first + edge**2 * mass)
         return jnp.where(skew < 0, share, 1 - share)
 
 

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.options import check_count
-from jaxscore.models.base import Coefficients, observed_moments
+from jaxscore.models.coefficients import Coefficients
+from jaxscore.models.statistics import observed_moments
 from jaxscore.models.volatility.lags import advance, padded
 from jaxscore.numerics.solvers.recurrence import delay, linear_recurrence
 
@@ -92,6 +93,17 @@ class ARMA:
         by_value, by_shock = self._weights(coefficients, deviations.dtype)
         drive = sum(w * delay(deviations, lag) for lag, w in enumerate(by_value + by_shock, 1))
         return linear_recurrence(-by_shock[: self.ma], jnp.asarray(drive))
+
+    def _fill_gaps(self, coefficients: Coefficients, deviations: Array) -> Array:
+        """The deviations, with its forecast in each gap, so that the shock there is zero."""
+        gaps = jnp.isnan(deviations)
+        known = jnp.where(gaps, 0.0, deviations)
+        if not self.ar + self.ma:
+            return known
+        by_value, by_shock = self._weights(coefficients, deviations.dtype)
+        drive = sum(w * delay(known, lag) for lag, w in enumerate(by_value + by_shock, 1))
+        weights = jnp.where(gaps, by_value[:, None], -by_shock[:, None])
+        return jnp.where(gaps, linear_recurrence(weights, jnp.asarray(drive)), known)
 
     def start(self, dtype: jnp.dtype) -> Array:
         """The state before the sample. A state's first entry is the next day's `memory`."""

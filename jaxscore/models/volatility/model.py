@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import chex
 import jax
@@ -10,13 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, as_inputs, common_precision
+from jaxscore._core.missing import blank_rows, complete_rows, fill_forward, may_be_missing
 from jaxscore.distributions.base import Forecast
-from jaxscore.models.base import Coefficients, Model, observed_moments
+from jaxscore.models.coefficients import Coefficients
+from jaxscore.models.series import SeriesModel, blank_unknown
+from jaxscore.models.statistics import observed_moments
 from jaxscore.models.volatility.innovations import Innovation
 from jaxscore.models.volatility.mean import ARMA
 from jaxscore.models.volatility.process import Process
-from jaxscore.models.volatility.regressors import as_regressors, check_regressors
+from jaxscore.models.volatility.regressors import Regressors, as_regressors, check_regressors
 
 _FEWEST_DAYS = 20
 
@@ -31,8 +34,15 @@ def as_series(y: ArrayLike) -> Array:
     return y
 
 
+class _State(NamedTuple):
+    """What the past adds to the mean, and to the level, of each coming day."""
+
+    mean: Array
+    process: Array
+
+
 @dataclass(frozen=True)
-class VolatilityModel(Model):
+class VolatilityModel(SeriesModel):
     """y[t] = mean[t] + σ[t] z[t], from three parts that can each be replaced.
 
     `GARCH`, `EGARCH`, `APARCH` and `RiskMetrics` build the usual combinations.
@@ -46,8 +56,6 @@ class VolatilityModel(Model):
     mean: ARMA
     process: Process
     innovation: Innovation
-
-    is_time_series: ClassVar[bool] = True
 
     def __str__(self) -> str:
         parts = (self.mean, self.process, self.innovation)
@@ -67,7 +75,8 @@ class VolatilityModel(Model):
             )
 
     def _describe(self, y: Array, x: Any) -> PyTree:
-        y, (in_mean, in_variance) = common_precision((y, as_regressors(x, len(y))))
+        y, x = common_precision((y, as_regressors(x, len(y))))
+        y, (in_mean, in_variance) = blank_rows(y, complete_rows(x, len(y))), fill_forward(x)
         # The start depends on the residuals at the current coefficients, so the sample is kept.
         stats = self.mean.describe(y, in_mean) | {"y": y}
         if in_mean is not None:
@@ -132,29 +141,119 @@ class VolatilityModel(Model):
     def means(self, coefficients: Coefficients, y: Array, x: Array | None) -> Array:
         """Each day's conditional mean: one number if it never changes."""
         baseline = self.mean.baseline(coefficients, x)
-        return jnp.asarray(baseline + self.mean.memory(coefficients, y - baseline), y.dtype)
+        deviations = self.mean._fill_gaps(coefficients, y - baseline)
+        return jnp.asarray(baseline + self.mean.memory(coefficients, deviations), y.dtype)
 
     def start(self, coefficients: Coefficients, stats: PyTree) -> Array:
         """The state of the volatility before the first day."""
         if "start_variance" in stats:
             return self.process.start(coefficients, stats["start_variance"], None)
-        observed = ~jnp.isnan(stats["y"])
-        y = jnp.where(observed, stats["y"], 0.0)
-        shocks = y - self.means(coefficients, y, stats.get("x"))
+        y, observed = stats["y"], ~jnp.isnan(stats["y"])
+        shocks = jnp.where(observed, y, 0.0) - self.means(coefficients, y, stats.get("x"))
         variance = jnp.mean(shocks**2, where=observed)
         return self.process.start(coefficients, variance, jnp.where(observed, shocks, jnp.nan))
 
-    def apply(self, params: PyTree, stats: PyTree, y: ArrayLike, /, x: Any = None) -> Forecast:
-        """The forecast of each y[t], from the values before it."""
+    def initial_state(self, coefficients: Coefficients, stats: PyTree) -> _State:
+        level = self.start(coefficients, stats)
+        return _State(self.mean.start(level.dtype), level)
+
+    def _mean_and_level(
+        self, coefficients: Coefficients, state: _State, x: Regressors
+    ) -> tuple[Array, Array]:
+        mean = self.mean.baseline(coefficients, x.mean) + state.mean[..., 0]
+        return mean, self.process.intercept(coefficients, x.variance) + state.process[..., 0]
+
+    def _distribution(self, coefficients: Coefficients, mean: Array, level: Array) -> Forecast:
+        std = self.process.volatility(coefficients, level)
+        return self.innovation.distribution(coefficients, mean, std)
+
+    def _advance(
+        self, coefficients: Coefficients, state: _State, level: Array, shock: Array, impact: Array
+    ) -> _State:
+        return _State(
+            self.mean.step(coefficients, state.mean, shock),
+            self.process.step(coefficients, state.process, level, impact),
+        )
+
+    def predict(self, coefficients: Coefficients, state: _State, x: Regressors) -> Forecast:
+        return self._distribution(coefficients, *self._mean_and_level(coefficients, state, x))
+
+    def step(self, coefficients: Coefficients, state: _State, y: Array, x: Regressors) -> _State:
+        mean, level = self._mean_and_level(coefficients, state, x)
+        impact = self.process.impact(coefficients, y - mean, level)
+        return self._advance(coefficients, state, level, y - mean, impact)
+
+    def skip(self, coefficients: Coefficients, state: _State, x: Regressors) -> _State:
+        """The state after a gap, whose shock moves the mean and the variance by its average."""
+        level = self._mean_and_level(coefficients, state, x)[1]
+        downside_share = self.innovation.downside_share(coefficients)
+        impact = self.process._gap_impact(coefficients, level, downside_share)
+        return self._advance(coefficients, state, level, 0 * level, impact)
+
+    def apply(
+        self,
+        params: PyTree,
+        stats: PyTree,
+        y: ArrayLike,
+        /,
+        x: Any = None,
+        *,
+        has_gaps: bool | None = None,
+    ) -> Forecast:
+        """The forecast of each y[t], from the values before it.
+
+        It gives what `step` would, with all the work that it can outside the loop over the days.
+        Under `jit`, `has_gaps=False` promises that nothing is missing, which saves a little more.
+        """
+        has_gaps = may_be_missing((as_series(y), as_inputs(x))) if has_gaps is None else has_gaps
+        c, stats, y, x = self._prepare(params, stats, y, x)
+        if has_gaps:
+            return blank_unknown(self._apply_over_gaps(c, stats, y, x), x)
+        means, intercept = self.means(c, y, x.mean), self.process.intercept(c, x.variance)
+        levels = self.process.levels(c, self.start(c, stats), intercept, y - means)
+        chex.assert_equal_shape([levels, y])
+        return self._distribution(c, means, levels)
+
+    def _apply_over_gaps(self, c: Coefficients, stats: PyTree, y: Array, x: Regressors) -> Forecast:
+        if self.process.has_feedback:
+            return self.predict(c, self._filter(c, stats, y, x)[1], fill_forward(x))
+        observed, x = complete_rows((y, x), len(y)), fill_forward(x)
+        means = self.means(c, blank_rows(y, observed), x.mean)
+        levels = self.process._levels_over_gaps(
+            c,
+            self.start(c, stats),
+            self.process.intercept(c, x.variance),
+            jnp.where(observed, y - means, 0.0),
+            observed,
+            self.innovation.downside_share(c),
+        )
+        return self._distribution(c, means, levels)
+
+    def _prepare(
+        self, params: PyTree, stats: PyTree, y: ArrayLike, x: Any, horizon: int = 0
+    ) -> tuple[Coefficients, PyTree, Array, Regressors]:
         y = as_series(y)
-        params, stats, y, x = common_precision((params, stats, y, as_regressors(x, len(y))))
+        x = as_regressors(x, len(y) + horizon)
+        params, stats, y, x = common_precision((params, stats, y, x))
         coefficients = self.coefficients(params, stats)
         check_regressors(x, coefficients)
-        means = self.means(coefficients, y, x.mean)
-        intercept = self.process.intercept(coefficients, x.variance)
-        levels = self.process.levels(
-            coefficients, self.start(coefficients, stats), intercept, y - means
-        )
-        chex.assert_equal_shape([levels, y])
-        volatility = self.process.volatility(coefficients, levels)
-        return self.innovation.distribution(coefficients, means, volatility)
+        return coefficients, stats, y, x
+
+    # The innovations are the standardised shocks z, which spares each day a quantile.
+
+    def _innovations(self, coefficients: Coefficients, key: Array, like: Array) -> Array:
+        one = jnp.ones((), like.dtype)
+        standard = self.innovation.distribution(coefficients, 0 * one, one)
+        return standard.sample(seed=key, sample_shape=like.shape)
+
+    def _residual(
+        self, coefficients: Coefficients, state: _State, y: Array, x: Regressors, key: Array
+    ) -> Array:
+        mean, level = self._mean_and_level(coefficients, state, x)
+        return (y - mean) / self.process.volatility(coefficients, level)
+
+    def _outcome(
+        self, coefficients: Coefficients, state: _State, innovation: Array, x: Regressors
+    ) -> Array:
+        mean, level = self._mean_and_level(coefficients, state, x)
+        return mean + self.process.volatility(coefficients, level) * innovation

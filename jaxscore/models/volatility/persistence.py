@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.constraints import angle_between, between, share_angles, shares
 
 # omega is measured against 1 - persistence, which frees the average level from the other

@@ -2,6 +2,7 @@
 
 import abc
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import jax
@@ -9,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._core.options import check_count
-from jaxscore.models.base import Coefficients
+from jaxscore.models.coefficients import Coefficients
+from jaxscore.models.series import has_begun
 from jaxscore.models.volatility.lags import advance, padded
 from jaxscore.numerics.solvers.recurrence import delay, linear_recurrence
 
@@ -81,6 +83,12 @@ class Process(abc.ABC):
             "use `forecast_paths(...).variance()`."
         )
 
+    def _gap_impact(
+        self, coefficients: Coefficients, level: Array, downside_share: Array | float
+    ) -> Array:
+        """What stands in for the `impact` of a missing day: its mean, or else a presample day's."""
+        return self.presample(coefficients, self.volatility(coefficients, level) ** 2, None)[1]
+
     @property
     def lags(self) -> int:
         """How many days ahead one day reaches."""
@@ -127,6 +135,32 @@ class Process(abc.ABC):
         drive = intercept + padded(state[: len(shocks)], len(shocks))
         drive += sum(delay(impact, lag) for lag, impact in enumerate(impacts, 1))
         return linear_recurrence(self.by_lag(coefficients, "beta")[: self.q], drive)
+
+    def _levels_over_gaps(
+        self,
+        coefficients: Coefficients,
+        state: Array,
+        intercept: Array,
+        shocks: Array,
+        observed: Array,
+        downside_share: Array | float,
+    ) -> Array:
+        """`levels` for a process without feedback, when only some `shocks` were `observed`."""
+        # A gap's impact is linear in its level, so it adds to that day's betas.
+        typical = jnp.mean(intercept) + state[0]
+        gap_impact = partial(self._gap_impact, coefficients, downside_share=downside_share)
+        at_typical, per_level = jax.jvp(gap_impact, (typical,), (jnp.ones_like(typical),))
+        weights = self.by_lag(coefficients, "beta")[:, None] + jnp.where(
+            observed, 0.0, per_level[:, None]
+        )
+        impacts = jax.vmap(lambda e: self.impact(coefficients, e, state[0]), out_axes=1)(shocks)
+        impacts = jnp.where(observed, impacts, (at_typical - per_level * typical)[:, None])
+
+        begun, age = has_begun(observed), jnp.arange(len(shocks)) - jnp.argmax(observed)
+        drive = intercept + sum(jnp.where(age == lag, s, 0.0) for lag, s in enumerate(state))
+        drive += sum(delay(row, lag) for lag, row in enumerate(jnp.where(begun, impacts, 0.0), 1))
+        levels = linear_recurrence(weights, jnp.where(begun, drive, 0.0))
+        return jnp.where(begun, levels, intercept + state[0])
 
 
 def present(**coefficients: Array) -> Coefficients:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from jaxscore._core.arrays import as_float
+from jaxscore.models.series import check_days
 
 
 class Regressors(NamedTuple):
@@ -25,11 +26,9 @@ def as_regressors(x: Any, days: int) -> Regressors:
         if values is None:
             return None
         values = as_float(values, "x")
-        if values.ndim not in (1, 2) or len(values) != days:
-            raise ValueError(
-                f"`x` has shape {values.shape} but needs {days} rows: one for each day of `y` "
-                "and for each day to be forecast beyond it."
-            )
+        check_days(values, days)
+        if values.ndim > 2:
+            raise ValueError(f"`x` must have one row a day, but it has shape {values.shape}.")
         return values[:, None] if values.ndim == 1 else values
 
     return Regressors(matrix(given.get("mean")), matrix(given.get("variance")))

@@ -16,17 +16,9 @@ _LONGEST_FIRST_STEP = 0.1
 _MOST_TRIALS, _MOST_IDLE = 20, 12
 
 
-class Minimum(NamedTuple):
-    """Where a search ended. Gradients are measured in the objective's own unit."""
+class Search(NamedTuple):
+    """The state of a search. Gradients are measured in the objective's own `unit`."""
 
-    point: Array
-    value: Array
-    gradient_norm: Array  #: The largest entry of the gradient.
-    stalled: Array  #: Whether it ended because not even the steepest direction led down.
-    evaluations: Array
-
-
-class _Search(NamedTuple):
     point: Array
     value: Array
     gradient: Array
@@ -39,6 +31,21 @@ class _Search(NamedTuple):
     trials: Array  # Along this direction.
     idle: Array  # Line searches since the last real progress; a failed one counts four.
     evaluations: Array
+    history: Array  # The value after each evaluation.
+
+    @property
+    def gradient_norm(self) -> Array:
+        """The largest entry of the gradient."""
+        return _largest(self.gradient * _sizes(self.point)) / self.unit
+
+    @property
+    def stalled(self) -> Array:
+        """Whether not even the steepest direction leads down."""
+        return self.idle >= _MOST_IDLE
+
+    def has_ended(self, tolerance: float) -> Array:
+        """Whether there is nothing to gain from going on."""
+        return (self.evaluations > 0) & (~(self.gradient_norm > tolerance) | self.stalled)
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -64,11 +71,7 @@ def _bfgs_update(inverse_hessian: Array, s: Array, y: Array) -> Array:
     return jnp.where(curvature > 0, inverse_hessian + change / curvature, inverse_hessian)
 
 
-def _gradient_norm(search: _Search) -> Array:
-    return _largest(search.gradient * _sizes(search.point)) / search.unit
-
-
-def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Search:
+def _advance(search: Search, value: Array, unit: Array, gradient: Array) -> Search:
     """Take in one trial: move there and take a new direction, or go on with the line search."""
     first = search.evaluations == 0
     derivative, new_derivative = (
@@ -77,7 +80,8 @@ def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Se
     )
     rise = value - search.value
     noise = 8 * jnp.finfo(value.dtype).eps * (jnp.abs(search.value) + search.unit)
-    # Near the minimum the rise is rounding error, so the derivative decides (Hager and Zhang, 2005).
+    # Near the minimum the rise is rounding error, so the derivative decides (Hager and
+    # Zhang, 2005).
     lower = (rise <= _WOLFE_DECREASE * search.step * derivative) | (
         (rise <= noise) & (new_derivative <= -0.8 * derivative)
     )
@@ -103,9 +107,10 @@ def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Se
     inverse_hessian = jnp.where(restart, fresh, inverse_hessian)
     direction = -_dot(inverse_hessian, gradient)
     reach = jnp.where(restart, _LONGEST_FIRST_STEP, 1.0) / _largest(direction / _sizes(point))
-    return _Search(
+    value = jnp.where(accept, value, search.value)
+    return Search(
         point=point,
-        value=jnp.where(accept, value, search.value),
+        value=value,
         gradient=gradient,
         unit=unit,
         inverse_hessian=inverse_hessian,
@@ -118,38 +123,14 @@ def _advance(search: _Search, value: Array, unit: Array, gradient: Array) -> _Se
         trials=jnp.where(line_ends, 0, search.trials + 1),
         idle=jnp.where(accept & (rise < -noise), 0, search.idle + exhausted * 4 + accept),
         evaluations=search.evaluations + 1,
+        history=search.history.at[search.evaluations].set(value),
     )
 
 
-def minimize(
-    objective: Callable[[Array], tuple[Array, Array]],
-    start: Array,
-    *,
-    tolerance: float,
-    evaluations: int,
-) -> Minimum:
-    """Minimise until no entry of the gradient exceeds `tolerance` units.
-
-    `objective` returns its value and a unit, the size of a difference that matters.
-    """
-
-    def stalled(search: _Search) -> Array:
-        return search.idle >= _MOST_IDLE
-
-    def unfinished(search: _Search) -> Array:
-        return (
-            (_gradient_norm(search) > tolerance)
-            & ~stalled(search)
-            & (search.evaluations < evaluations)
-        )
-
-    def try_step(search: _Search) -> _Search:
-        trial = search.point + search.step * search.direction
-        (value, unit), gradient = jax.value_and_grad(objective, has_aux=True)(trial)
-        return _advance(search, value.astype(start.dtype), unit.astype(start.dtype), gradient)
-
+def begin(start: Array, evaluations: int) -> Search:
+    """A search from `start`, with room in its history for this many evaluations."""
     zero, count = jnp.zeros((), start.dtype), jnp.zeros((), jnp.int32)
-    search = _Search(
+    return Search(
         point=start,
         value=zero,
         gradient=jnp.ones_like(start),
@@ -162,8 +143,27 @@ def minimize(
         trials=count,
         idle=count,
         evaluations=count,
+        history=jnp.full(evaluations, jnp.nan, start.dtype),
     )
-    search = lax.while_loop(lambda s: (s.evaluations == 0) | unfinished(s), try_step, search)
-    return Minimum(
-        search.point, search.value, _gradient_norm(search), stalled(search), search.evaluations
+
+
+def minimize(
+    objective: Callable[[Array], tuple[Array, Array]],
+    search: Search,
+    *,
+    tolerance: float,
+    until: Array,
+) -> Search:
+    """Go on until no entry of the gradient exceeds `tolerance` units, or to evaluation `until`.
+
+    `objective` returns its value and a unit, the size of a difference that matters.
+    """
+
+    def try_step(search: Search) -> Search:
+        trial = search.point + search.step * search.direction
+        (value, unit), gradient = jax.value_and_grad(objective, has_aux=True)(trial)
+        return _advance(search, value.astype(trial.dtype), unit.astype(trial.dtype), gradient)
+
+    return lax.while_loop(
+        lambda search: ~search.has_ended(tolerance) & (search.evaluations < until), try_step, search
     )

@@ -12,44 +12,52 @@ def delay(series: Array, lag: int) -> Array:
 
 
 def _sequential(weights: Array, drive: Array, *, reverse: bool) -> Array:
-    lags = list(weights)
+    varies, constant = weights.ndim > 1, list(weights)
 
-    def step(recent: list[Array], push: Array) -> tuple[list[Array], Array]:
+    def step(recent: list[Array], given: tuple[Array, list[Array]]) -> tuple[list[Array], Array]:
+        push, lags = given[0], given[1] if varies else constant
         value = sum((w * r for w, r in zip(lags, recent, strict=True)), start=push)
         return [value, *recent[:-1]], value
 
-    return lax.scan(step, [jnp.zeros_like(drive[0])] * len(lags), drive, reverse=reverse)[1]
+    rest = [jnp.zeros_like(drive[0])] * len(weights)
+    return lax.scan(step, rest, (drive, constant if varies else []), reverse=reverse)[1]
 
 
 def _parallel(weights: Array, drive: Array, *, reverse: bool) -> Array:
     order = len(weights)
-    companion = jnp.eye(order, k=-1, dtype=weights.dtype).at[0].set(weights)
+    shifts = jnp.broadcast_to(jnp.eye(order, k=-1, dtype=weights.dtype), (len(drive), order, order))
+    companions = shifts.at[:, 0].set(weights.T)
     pushes = jnp.pad(drive[:, None, None], ((0, 0), (0, order - 1), (0, 0)))
 
     def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
         matrix, push = (jnp.matmul(late[0], part, precision="highest") for part in early)
         return matrix, push + late[1]
 
-    matrices = jnp.broadcast_to(companion, (len(drive), order, order))
-    return lax.associative_scan(compose, (matrices, pushes), reverse=reverse)[1][:, 0, 0]
+    return lax.associative_scan(compose, (companions, pushes), reverse=reverse)[1][:, 0, 0]
 
 
 def linear_recurrence(weights: Array, drive: Array) -> Array:
     """Solve v[t] = drive[t] + weights[0] v[t - 1] + weights[1] v[t - 2] + ..., starting at rest.
 
-    Posed as a triangular system, its gradient is the same recurrence run backwards, so nothing
+    A lag may have a weight for each day, on a second axis: that of the v which it multiplies.
+    Posed as a triangular system, the gradient is the same recurrence run backwards, so nothing
     but a multiply-add is ever inside the loop.
     """
     if not weights.size:
         return drive
 
     def residual(v: Array) -> Array:
+        if weights.ndim > 1:
+            return v - sum(delay(w * v, lag) for lag, w in enumerate(weights, 1))
         return v - sum(w * delay(v, lag) for lag, w in enumerate(weights, 1))
 
+    forward = weights
+    if weights.ndim > 1:
+        forward = jnp.stack([delay(w, lag) for lag, w in enumerate(weights, 1)])
     solve = _sequential if fusion.on_cpu() else _parallel
     return lax.custom_linear_solve(
         residual,
         drive,
-        lambda _, drive: solve(weights, drive, reverse=False),
+        lambda _, drive: solve(forward, drive, reverse=False),
         lambda _, drive: solve(weights, drive, reverse=True),
     )

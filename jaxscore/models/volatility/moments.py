@@ -1,0 +1,54 @@
+"""The exact mean and variance of the days after a series."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore.models.ahead import FilteredState
+from jaxscore.models.volatility.model import VolatilityModel
+
+
+class Moments(NamedTuple):
+    """Forecasts for 1, 2, ... days ahead."""
+
+    mean: Array
+    variance: Array  #: Of the series, which an ARMA mean makes larger than that of the shock.
+    shock_variance: Array
+
+
+def _shock_variances(model: VolatilityModel, filtered: FilteredState) -> Array:
+    c, process = filtered.coefficients, model.process
+    intercepts = jnp.full(filtered.horizon, process.intercept(c, filtered.future_x.variance))
+    if filtered.horizon == 1:
+        return process.volatility(c, intercepts + filtered.state.process[0]) ** 2
+    downside_share = model.innovation.downside_share(c)
+
+    def day(state: Array, intercept: Array) -> tuple[Array, Array]:
+        level = intercept + state[0]
+        impact = process.expected_impact(c, level, downside_share)
+        return process.step(c, state, level, impact), level
+
+    return lax.scan(day, filtered.state.process, intercepts)[1]
+
+
+def moments(filtered: FilteredState) -> Moments:
+    """The mean and variance of each coming day."""
+    model, c = filtered.model, filtered.coefficients
+    if not isinstance(model, VolatilityModel):
+        raise TypeError(
+            f"{type(model).__name__} has no formula for its moments ahead: take the `mean()` and "
+            "`variance()` of `forecast_paths`."
+        )
+
+    def day(state: Array, shock: Array) -> tuple[Array, Array]:
+        return model.mean.step(c, state, shock), state[0] + shock
+
+    variances = _shock_variances(model, filtered)
+    start, calm = filtered.state.mean, jnp.zeros_like(variances)
+    impulse_response = lax.scan(day, jnp.zeros_like(start), calm.at[0].set(1))[1]
+    return Moments(
+        mean=model.mean.baseline(c, filtered.future_x.mean) + lax.scan(day, start, calm)[1],
+        variance=jnp.convolve(impulse_response**2, variances, precision="highest")[: len(calm)],
+        shock_variance=variances,
+    )

@@ -49,7 +49,7 @@ def _for_each_series(value: Any, shape: tuple[int, ...], is_turned: bool) -> Any
 class Panel(NamedTuple):
     """The arguments of `fit` for several series, which lie on the first axis unless `shared`."""
 
-    y: Array
+    y: Array | np.ndarray
     x: PyTree
     weights: Array | None
     score_args: dict[str, Any]

@@ -94,16 +94,18 @@ class ARMA:
         drive = sum(w * delay(deviations, lag) for lag, w in enumerate(by_value + by_shock, 1))
         return linear_recurrence(-by_shock[: self.ma], jnp.asarray(drive))
 
-    def _fill_gaps(self, coefficients: Coefficients, deviations: Array) -> Array:
-        """The deviations, with its forecast in each gap, so that the shock there is zero."""
-        gaps = jnp.isnan(deviations)
-        known = jnp.where(gaps, 0.0, deviations)
+    def _fill_gaps(
+        self, coefficients: Coefficients, y: Array, x: Array | None, observed: Array
+    ) -> Array:
+        """`y`, with its forecast on each day that is not `observed`, whose shock is then zero."""
+        baseline = self.baseline(coefficients, x)
         if not self.ar + self.ma:
-            return known
-        by_value, by_shock = self._weights(coefficients, deviations.dtype)
+            return jnp.where(observed, y, baseline)
+        by_value, by_shock = self._weights(coefficients, y.dtype)
+        known = jnp.where(observed, y - baseline, 0.0)
         drive = sum(w * delay(known, lag) for lag, w in enumerate(by_value + by_shock, 1))
-        weights = jnp.where(gaps, by_value[:, None], -by_shock[:, None])
-        return jnp.where(gaps, linear_recurrence(weights, jnp.asarray(drive)), known)
+        weights = jnp.where(observed, -by_shock[:, None], by_value[:, None])
+        return jnp.where(observed, y, baseline + linear_recurrence(weights, jnp.asarray(drive)))
 
     def start(self, dtype: jnp.dtype) -> Array:
         """The state before the sample. A state's first entry is the next day's `memory`."""

@@ -141,15 +141,16 @@ class VolatilityModel(SeriesModel):
     def means(self, coefficients: Coefficients, y: Array, x: Array | None) -> Array:
         """Each day's conditional mean: one number if it never changes."""
         baseline = self.mean.baseline(coefficients, x)
-        deviations = self.mean._fill_gaps(coefficients, y - baseline)
-        return jnp.asarray(baseline + self.mean.memory(coefficients, deviations), y.dtype)
+        return jnp.asarray(baseline + self.mean.memory(coefficients, y - baseline), y.dtype)
 
     def start(self, coefficients: Coefficients, stats: PyTree) -> Array:
         """The state of the volatility before the first day."""
         if "start_variance" in stats:
             return self.process.start(coefficients, stats["start_variance"], None)
-        y, observed = stats["y"], ~jnp.isnan(stats["y"])
-        shocks = jnp.where(observed, y, 0.0) - self.means(coefficients, y, stats.get("x"))
+        observed, x = ~jnp.isnan(stats["y"]), stats.get("x")
+        # The baseline is a gap's forecast but for the ARMA terms, which matter little here.
+        y = jnp.where(observed, stats["y"], self.mean.baseline(coefficients, x))
+        shocks = y - self.means(coefficients, y, x)
         variance = jnp.mean(shocks**2, where=observed)
         return self.process.start(coefficients, variance, jnp.where(observed, shocks, jnp.nan))
 
@@ -218,12 +219,13 @@ class VolatilityModel(SeriesModel):
         if self.process.has_feedback:
             return self.predict(c, self._filter(c, stats, y, x)[1], fill_forward(x))
         observed, x = complete_rows((y, x), len(y)), fill_forward(x)
-        means = self.means(c, blank_rows(y, observed), x.mean)
+        y = self.mean._fill_gaps(c, y, x.mean, observed)
+        means = self.means(c, y, x.mean)
         levels = self.process._levels_over_gaps(
             c,
             self.start(c, stats),
             self.process.intercept(c, x.variance),
-            jnp.where(observed, y - means, 0.0),
+            y - means,
             observed,
             self.innovation.downside_share(c),
         )

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxscore._xla import fusion
-from jaxscore._xla.slopes import Inputs, maskable
+from jaxscore._xla.primitives.forward_gradients import Inputs, maskable
 
 T = TypeVar("T")
 

@@ -11,12 +11,12 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._xla import fused, jit_arrays, per_shard
+from jaxscore._xla.tuning import quadrature_in_blocks
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.cases import check_cases
 from jaxscore.regions.base import Region
-from jaxscore.scores.blocks import quadrature_in_blocks
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Batched)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxscore._xla.dataflow import Step
 from jaxscore._xla.fusion import exceeds
-from jaxscore._xla.scheduling import CHEAP, COSTLY, ELEMENTWISE
+from jaxscore._xla.primitives.dataflow import Step
+from jaxscore._xla.primitives.scheduling import CHEAP, COSTLY, ELEMENTWISE
 
 # With more results than this, XLA does not vectorise a kernel.
 _MOST_RESULTS = 14

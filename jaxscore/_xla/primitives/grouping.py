@@ -14,12 +14,12 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr
 
-from jaxscore._xla.dataflow import Result, Step, Value, flatten, read
 from jaxscore._xla.fusion import may_be_sharded
-from jaxscore._xla.kernels import Kernel, kernels
-from jaxscore._xla.reductions import faster_reduction, opaque
-from jaxscore._xla.scheduling import COSTLY, schedule, worth_grouping
-from jaxscore._xla.stand_ins import stand_in
+from jaxscore._xla.primitives.dataflow import Result, Step, Value, flatten, read
+from jaxscore._xla.primitives.kernels import Kernel, kernels
+from jaxscore._xla.primitives.reductions import faster_reduction, opaque
+from jaxscore._xla.primitives.scheduling import COSTLY, schedule, worth_grouping
+from jaxscore._xla.primitives.stand_ins import stand_in
 
 Results: TypeAlias = dict[Value, Array]
 

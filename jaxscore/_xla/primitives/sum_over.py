@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jax.interpreters import ad, batching
 
-from jaxscore._xla import programs
+from jaxscore._xla.primitives import programs
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxscore._xla.dataflow import Result, Step
+from jaxscore._xla.primitives.dataflow import Result, Step
 
 #: XLA computes these once, in a kernel of their own if they have several readers.
 COSTLY = {

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._xla.dataflow import Step
+from jaxscore._xla.primitives.dataflow import Step
 
 _REDUCTIONS = {
     "reduce_sum": (lax.add, 0.0),

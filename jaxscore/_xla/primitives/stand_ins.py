@@ -9,9 +9,9 @@ import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn
 
-from jaxscore._xla.dataflow import PLAIN_CALLS, callee
-from jaxscore._xla.programs import FUSED
-from jaxscore._xla.sum_over import add_terms
+from jaxscore._xla.primitives.dataflow import PLAIN_CALLS, callee
+from jaxscore._xla.primitives.programs import FUSED
+from jaxscore._xla.primitives.sum_over import add_terms
 
 # Once derivatives are taken, two more primitives are only calls.
 _CALLS = PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}

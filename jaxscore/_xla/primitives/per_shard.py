@@ -15,7 +15,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxscore._core.arrays import is_array, replace_leaves
-from jaxscore._xla import programs
+from jaxscore._xla.primitives import programs
 
 P = ParamSpec("P")
 

@@ -8,7 +8,7 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import ad, mlir
 
-from jaxscore._xla.dataflow import run_flat
+from jaxscore._xla.primitives.dataflow import run_flat
 
 
 def program_primitive(name: str) -> Primitive:

@@ -9,9 +9,9 @@ from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, Primitive, Var, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
-from jaxscore._xla import programs
-from jaxscore._xla.grouping import run_in_groups
-from jaxscore._xla.slopes import linearize_casewise
+from jaxscore._xla.primitives import programs
+from jaxscore._xla.primitives.forward_gradients import linearize_casewise
+from jaxscore._xla.primitives.grouping import run_in_groups
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -233,7 +233,7 @@ def test_scores_need_fewer_kernels_and_agree_with_ungrouped_steps(name, monkeypa
         return [[step] for step in steps]
 
     grouped, few = run()
-    monkeypatch.setattr("jaxscore._xla.grouping.schedule", one_by_one)
+    monkeypatch.setattr("jaxscore._xla.primitives.grouping.schedule", one_by_one)
     plain, many = run()
     jax.clear_caches()
     assert few < many

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxscore as js
+from jaxscore._xla import tuning as blocks
 from jaxscore.distributions.batched import by_blocks_of_cases
-from jaxscore.scores import blocks
 
 RNG = np.random.default_rng(0)
 LOC, Y = RNG.normal(size=(2, 19))

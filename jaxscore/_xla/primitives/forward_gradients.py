@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla import programs
-from jaxscore._xla.dataflow import callee, flatten
+from jaxscore._xla.primitives import programs
+from jaxscore._xla.primitives.dataflow import callee, flatten
 
 #: Some of a program's inputs, by position.
 Inputs: TypeAlias = dict[int, Array]

@@ -10,8 +10,8 @@ from typing import Any
 
 from jax import Array
 
-from jaxscore._xla import programs
-from jaxscore._xla.dataflow import callee, flatten
+from jaxscore._xla.primitives import programs
+from jaxscore._xla.primitives.dataflow import callee, flatten
 from jaxscore._xla.row_blocks import is_worth_cutting
 from jaxscore.distributions.batched import by_blocks_of_cases
 

@@ -1,0 +1,1 @@
+"""The primitives, and the only code that uses JAX's extension interfaces."""

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxscore._xla.switch import is_plain
+
 T = TypeVar("T")
 
 
@@ -18,6 +20,13 @@ def on_cpu() -> bool:
     choices where that would slow every first call, and where either branch runs anywhere.
     """
     return jax.default_backend() == "cpu"
+
+
+def by_platform(*arrays: Array, cpu: Callable[..., T], default: Callable[..., T]) -> T:
+    """`cpu(*arrays)` when compiled for a CPU on the tuned path, and else `default(*arrays)`."""
+    if is_plain():
+        return default(*arrays)
+    return lax.platform_dependent(*arrays, cpu=cpu, default=default)
 
 
 def may_be_sharded() -> bool:
@@ -34,9 +43,11 @@ def isolated(function: Callable[..., T], *arrays: Array) -> T:
     """Call `function` where XLA cannot fuse it with its neighbours.
 
     A long elementwise kernel that XLA would run as one loop falls into dozens once a reduction
-    follows it. A branch that is always taken is a wall that, unlike a barrier, stays up.
+    follows it. A branch that is always taken is a fusion barrier that XLA keeps, where it
+    removes an `optimization_barrier` before it fuses.
     """
-
+    if is_plain():
+        return function(*arrays)
     function = jax.jit(function)  # So that it is traced once.
 
     def never(*arrays: Array) -> T:

@@ -14,8 +14,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxscore._core.arrays import PyTree, is_array, replace_leaves
 from jaxscore._xla import fusion
-from jaxscore._xla.primitives.forward_gradients import Inputs, maskable
+from jaxscore._xla.partials import Inputs, maskable
+from jaxscore._xla.switch import is_plain
 
 T = TypeVar("T")
 
@@ -46,7 +48,7 @@ def _loop(function: Callable[..., T], *arrays: Array, rows: int) -> T:
 
 def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:
     """Apply a row-wise `function` to `rows` rows at a time."""
-    if not fusion.exceeds(arrays[0].shape[0], rows) or fusion.may_be_sharded():
+    if not fusion.exceeds(arrays[0].shape[0], rows) or fusion.may_be_sharded() or is_plain():
         return function(*arrays)
     blockwise = partial(_loop, function, rows=rows)
     return lax.platform_dependent(*arrays, cpu=blockwise, default=function)
@@ -67,10 +69,31 @@ def by_blocks(function: Callable[..., T], *arrays: Array, rows: int | None = Non
 
 
 def is_worth_cutting(cases: tuple[int, ...], most: int) -> bool:
-    """Whether there are more than `most` cases, on a lone CPU."""
-    return (
-        fusion.exceeds(math.prod(cases), most) and fusion.on_cpu() and not fusion.may_be_sharded()
-    )
+    """Whether there are more than `most` cases, on a lone CPU and the tuned path."""
+    is_lone_cpu = fusion.on_cpu() and not fusion.may_be_sharded()
+    return fusion.exceeds(math.prod(cases), most) and is_lone_cpu and not is_plain()
+
+
+def by_blocks_of_cases(
+    function: Callable[..., Array],
+    *inputs: PyTree,
+    cases: tuple[int, ...],
+    own_ranks: Sequence[int],
+    rows: int,
+    fewest_blocks: int = 1,
+) -> Array:
+    """`function(*inputs)`, through `reduce_by_blocks` if the `cases` fill over `fewest_blocks`.
+
+    `own_ranks` has an entry for each array among the leaves of `inputs`.
+    """
+    if not is_worth_cutting(cases, fewest_blocks * rows):
+        return function(*inputs)
+
+    def of_arrays(*arrays: Array) -> Array:
+        return function(*replace_leaves(inputs, arrays))
+
+    arrays = filter(is_array, jax.tree.leaves(inputs))
+    return reduce_by_blocks(of_arrays, *arrays, own_ranks=own_ranks, rows=rows)
 
 
 def reduce_by_blocks(

@@ -10,7 +10,7 @@ from scipy import special
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore._core.options import check_count, check_probability
-from jaxscore._xla.fusion import may_be_sharded
+from jaxscore._xla import may_be_sharded
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.sample import Sample, diagnostic

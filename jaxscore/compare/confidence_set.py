@@ -9,8 +9,7 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._core.options import check_choice, check_count, check_probability
-from jaxscore._xla import jit_arrays
-from jaxscore._xla.fusion import isolated
+from jaxscore._xla import isolated, jit_arrays
 from jaxscore.calibration.sample import as_sample
 from jaxscore.compare.pairwise import studentize
 from jaxscore.numerics.samples.centring import centre

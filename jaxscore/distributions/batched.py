@@ -1,6 +1,6 @@
 """Distributions and regions as immutable pytrees that can be indexed by case."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import distrax
@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import PyTree, as_float, is_array, replace_leaves
-from jaxscore._xla.row_blocks import reduce_by_blocks
+from jaxscore._core.arrays import PyTree, as_float, is_array
 
 
 class Parameterised:
@@ -97,18 +96,6 @@ class Parameterised:
 
         return self._map_parameters(broadcast)
 
-    @property
-    def _is_fused(self) -> bool:
-        """Whether scores are `fused`, which suits formulas but not the loops tuned for samples."""
-        return False
-
-    def _parts(self) -> Iterator["Parameterised"]:
-        """Itself, and every forecast and region that it is built from."""
-        yield self
-        for value in self._parameters().values():
-            if isinstance(value, Parameterised):
-                yield from value._parts()
-
     def __getitem__(self, index: Any) -> Self:
         """Select cases, as one would index an array of shape `batch_shape`."""
         shape = self.batch_shape
@@ -128,6 +115,11 @@ class Parameterised:
 class Batched(Parameterised, distrax.Distribution):
     """A distribution of any event shape, with one set of parameters a case."""
 
+    @property
+    def _is_parametric(self) -> bool:
+        """Whether it is made of the library's formulas in a few parameters, unlike a sample."""
+        return False
+
     def _log_power_integral(self, power: float) -> Array:
         """log ∫ p^power, with a sum in place of the integral at point masses."""
         raise TypeError(f"This score needs the integral of a density, which {self.name} lacks.")
@@ -143,32 +135,22 @@ class Batched(Parameterised, distrax.Distribution):
         return True
 
 
-def by_blocks_of_cases(
-    function: Callable[..., Array], *inputs: PyTree, rows: int, own_ranks: Sequence[int] = ()
-) -> Array:
-    """`function(*inputs)`, which is one number a case from that case alone, `rows` at a time.
+def own_ranks(tree: PyTree, rank: int = 0) -> Iterator[int]:
+    """For each array in `tree`, the number of its last axes that do not index the cases.
 
-    Forecasts and regions know which of their last axes are not the cases'. Other arrays have
-    none, or as many as `own_ranks` says for their input.
+    Forecasts and regions know theirs. Every array has `rank` more.
     """
-    pairs = [
-        pair
-        for whole, rank in zip(inputs, own_ranks or [0] * len(inputs), strict=True)
-        for part in jax.tree.leaves(whole, is_leaf=lambda part: isinstance(part, Parameterised))
-        for pair in _with_own_ranks(part, rank)
-    ]
-    arrays, ranks = zip(*pairs, strict=True)
-
-    def of_arrays(*arrays: Array) -> Array:
-        return function(*replace_leaves(inputs, arrays))
-
-    return reduce_by_blocks(of_arrays, *arrays, own_ranks=ranks, rows=rows)
+    for part in jax.tree.leaves(tree, is_leaf=lambda part: isinstance(part, Parameterised)):
+        if isinstance(part, Parameterised):
+            for name, value in part._parameters().items():
+                yield from own_ranks(value, rank + len(part._split_shape(name)[1]))
+        elif is_array(part):
+            yield rank
 
 
-def _with_own_ranks(part: Any, rank: int = 0) -> Iterator[tuple[Array, int]]:
-    """Each array in `part`, with the number of its last axes that do not index the cases."""
-    if isinstance(part, Parameterised):
-        for name, value in part._parameters().items():
-            yield from _with_own_ranks(value, rank + len(part._split_shape(name)[1]))
-    elif is_array(part):
-        yield part, rank
+def parts_of(whole: Parameterised) -> Iterator[Parameterised]:
+    """`whole`, and every forecast and region that it is built from."""
+    yield whole
+    for value in whole._parameters().values():
+        if isinstance(value, Parameterised):
+            yield from parts_of(value)

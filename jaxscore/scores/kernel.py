@@ -8,9 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
-from jaxscore._xla.row_blocks import is_worth_cutting
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
-from jaxscore.distributions.batched import Batched, by_blocks_of_cases
+from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.empirical.points import as_point
 from jaxscore.distributions.families.normal import Normal
@@ -20,9 +19,6 @@ from jaxscore.numerics.special.distances import Distance, GaussianDistance, Powe
 from jaxscore.scores.rule import check_option, scoring_rule_for
 
 Vectors: TypeAlias = MultivariateEnsemble | MultivariateNormal
-
-# So many numbers of an ensemble stay in the cache through all the variogram's turns.
-_NUMBERS_A_BLOCK, _FEWEST_BLOCKS = 2**15, 4
 
 
 def as_vector_forecast(forecast: ForecastLike) -> Batched:
@@ -140,14 +136,7 @@ def variogram_score(
         raise TypeError(f"variogram_score needs several variables, and {forecast.name} has one.")
     vectors, y = as_vectors(forecast, y)
     weights = None if pair_weights is None else _pair_weights(pair_weights, vectors, y)
-    score = partial(_variogram_score, PowerDistance(float(power)))
-    cases, size = vectors.batch_shape, y.shape[-1]
-    # Blocks gain nothing where there is a single turn, or where cases share their members.
-    if isinstance(vectors, MultivariateEnsemble) and size > 3 and y.shape[:-1] == cases:
-        rows = max(1, _NUMBERS_A_BLOCK // (vectors.size * size))
-        if is_worth_cutting(cases, _FEWEST_BLOCKS * rows):
-            return by_blocks_of_cases(score, vectors, y, weights, rows=rows, own_ranks=(0, 1, 2))
-    return score(vectors, y, weights)
+    return vectors._over_pairs(partial(_variogram_score, PowerDistance(float(power))), y, weights)
 
 
 def _variogram_score(

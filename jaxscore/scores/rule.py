@@ -10,11 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
-from jaxscore._xla import fused, jit_arrays, per_shard
-from jaxscore._xla.tuning import quadrature_in_blocks
+from jaxscore._xla import jit_arrays, per_shard, tuned
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.batched import Batched, own_ranks, parts_of
 from jaxscore.distributions.cases import check_cases
 from jaxscore.regions.base import Region
 
@@ -53,13 +52,13 @@ def scoring_rule_for(
         def masked(forecast: F, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
             forecast, y, args, kwargs = common_precision((forecast, y, args, kwargs))
             missing, event_axes = jnp.isnan(y), tuple(range(-len(forecast.event_shape), 0))
-            cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
-            # `fused` also keeps sums over many axes from crashing some releases of JAX.
-            is_fused = forecast._is_fused or len(cases) > 4
             apart = _keeps_cases_apart(formula, forecast, (args, kwargs))
-            casewise = apart and not any(part._own_axes for part in forecast._parts())
-            apply = fused(formula, casewise=casewise) if is_fused else formula
-            apply = quadrature_in_blocks(apply, cases) if apart else apply
+            apply = tuned(
+                formula,
+                cases=_cases(forecast, y),
+                is_parametric=forecast._is_parametric,
+                own_ranks=[*own_ranks((forecast, y, args, kwargs))] if apart else None,
+            )
             value = apply(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
             return jnp.where(missing.any(event_axes), jnp.nan, value)
 
@@ -87,7 +86,7 @@ def skips_missing(score: Callable[..., Array]) -> bool:
 
 def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array) -> None:
     """Refuse an option whose shape would multiply the cases."""
-    cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
+    cases = _cases(forecast, y)
     sizes = zip(shape[::-1], cases[::-1], strict=False)
     if len(shape) > len(cases) or any(size not in (1, wanted) for size, wanted in sizes):
         raise ValueError(
@@ -103,8 +102,12 @@ def _keeps_cases_apart(formula: Callable[..., Array], forecast: Batched, options
     return (
         not (formula.__closure__ or forecast.event_shape)
         and all(isinstance(option, int | float | str | Region) for option in options)
-        and not any(part._settings for whole in (forecast, *regions) for part in whole._parts())
+        and not any(part._settings for whole in (forecast, *regions) for part in parts_of(whole))
     )
+
+
+def _cases(forecast: Batched, y: Array) -> tuple[int, ...]:
+    return jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
 
 
 def _case_shape(forecast: Batched, y: Array) -> tuple[int, ...]:

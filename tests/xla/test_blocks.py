@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxscore as js
-from jaxscore._xla import tuning as blocks
-from jaxscore.distributions.batched import by_blocks_of_cases
+from jaxscore._xla import by_blocks_of_cases, tuning
 
 RNG = np.random.default_rng(0)
 LOC, Y = RNG.normal(size=(2, 19))
@@ -29,14 +28,14 @@ def loops(monkeypatch):
         shapes.append(values.shape)
         return values
 
-    monkeypatch.setattr(blocks, "by_blocks_of_cases", watched)
+    monkeypatch.setattr(tuning, "by_blocks_of_cases", watched)
     return shapes
 
 
 @pytest.fixture
 def in_blocks_of(monkeypatch):
     def resize(cases):
-        monkeypatch.setattr(blocks, "_CASES_A_BLOCK", cases)
+        monkeypatch.setattr(tuning, "_CASES_A_BLOCK", cases)
         jax.clear_caches()
 
     yield resize

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from jax import Array
 from jax.extend.core import JaxprEqn, Literal
+
+#: A jaxpr with its constants, which older JAX keeps in a class of its own.
+Program: TypeAlias = Any
 
 #: These primitives only call the program in the setting named here.
 PLAIN_CALLS = {"jit": "jaxpr", "fused": "program", "casewise": "program"}
@@ -80,22 +83,22 @@ def callee(equation: JaxprEqn, calls: Mapping[str, str] = PLAIN_CALLS) -> Any:
 
 
 def flatten(
-    program: Any, arrays: Sequence[Any], stand_in: Callable[[JaxprEqn], Any]
+    program: Program, arrays: Sequence[Any], stand_in: Callable[[JaxprEqn], Any]
 ) -> tuple[list[Step], list[Value]]:
     """A jaxpr's steps in order, and its outputs. `stand_in` may give a jaxpr for an equation."""
     steps: dict[Hashable, Step] = {}
 
-    def inline(program: Any, arguments: Sequence[Value]) -> list[Value]:
-        jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", ())
-        given = [Given(id(constant), constant) for constant in constants]
-        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*given, *arguments], strict=True))
+    def inline(program: Program, arguments: Sequence[Value]) -> list[Value]:
+        given = [Given(id(constant), constant) for constant in getattr(program, "consts", ())]
+        variables = [*program.constvars, *program.invars]
+        values = dict(zip(variables, [*given, *arguments], strict=True))
 
         def look_up(atom: Any) -> Value:
             if isinstance(atom, Literal):
                 return Given((np.asarray(atom.val).tobytes(), atom.aval), atom.val)
             return values[atom]
 
-        for equation in jaxpr.eqns:
+        for equation in program.eqns:
             inputs, settings = tuple(map(look_up, equation.invars)), equation.params
             outputs: Sequence[Value]
             if (replacement := stand_in(equation)) is not None:
@@ -105,7 +108,7 @@ def flatten(
                 step = steps.setdefault(key, Step(equation, inputs))
                 outputs = [Result(step, i) for i in range(len(equation.outvars))]
             values.update(zip(equation.outvars, outputs, strict=True))
-        return [*map(look_up, jaxpr.outvars)]
+        return [*map(look_up, program.outvars)]
 
     outputs = inline(program, [Given(id(array), array) for array in arrays])
     for output in outputs:
@@ -122,7 +125,7 @@ def read(value: Value, results: Mapping[Value, Array]) -> Any:
     return value.array if isinstance(value, Given) else results[value]
 
 
-def run_flat(program: Any, arrays: Sequence[Any]) -> list[Array]:
+def run_flat(program: Program, arrays: Sequence[Any]) -> list[Array]:
     """Call a jaxpr step by step. JAX differentiates steps much sooner than it does nested calls."""
     steps, outputs = flatten(program, arrays, callee)
     results: dict[Value, Array] = {}

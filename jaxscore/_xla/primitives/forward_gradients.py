@@ -5,17 +5,15 @@ for each input stores one slope each, and shares the value's kernels.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._xla.partials import Inputs, maskable
 from jaxscore._xla.primitives import programs
 from jaxscore._xla.primitives.dataflow import callee, flatten
-
-#: Some of a program's inputs, by position.
-Inputs: TypeAlias = dict[int, Array]
 
 # Each pass adds to the program, so with more the backward pass compiles sooner.
 _MOST_PASSES = 4
@@ -49,13 +47,6 @@ def _step(x: Array) -> Array:
     """One, or less for a small input: a unit step in a tiny scale would overflow on the way."""
     size = jnp.abs(lax.stop_gradient(x))
     return jnp.where((size > 0) & (size < 1), jnp.maximum(size, jnp.finfo(x.dtype).tiny ** 0.5), 1)
-
-
-def maskable(slope: Array, value: Array) -> Array:
-    """`slope`, kept finite where it or the value overflows, so that masking the case removes it."""
-    largest = float(jnp.finfo(slope.dtype).max)
-    capped = jnp.where(slope < -largest, -largest, jnp.where(slope > largest, largest, slope))
-    return jnp.where(jnp.isfinite(value) | jnp.isfinite(slope), capped, 0)
 
 
 def _change(slopes: Inputs, direction: Inputs) -> list[Any]:

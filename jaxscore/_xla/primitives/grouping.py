@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr
+from jax.extend import core
 
 from jaxscore._xla.fusion import may_be_sharded
-from jaxscore._xla.primitives.dataflow import Result, Step, Value, flatten, read
+from jaxscore._xla.primitives.dataflow import Program, Result, Step, Value, flatten, read
 from jaxscore._xla.primitives.kernels import Kernel, kernels
 from jaxscore._xla.primitives.reductions import faster_reduction, opaque
 from jaxscore._xla.primitives.scheduling import COSTLY, schedule, worth_grouping
@@ -23,6 +23,7 @@ from jaxscore._xla.primitives.stand_ins import stand_in
 
 Results: TypeAlias = dict[Value, Array]
 
+_CLOSED_JAXPR: type[Any] = getattr(core, "ClosedJaxpr", core.Jaxpr)
 _SHORT = range(1, 8)
 # With more, JAX 0.10.2 and 0.11.0 can crash on a sum that they recognise as one of products.
 _MOST_AXES = 5
@@ -51,7 +52,7 @@ def _from_one_kernel(*arrays: Array) -> Sequence[Array]:
     return [lax.reshape(array, shape) for array in sums]
 
 
-def _run_body(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
+def _run_body(*arrays: Array, program: Program) -> list[Array]:
     # XLA would move the unchanging half of a group out of the loop, one kernel a result.
     # Scalars stay in its sight, so that it can fold the constant ones.
     held = iter(lax.optimization_barrier([array for array in arrays if array.ndim]))
@@ -60,7 +61,7 @@ def _run_body(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
 
 def _rewritten(setting: Any) -> Any:
     """A setting of a loop or a conditional, with its programs in groups too."""
-    if isinstance(setting, ClosedJaxpr):
+    if isinstance(setting, _CLOSED_JAXPR):
         return jax.make_jaxpr(partial(_run_body, program=setting))(*setting.in_avals)
     return tuple(map(_rewritten, setting)) if type(setting) is tuple else setting
 
@@ -98,7 +99,7 @@ def _run_kernel(kernel: Kernel, results: Results) -> None:
     _run_steps(kernel.repeated, results)
 
 
-def run_in_groups(*arrays: Any, program: ClosedJaxpr) -> list[Array]:
+def run_in_groups(*arrays: Any, program: Program) -> list[Array]:
     """Call `program` with its elementwise steps grouped. The result is not for differentiating."""
     # XLA would take groups apart to share steps between programs, and would work out constant
     # groups in its slow interpreter.

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn
+from jax.extend.core import JaxprEqn
 
-from jaxscore._xla.primitives.dataflow import PLAIN_CALLS, callee
+from jaxscore._xla.primitives.dataflow import PLAIN_CALLS, Program, callee
 from jaxscore._xla.primitives.programs import FUSED
-from jaxscore._xla.primitives.sum_over import add_terms
+from jaxscore._xla.primitives.sums import add_terms
 
 # Once derivatives are taken, two more primitives are only calls.
 _CALLS = PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}
@@ -23,12 +23,12 @@ def _is_broadcast(numerator: Any, divisor: Any) -> bool:
 
 
 @cache
-def _times_reciprocal(*kinds: Any) -> ClosedJaxpr:
+def _times_reciprocal(*kinds: Any) -> Program:
     return jax.make_jaxpr(lambda a, b: lax.mul(a, lax.div(np.ones((), b.dtype), b)))(*kinds)
 
 
 @cache
-def _identity(kind: Any) -> ClosedJaxpr:
+def _identity(kind: Any) -> Program:
     return jax.make_jaxpr(lambda array: array)(kind)
 
 

@@ -33,8 +33,8 @@ class Derived(BothTails):
         return self.base._is_count
 
     @property
-    def _is_fused(self) -> bool:
-        return self.base._is_fused
+    def _is_parametric(self) -> bool:
+        return self.base._is_parametric
 
     def _knots(self) -> Array:
         return join_knots(self.base._knots(), self.region._knots())

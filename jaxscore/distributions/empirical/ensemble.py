@@ -6,9 +6,9 @@ from typing import ClassVar, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla.row_blocks import is_worth_cutting, rows_to_sort
+from jaxscore._xla import by_blocks_of_cases, rows_to_sort
 from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.batched import by_blocks_of_cases
+from jaxscore.distributions.batched import own_ranks
 from jaxscore.distributions.empirical.members import Members
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.elementary import log_sum_exp, safe_log, weighted
@@ -146,10 +146,13 @@ class Ensemble(Members, Forecast):
             return sample_crps(self.members, y, self.fair)
         rows = (rows_to_pair if self.size <= MOST_PAIRED else rows_to_sort)(self.members)
         # Cases that share an ensemble share the work on its pairs.
-        is_shared = jnp.broadcast_shapes(self.batch_shape, y.shape) != self.batch_shape
-        if is_shared or not is_worth_cutting(self.batch_shape, rows):
+        cases = self.batch_shape
+        if jnp.broadcast_shapes(cases, y.shape) != cases:
             return self._weighted_crps(y)
-        return by_blocks_of_cases(Ensemble._weighted_crps, self, y, rows=rows)
+        ranks = [*own_ranks((self, y))]
+        return by_blocks_of_cases(
+            Ensemble._weighted_crps, self, y, cases=cases, own_ranks=ranks, rows=rows
+        )
 
     def _weighted_crps(self, y: Array) -> Array:
         error = self._filled() - y[..., None]

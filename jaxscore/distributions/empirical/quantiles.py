@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import may_be_sharded
+from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.integrals import Limit, LogFunction
 from jaxscore.numerics.elementary import anywhere, clamp, safe_log

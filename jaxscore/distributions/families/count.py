@@ -40,7 +40,7 @@ class Count(BothTails):
         return True
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
 
     def _support(self) -> tuple[Array | float, Array | float]:

@@ -64,7 +64,7 @@ class LocationScale(Forecast):
         return left, jnp.exp(log_tail) * first
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
 
     def _is_valid(self) -> Array:

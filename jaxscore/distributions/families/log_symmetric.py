@@ -45,7 +45,7 @@ class LogSymmetric(BothTails):
         """log ∫ f(z)^power exp(tilt z) dz, for the density f of Z."""
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
 
     def _is_valid(self) -> Array:

@@ -48,7 +48,7 @@ class Categorical(Forecast):
         return Ensemble(self._categories, weights=self.probs)
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
 
     def _is_valid(self) -> Array:

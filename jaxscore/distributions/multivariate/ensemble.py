@@ -1,6 +1,6 @@
 """Ensembles of vectors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar, Self
 
 import jax
@@ -8,11 +8,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._xla import by_blocks_of_cases
+from jaxscore.distributions.batched import own_ranks
 from jaxscore.distributions.empirical.members import Members
 from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.samples.pair_distances import half_mean_distance, squared_distances
 from jaxscore.numerics.special.distances import Distance, PowerDistance
+
+# So many numbers of an ensemble stay in the cache through all the variogram's turns.
+_NUMBERS_A_BLOCK, _FEWEST_BLOCKS = 2**15, 4
 
 
 class MultivariateEnsemble(Members):
@@ -88,6 +93,21 @@ class MultivariateEnsemble(Members):
             return mean, 0.0
         variance = self._average((terms - mean[..., None, :]) ** 2)
         return mean, (self._pair_correction()[..., None] - 1) * variance
+
+    def _over_pairs(self, total: Callable[..., Array], y: Array, weights: Array | None) -> Array:
+        """`total(self, y, weights)`, a sum over the pairs of variables, with a weight for each."""
+        cases, variables = self.batch_shape, y.shape[-1]
+        # Blocks gain nothing where there is a single turn, or where cases share their members.
+        if variables <= 3 or y.shape[:-1] != cases:
+            return total(self, y, weights)
+        return by_blocks_of_cases(
+            total,
+            *(self, y, weights),
+            cases=cases,
+            own_ranks=[*own_ranks(self), 1, *own_ranks(weights, 2)],
+            rows=max(1, _NUMBERS_A_BLOCK // (self.size * variables)),
+            fewest_blocks=_FEWEST_BLOCKS,
+        )
 
     def _sample_n(self, key: Array, n: int) -> Array:
         log_shares = jnp.log(self._probabilities())

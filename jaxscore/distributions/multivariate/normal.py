@@ -1,7 +1,7 @@
 """The multivariate normal distribution, read from distrax."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import distrax
@@ -91,6 +91,9 @@ class MultivariateNormal(Batched):
         loc = self.loc - jnp.roll(self.loc, turn, -1)
         variance = jnp.sum((self.scale_tri - jnp.roll(self.scale_tri, turn, -2)) ** 2, -1)
         return distance.normal_mean(loc[..., None], variance[..., None, None]), 0.0
+
+    def _over_pairs(self, total: Callable[..., Array], y: Array, weights: Array | None) -> Array:
+        return total(self, y, weights)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         noise = jax.random.normal(key, (n, *self.batch_shape, *self.event_shape), self.dtype)

@@ -12,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import take_rows
+from jaxscore._xla import fused, take_rows
 from jaxscore.numerics.samples.sorting_networks import compared, order_statistics
 
 # A pass takes groups of eight through three levels. XLA does not vectorise sixteen results.

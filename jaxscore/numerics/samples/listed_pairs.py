@@ -13,8 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import isolated, take_rows
+from jaxscore._xla import fused, isolated, take_rows
 from jaxscore.numerics.elementary import zero_if_nan
 
 #: An elementwise function of the squared Euclidean distance that is zero at zero.

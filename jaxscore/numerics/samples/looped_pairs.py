@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import isolated
+from jaxscore._xla import fused, isolated
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.samples.listed_pairs import Profile, with_slope, written_out
 

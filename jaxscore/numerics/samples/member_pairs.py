@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore._xla.fusion import isolated
+from jaxscore._xla import isolated
 
 #: With more members, sorting them is sooner.
 MOST_PAIRED = 64

@@ -10,8 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore._xla.fusion import may_be_sharded
-from jaxscore._xla.row_blocks import in_blocks
+from jaxscore._xla import in_blocks, may_be_sharded
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.samples import listed_pairs, looped_pairs
 from jaxscore.numerics.samples.listed_pairs import Profile, written_out

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._xla.fusion import exceeds
-from jaxscore._xla.row_blocks import by_blocks
+from jaxscore._xla import by_blocks, by_platform, exceeds
 from jaxscore.numerics.elementary import anywhere
 from jaxscore.numerics.samples.sorting import of_sorted, sort_rows
 
@@ -75,7 +74,7 @@ def argsort(x: Array) -> Array:
     x = lax.stop_gradient(x)
     if not exceeds(x.size, _MOST_NATIVE) or exceeds(x.shape[-1], _LONGEST_BY_RADIX):
         return native(x)
-    return lax.platform_dependent(x, cpu=partial(by_blocks, _argsort_rows), default=native)
+    return by_platform(x, cpu=partial(by_blocks, _argsort_rows), default=native)
 
 
 def _count(compare: Callable[[Array, Array], Array], ordered: Array, x: Array) -> Array:

@@ -11,8 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla.fusion import isolated
-from jaxscore._xla.row_blocks import by_blocks
+from jaxscore._xla import by_blocks, by_platform, isolated
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.samples.bitonic import bitonic_sum
 from jaxscore.numerics.samples.member_pairs import MOST_PAIRED, count_below_less_above
@@ -88,9 +87,7 @@ def sample_crps(members: Array, y: Array, fair: float) -> Array:
     """
     weights = _Weights.of(members, fair)
     on_cpu = _by_blocks if members.shape[-1] > _LONGEST_NETWORK else _by_network
-    return lax.platform_dependent(
-        members, y, cpu=partial(on_cpu, weights), default=partial(_by_sort, weights)
-    )
+    return by_platform(members, y, cpu=partial(on_cpu, weights), default=partial(_by_sort, weights))
 
 
 @sample_crps.defjvp

@@ -7,8 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla.fusion import exceeds
-from jaxscore._xla.row_blocks import FEWEST_ROWS, by_blocks
+from jaxscore._xla import FEWEST_ROWS, by_blocks, by_platform, exceeds
 from jaxscore.numerics.samples.bitonic import bitonic_sort
 
 # Past this, XLA's own sort is as fast. JAX 0.12's is three times as fast as 0.10's.
@@ -50,7 +49,7 @@ def of_sorted(function: Callable[[Array, Array], Array], x: Array) -> Array:
     def after(sort: Callable[[Array], Array], x: Array) -> Array:
         return function(sort(_nan_as_infinity(x)), x)
 
-    return lax.platform_dependent(
+    return by_platform(
         lax.stop_gradient(x),
         cpu=partial(by_blocks, partial(after, sort_rows)),
         default=partial(after, jnp.sort),

@@ -15,9 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import exceeds, isolated, may_be_sharded
-from jaxscore._xla.row_blocks import by_blocks
+from jaxscore._xla import by_blocks, exceeds, fused, isolated, may_be_sharded
 from jaxscore.numerics.elementary import safe_sqrt
 from jaxscore.numerics.special.folded_normal import folded_mean, folded_mean_and_slopes
 

@@ -17,7 +17,7 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import chebyshev
 from scipy import fft
 
-from jaxscore._xla.fusion import exceeds
+from jaxscore._xla import exceeds
 from jaxscore.numerics.elementary import reciprocal_sqrt
 from jaxscore.numerics.polynomials import clenshaw, varying_polynomial
 

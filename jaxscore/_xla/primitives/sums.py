@@ -3,16 +3,18 @@
 JAX cannot run a `while_loop` backwards. A sum needs no reversing: its derivative is another sum.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.extend.core import jaxpr_as_fun
 from jax.interpreters import ad, batching
 
 from jaxscore._xla.primitives import programs
+from jaxscore._xla.primitives.dataflow import Program, callee, flatten
 
 T = TypeVar("T")
 
@@ -20,29 +22,27 @@ T = TypeVar("T")
 _sum_over = programs.program_primitive("sum_over")
 
 
-def sum_over(term: Callable[[Array], T], count: Array, *, most: int) -> T:
-    """term(0) + ... + term(count - 1), for a count from 1 to `most`. Gradients store no term."""
+def sum_over(term: Callable[[Array], T], count: Array) -> T | None:
+    """term(0) + ... + term(count - 1); None if `term` has effects.
+
+    Prints and checks in a user's function must stay where JAX's tools can see them.
+    """
     program, fixed, structure = programs.stage(term, count)
-    if not program.effects:
-        return structure.unflatten(_sum_over.bind(*fixed, count, program=program))
-
-    # Prints and checks in a user's function must stay where JAX's tools can see them.
-    def add(index: Array, total: T) -> T:
-        return lax.cond(
-            index < count, lambda: jax.tree.map(jnp.add, total, term(index)), lambda: total
-        )
-
-    zeros = structure.unflatten(map(ad.zeros_like_aval, program.out_avals))
-    return lax.fori_loop(0, most, jax.checkpoint(add), zeros)
-
-
-def _bind(term: Callable[[Array], T], count: Array) -> T:
-    program, fixed, structure = programs.stage(term, count)
+    if program.effects:
+        return None
     return structure.unflatten(_sum_over.bind(*fixed, count, program=program))
 
 
+def widest_sum(function: Callable[[], Array]) -> tuple[int, Callable[[], Array]]:
+    """The size of the largest `sum_over` in `function`, and `function` with no need to trace it."""
+    program, closed_over, _ = programs.stage(function)
+    steps, _ = flatten(program, closed_over, callee)
+    sizes = [math.prod(step.shape) for step in steps if step.name == _sum_over.name]
+    return max(sizes, default=0), lambda: programs.call(*closed_over, program=program)[0]
+
+
 def add_terms(
-    *arrays: Any, program: ClosedJaxpr, call: Callable[..., list[Array]] = programs.call
+    *arrays: Any, program: Program, call: Callable[..., list[Array]] = programs.call
 ) -> list[Array]:
     """The primitive as a loop, in which `call(*arrays, program=program)` finds each term."""
     *fixed, count = arrays
@@ -54,21 +54,21 @@ def add_terms(
     return lax.fori_loop(jnp.zeros_like(count), count, add, zeros)
 
 
-def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, program: Program) -> Any:
     (*fixed, count), (point, direction) = primals, programs.moving(primals, tangents)
 
     def change(index: Array) -> list[Array]:
         return jax.jvp(programs.of_some(program, [*fixed, index]), (point,), (direction,))[1]
 
-    return _sum_over.bind(*primals, program=program), _bind(change, count)
+    return _sum_over.bind(*primals, program=program), sum_over(change, count)
 
 
-def _transpose(cotangents: Sequence[Any], *arrays: Any, program: ClosedJaxpr) -> list[Any]:
+def _transpose(cotangents: Sequence[Any], *arrays: Any, program: Program) -> Any:
     *fixed, count = arrays
-    return _bind(lambda index: programs.transposed(program, [*fixed, index], cotangents), count)
+    return sum_over(lambda index: programs.transposed(program, [*fixed, index], cotangents), count)
 
 
-def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: Program) -> Any:
     def term(index: Array, *arrays: Array) -> list[Array]:
         *fixed, count = arrays
         # A sum that has ended repeats its last term, which is safe to differentiate.
@@ -76,8 +76,8 @@ def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr
         return [jnp.where(index < count, term, 0) for term in terms]
 
     longest = jnp.max(arrays[-1], initial=0)
-    totals = _bind(lambda index: jax.vmap(term, (None, *axes))(index, *arrays), longest)
-    return totals, [0] * len(totals)
+    totals = sum_over(lambda index: jax.vmap(term, (None, *axes))(index, *arrays), longest)
+    return totals, [0] * len(program.out_avals)
 
 
 programs.define_plain_form(_sum_over, add_terms)

@@ -6,10 +6,11 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, Primitive, Var, jaxpr_as_fun
+from jax.extend.core import Primitive, Var, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
 from jaxscore._xla.primitives import programs
+from jaxscore._xla.primitives.dataflow import Program
 from jaxscore._xla.primitives.forward_gradients import linearize_casewise
 from jaxscore._xla.primitives.grouping import run_in_groups
 
@@ -18,11 +19,7 @@ T = TypeVar("T")
 
 
 def fused(function: Callable[P, T], *, casewise: bool = False) -> Callable[P, T]:
-    """`function`, which returns arrays, compiled to few kernels on a CPU.
-
-    `casewise` makes the gradient faster. It promises one result, to whose shape every input
-    broadcasts, and whose entries each depend on the matching inputs alone.
-    """
+    """`function`, whose every call binds a primitive that holds its trace."""
     primitive = programs.CASEWISE if casewise else programs.FUSED
 
     @functools.wraps(function)
@@ -33,31 +30,31 @@ def fused(function: Callable[P, T], *, casewise: bool = False) -> Callable[P, T]
 
 
 def constant(function: Callable[[], T]) -> T:
-    """`function()`, fused and with no derivative in what it closes over."""
+    """`function()`, fused, with the gradient stopped at the arrays that it closes over."""
     program, arrays, structure = programs.stage(function)
     return _bind(programs.FUSED, program, lax.stop_gradient(arrays), structure)
 
 
-def _bind(primitive: Primitive, program: ClosedJaxpr, arrays: Sequence[Any], structure: Any) -> Any:
+def _bind(primitive: Primitive, program: Program, arrays: Sequence[Any], structure: Any) -> Any:
     # Prints and checks in a user's function must stay where JAX's tools can see them.
     call = programs.call if program.effects else primitive.bind
     return structure.unflatten(call(*arrays, program=program))
 
 
-def _depend_on_arguments(program: ClosedJaxpr) -> list[bool]:
-    reached = set(program.jaxpr.invars)
+def _depend_on_arguments(program: Program) -> list[bool]:
+    reached = set(program.invars)
 
     def is_reached(atom: Any) -> bool:
         return isinstance(atom, Var) and atom in reached
 
-    for equation in program.jaxpr.eqns:
+    for equation in program.eqns:
         if any(map(is_reached, equation.invars)):
             reached.update(equation.outvars)
-    return [*map(is_reached, program.jaxpr.outvars)]
+    return [*map(is_reached, program.outvars)]
 
 
 def _jvp(
-    linearize: Any, primals: Sequence[Array], tangents: Sequence[Any], *, program: ClosedJaxpr
+    linearize: Any, primals: Sequence[Array], tangents: Sequence[Any], *, program: Program
 ) -> Any:
     point, direction = programs.moving(primals, tangents)
     results, linear = fused(linearize)(programs.of_some(program, primals), point)
@@ -68,11 +65,11 @@ def _jvp(
     return results, [changes.get(i, zero) for i, zero in enumerate(zeros)]
 
 
-def _transpose(cotangents: Sequence[Any], *arrays: Any, program: ClosedJaxpr) -> list[Any]:
+def _transpose(cotangents: Sequence[Any], *arrays: Any, program: Program) -> list[Any]:
     return fused(programs.transposed)(program, arrays, cotangents)
 
 
-def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: Program) -> Any:
     results = fused(jax.vmap(jaxpr_as_fun(program), tuple(axes)))(*arrays)
     return results, [0] * len(results)
 

@@ -21,7 +21,7 @@ P = ParamSpec("P")
 
 
 def per_shard(function: Callable[P, Array]) -> Callable[P, Array]:
-    """`function`, whose result depends on all its arrays, made fit for `jax.shard_map`."""
+    """`function`, traced on arrays whose types name no axis of the mesh."""
 
     @functools.wraps(function)
     def unnamed(*args: P.args, **kwargs: P.kwargs) -> Array:

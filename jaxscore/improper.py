@@ -10,6 +10,7 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.pointwise import left_of, log_probability
 from jaxscore.numerics.elementary import weighted
 from jaxscore.numerics.special.tails import safe_exp
 from jaxscore.regions.base import Region
@@ -62,7 +63,7 @@ def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.
         raise ValueError(f"`tolerance` must be zero or more, but it is {tolerance}.")
     tolerance = as_float(tolerance, "tolerance").astype(y.dtype)
     check_option("tolerance", tolerance.shape, forecast, y)
-    log_mass = forecast._log_between(forecast._before(y - tolerance), y + tolerance)
+    log_mass = log_probability(forecast, left_of(forecast, y - tolerance), y + tolerance)
     return jnp.where(tolerance >= 0, -safe_exp(log_mass), jnp.nan)
 
 

@@ -15,6 +15,7 @@ from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.derived.mixture import Mixture
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.pointwise import log_probability, log_tails
 from jaxscore.numerics.elementary import just_below, log_sum_exp
 from jaxscore.numerics.special import normal
 
@@ -63,7 +64,7 @@ class Recalibrated(Forecast):
         return normal_score(*self.base._log_tails(x))
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        return self.scores._checked_log_tails(self._score(x))
+        return log_tails(self.scores, self._score(x))
 
     def _log_cdf(self, x: Array) -> Array:
         return self._log_tails(x)[0]
@@ -78,7 +79,7 @@ class Recalibrated(Forecast):
         value = jnp.where(inside, log_base - normal.log_pdf(w) + self.scores._log_prob(w), -jnp.inf)
         if not self._has_atoms:
             return value
-        jump = self.scores._log_between(self._score(just_below(x)), score)
+        jump = log_probability(self.scores, self._score(just_below(x)), score)
         return jnp.where(self._is_atom(x) & (log_base > -jnp.inf), jump, value)
 
 

@@ -13,6 +13,7 @@ from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases, check_cases
 from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.pointwise import left_of, log_tails
 from jaxscore.numerics.elementary import log_add_exp
 from jaxscore.regions.base import Region
 
@@ -50,11 +51,11 @@ def _blend(share: Array, log_start: Array, log_stop: Array) -> Array:
 def _log_tails(forecast: Forecast, y: Array, key: Array | None) -> tuple[Array, Array]:
     """log z and log(1 - z) for the PIT z, each exact in its own tail."""
     if not forecast._has_atoms:
-        return forecast._checked_log_tails(y)
+        return log_tails(forecast, y)
     place = _place_in_jump(forecast, y, key)
     y = jnp.broadcast_to(y, place.shape)
-    sides = jnp.stack([forecast._before(y), y])
-    (below, up_to), (at_least, above) = forecast._checked_log_tails(sides)
+    sides = jnp.stack([left_of(forecast, y), y])
+    (below, up_to), (at_least, above) = log_tails(forecast, sides)
     total = _with_observation(forecast, jnp.zeros_like(y))
     return (
         _blend(place, below, _with_observation(forecast, up_to)) - total,
@@ -78,7 +79,7 @@ def _conditional_pit(forecast: Forecast, y: Array, region: Region, key: Array | 
     total = _with_observation(forecast, region.log_mass(forecast))
     up_to = region._log_mass_between(forecast, -math.inf, y)
     if forecast._has_atoms:
-        below = region._log_mass_between(forecast, -math.inf, forecast._before(y))
+        below = region._log_mass_between(forecast, -math.inf, left_of(forecast, y))
         up_to = _blend(_place_in_jump(forecast, y, key), below, _with_observation(forecast, up_to))
     # An outcome in a region of no probability must count against the forecast, not be skipped.
     z = jnp.exp(up_to - jnp.where(jnp.isneginf(total), 0.0, total))

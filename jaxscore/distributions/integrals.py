@@ -1,23 +1,17 @@
 """Integrals against any forecast, by quadrature, or by sums if it is a count."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore.distributions.pointwise import Limit, Pointwise, log_probability
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp, log_times, safe_log
 from jaxscore.numerics.solvers.quadrature import Measure, is_open, join_knots, log_integral, log_sum
 from jaxscore.numerics.special.tails import LogSide
 
-if TYPE_CHECKING:
-    from jaxscore.distributions.base import Forecast
-
-#: A limit of integration. A Python infinity is known when tracing, and saves work.
-Limit: TypeAlias = Array | float
 #: The logarithm of a non-negative, elementwise function.
 LogFunction: TypeAlias = Callable[[Array], Array]
 #: The log of a loss, from the log of a tail probability and whether that is the upper tail.
@@ -38,7 +32,7 @@ def log_square(log_tail: Array, above: Array) -> Array:
 
 
 def tail_integral(
-    forecast: Forecast,
+    forecast: Pointwise,
     split: Array,
     log_loss: LogLoss,
     low: Limit = -math.inf,
@@ -76,7 +70,7 @@ def tail_integral(
 
 
 def log_expectation(
-    forecast: Forecast, log_g: LogFunction, low: Limit, high: Limit, knots: Array
+    forecast: Pointwise, log_g: LogFunction, low: Limit, high: Limit, knots: Array
 ) -> Array:
     """log E g(X) 1{low < X <= high}, for counts or a density with atoms at its ends at most."""
     knots = join_knots(forecast._knots(), knots)
@@ -103,13 +97,13 @@ def log_expectation(
         at_ends(ends, pair, low.shape)
         for pair in ((low, inner_edges[1]), (inner_edges[0], high), inner_edges)
     )
-    log_masses = forecast._log_between(starts, stops)
+    log_masses = log_probability(forecast, starts, stops)
     points = jnp.where(log_masses > -jnp.inf, points, knots[..., 0])
     slivers = jnp.where(log_masses > -jnp.inf, log_masses + log_g(points), -jnp.inf)
     return log_add_exp(inner, log_sum_exp(slivers, 0))
 
 
-def as_measure(forecast: Forecast) -> Measure:
+def as_measure(forecast: Pointwise) -> Measure:
     """A forecast that has no point masses, ready for quadrature."""
     whole = Measure.of_density(forecast._log_prob, forecast._knots(), _finite_ends(forecast))
     if not whole.ends:
@@ -126,12 +120,12 @@ def at_ends(ends: Sequence[Limit], values: Sequence[Limit], cases: tuple[int, ..
     return jnp.stack([jnp.broadcast_to(value, cases) for value in kept])
 
 
-def _finite_ends(forecast: Forecast) -> list[Array]:
+def _finite_ends(forecast: Pointwise) -> list[Array]:
     """The ends of the support, but for those known to be infinite."""
     return [jnp.asarray(end, forecast.dtype) for end in forecast._support() if not is_open(end)]
 
 
-def _inside_slivers(forecast: Forecast) -> tuple[Limit, Limit]:
+def _inside_slivers(forecast: Pointwise) -> tuple[Limit, Limit]:
     """The support, less a sliver at each finite end that is to be weighed with the CDF.
 
     A singular density can hold much of its mass nearer to an end than floats can resolve.

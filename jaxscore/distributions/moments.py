@@ -1,20 +1,15 @@
 """The moments of any forecast, as integrals of its tails."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore.distributions.integrals import Limit, Weighting, tail_integral
+from jaxscore.distributions.integrals import Weighting, tail_integral
+from jaxscore.distributions.pointwise import Limit, Pointwise
 from jaxscore.numerics.elementary import safe_log, weighted
 from jaxscore.numerics.special.tails import safe_exp
-
-if TYPE_CHECKING:
-    from jaxscore.distributions.base import Forecast
 
 
 def _slope_of_power(centre: Array, order: Array) -> Weighting:
@@ -39,7 +34,7 @@ def _by_order_and_side(orders: Sequence[int], edges: Array) -> tuple[Array, Arra
 
 
 def partial_moments(
-    forecast: Forecast, centre: Array, orders: Sequence[int], low: Limit, high: Limit
+    forecast: Pointwise, centre: Array, orders: Sequence[int], low: Limit, high: Limit
 ) -> tuple[Array, Array]:
     """E |clip(X, low, high) - centre|^order over the outcomes below `centre`, and above it.
 
@@ -53,28 +48,25 @@ def partial_moments(
 
 
 def expected_powers(
-    forecast: Forecast, centre: Array, orders: Sequence[int]
+    log_expectation: Callable[..., Array], centre: Array, orders: Sequence[int]
 ) -> tuple[Array, Array]:
-    """`partial_moments` without limits, from the density, for a forecast whose tails cost more."""
-    centre = jnp.broadcast_to(centre, jnp.broadcast_shapes(centre.shape, forecast.batch_shape))
+    """`partial_moments` without limits, from the `_log_expectation` of a forecast whose tails cost
+    more than its density. `centre` spans the batch.
+    """
     far = jnp.full_like(centre, jnp.inf)
     order, low, high = _by_order_and_side(orders, jnp.stack([-far, centre, far]))
 
     def log_power(x: Array) -> Array:
         return order * safe_log(jnp.abs(x - centre))
 
-    sides = safe_exp(forecast._log_expectation(log_power, low, high, low[..., None][..., :0]))
+    sides = safe_exp(log_expectation(log_power, low, high, low[..., None][..., :0]))
     return sides[:, 0], sides[:, 1]
 
 
-def integrated_moments(forecast: Forecast, count: int) -> list[Array]:
-    """`Forecast._moments` by one quadrature.
-
-    Little cancels, because the median is within a standard deviation of the mean.
-    """
-    median = forecast._pivot()
-    below, above = forecast._partial_moments(median, range(1, count + 1))
-    moments = [median + above[0] - below[0]]
+def central_moments(centre: Array, below: Array, above: Array) -> list[Array]:
+    """The mean, variance and third moment, as far as partial moments about `centre` reach."""
+    count = len(below)
+    moments = [centre + above[0] - below[0]]
     if count > 1:
         second = below[1] + above[1]
         shift = jnp.where(jnp.isfinite(second), above[0] - below[0], 0.0)

@@ -10,9 +10,10 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
-from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Parameterised
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.integrals import LogFunction
+from jaxscore.distributions.pointwise import Limit, mask_invalid
 from jaxscore.numerics.elementary import safe_log
 from jaxscore.numerics.solvers.quadrature import Pair, join_knots, log_integral, running_integrals
 

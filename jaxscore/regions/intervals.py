@@ -13,7 +13,7 @@ from jax.typing import DTypeLike
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.pointwise import Limit, left_of, log_probability
 from jaxscore.numerics.elementary import clamp, log1mexp, log_add_exp
 from jaxscore.numerics.solvers.quadrature import Pair, is_open, join_knots
 from jaxscore.numerics.special import smooth_edge
@@ -109,21 +109,21 @@ class IntervalRegion(Region):
         if intervals is None:
             return super()._log_mass_between(forecast, low, high)
         pairs = [
-            (tighter(jnp.maximum, forecast._before(start), low), tighter(jnp.minimum, stop, high))
+            (tighter(jnp.maximum, left_of(forecast, start), low), tighter(jnp.minimum, stop, high))
             for start, stop in intervals
         ]
-        return _log_probability(forecast, pairs)
+        return _log_union(forecast, pairs)
 
     def _log_mass_outside(self, forecast: Forecast) -> Array:
         intervals = self._intervals()
         if intervals is None:
             return super()._log_mass_outside(forecast)
         starts = [-math.inf, *(stop for _, stop in intervals)]
-        stops = [*(forecast._before(start) for start, _ in intervals), math.inf]
+        stops = [*(left_of(forecast, start) for start, _ in intervals), math.inf]
         gaps = [
             (a, b) for a, b in zip(starts, stops, strict=True) if not is_open(a) or not is_open(b)
         ]
-        return _log_probability(forecast, gaps)
+        return _log_union(forecast, gaps)
 
     def _integral(self, start: Array, stop: Array) -> Array:
         """For smooth edges only: hard regions are integrated over their `_intervals`."""
@@ -162,5 +162,5 @@ def tighter(pick: Callable[[Limit, Limit], Array], a: Limit, b: Limit) -> Limit:
     return b if is_open(a) else a if is_open(b) else pick(a, b)
 
 
-def _log_probability(forecast: Forecast, intervals: list[tuple[Limit, Limit]]) -> Array:
-    return functools.reduce(log_add_exp, (forecast._log_between(*ends) for ends in intervals))
+def _log_union(forecast: Forecast, intervals: list[tuple[Limit, Limit]]) -> Array:
+    return functools.reduce(log_add_exp, (log_probability(forecast, *ends) for ends in intervals))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float
-from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import just_below
 from jaxscore.numerics.solvers.quadrature import join_knots
 from jaxscore.regions.base import Region

@@ -11,8 +11,9 @@ from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._core.options import check_choice, check_probability
 from jaxscore._xla import per_shard
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
-from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.pointwise import mask_invalid
 
 
 def value_at_risk(forecast: ForecastLike, *, level: ArrayLike) -> Array:
@@ -136,7 +137,10 @@ def _as_level(level: ArrayLike) -> Array:
 def _expected_shortfall(forecast: Forecast, level: Array) -> Array:
     forecast, level = common_precision((forecast, level))
     known = ~jnp.isnan(level)
-    loss = -forecast._lower_tail_mean(jnp.where(known, level, 0.5))
+    level = jnp.where(known, level, 0.5)
+    # The mean of the quantile function up to `level` is q - E max(q - X, 0) / level.
+    quantile = forecast._quantile(level)
+    loss = -(quantile - forecast._shortfall(quantile) / level)
     return mask_invalid(forecast, jnp.where(known, loss, jnp.nan))
 
 

@@ -42,16 +42,6 @@ def _as_ordered_categories(forecast: ForecastLike) -> Categories:
     return Categorical.from_probs(point)
 
 
-def _with_indicators(forecast: Categories, y: Array) -> tuple[Categorical, Array, Array]:
-    """The categorical forecast, `y` as one-hot vectors, and where both are valid."""
-    if isinstance(forecast, OneHotCategorical):
-        forecast, y = forecast.categorical, forecast.category(y)
-    if isinstance(forecast, Bernoulli):
-        return forecast, jnp.stack([1 - y, y], -1), forecast._is_valid() & (y >= 0) & (y <= 1)
-    hits = forecast._categories == y[..., None]
-    return forecast, hits.astype(y.dtype), forecast._is_valid() & hits.any(-1)
-
-
 @scoring_rule_for(_as_categories)
 def brier_score(forecast: Categories, y: Array) -> Array:
     """Score probabilities by their squared error.
@@ -72,9 +62,9 @@ def brier_score(forecast: Categories, y: Array) -> Array:
         >>> print(js.brier_score([0.25, 0.25], [0, 1]))
         [0.0625 0.5625]
     """
-    forecast, outcome, valid = _with_indicators(forecast, y)
+    forecast, outcome, valid = forecast._with_indicators(y)
     value = jnp.sum((forecast.probs - outcome) ** 2 + outcome * (1 - outcome), -1)
-    return jnp.where(valid, value / 2 if isinstance(forecast, Bernoulli) else value, jnp.nan)
+    return jnp.where(valid, value / 2 if forecast._is_event else value, jnp.nan)
 
 
 @scoring_rule_for(_as_ordered_categories)
@@ -96,7 +86,7 @@ def ranked_probability_score(forecast: Categories, y: Array) -> Array:
         >>> print(js.ranked_probability_score([0.25, 0.25, 0.5], 2))
         0.3125
     """
-    forecast, outcome, valid = _with_indicators(forecast, y)
+    forecast, outcome, valid = forecast._with_indicators(y)
     passed = jnp.cumsum(outcome, -1)[..., :-1]
     errors = jnp.cumsum(forecast.probs, -1)[..., :-1] - passed
     return jnp.where(valid, jnp.sum(errors**2 + passed * (1 - passed), -1), jnp.nan)
@@ -122,9 +112,8 @@ def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Ar
         >>> print(js.savage_score(0.25, 1, convex=lambda p: p**2 - p))
         0.5625
     """
-    forecast, outcome, valid = _with_indicators(forecast, y)
-    binary = isinstance(forecast, Bernoulli)
-    tangent = jax.value_and_grad(lambda p: convex(p[1] if binary else p))
+    forecast, outcome, valid = forecast._with_indicators(y)
+    tangent = jax.value_and_grad(lambda p: convex(p[1] if forecast._is_event else p))
     value, slope = jnp.vectorize(tangent, signature="(k)->(),(k)")(forecast.probs)
     error = outcome - forecast.probs
     # Where G is infinitely steep at a certainty, being right is free and being wrong is not.
@@ -161,7 +150,7 @@ def beta_score(forecast: Categories, y: Array, *, alpha: ArrayLike, beta: ArrayL
         if isinstance(exponent, int | float) and not exponent > -1:
             raise ValueError(f"`{name}` must be above -1, but it is {exponent}.")
         check_option(name, as_float(exponent, name).shape, forecast, y)
-    _, outcome, valid = _with_indicators(forecast, y)
+    _, outcome, valid = forecast._with_indicators(y)
     pair = jnp.broadcast_arrays(as_float(alpha, "alpha"), as_float(beta, "beta"))
     exponents = jnp.stack(pair, -1).astype(y.dtype)
     # The two integrals mirror each other, so the last axis holds one an outcome.

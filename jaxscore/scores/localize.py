@@ -6,8 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.derived.conditioned import conditioned
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.elementary import weighted
 from jaxscore.regions.base import Region
 from jaxscore.scores.rule import ScoringRule, check_option, scoring_rule

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
-from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.members import Members
 from jaxscore.distributions.multivariate.normal import MultivariateNormal
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.special import normal
 from jaxscore.scores.rule import scoring_rule, scoring_rule_for
 

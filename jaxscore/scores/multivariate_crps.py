@@ -11,7 +11,12 @@ from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
-from jaxscore.scores.kernel import as_vector_forecast, as_vectors, no_exact_form
+from jaxscore.distributions.multivariate.vectors import (
+    as_vector_forecast,
+    as_vectors,
+    no_exact_form,
+)
+from jaxscore.distributions.pointwise import left_of
 from jaxscore.scores.rule import scoring_rule_for
 
 
@@ -67,7 +72,7 @@ def _product(x: Array) -> Array:
 
 def _against_product(ensemble: MultivariateEnsemble, y: Array, measure: Forecast) -> Array:
     """A kernel score, whose distance is the measure of the thresholds that part two points."""
-    members, y = (measure.survival_function(measure._before(x)) for x in (ensemble._filled(), y))
+    members, y = (measure.survival_function(left_of(measure, x)) for x in (ensemble._filled(), y))
     shares = ensemble._probabilities()
 
     @partial(jax.checkpoint, prevent_cse=False)  # So that `fused` sees its sums.

@@ -5,16 +5,14 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import DTypeLike
 
-from jaxscore._xla import constant
-from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.distributions.integrals import LogLoss, tail_integral
-from jaxscore.numerics.elementary import clamp, safe_log, weighted
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import LogLoss
+from jaxscore.distributions.pointwise import mask_invalid
+from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.polynomials import horner
-from jaxscore.numerics.solvers.quadrature import join_knots
 from jaxscore.regions.base import Region
 from jaxscore.regions.kinds import Weight
 from jaxscore.scores.rule import check_option, scoring_rule
@@ -54,10 +52,7 @@ def quantile_weighted_crps(
         check_option("weight", weight._knots().shape[:-1], forecast, y)
     log_loss, infinite = _level_loss(weight, y.dtype), jnp.isinf(y)
     y = jnp.where(infinite, 0.0, y)
-    if isinstance(forecast, Ensemble):
-        value = _ensemble_level_crps(forecast, y, log_loss)
-    else:
-        value = tail_integral(forecast, y, log_loss, knots=_level_knots(forecast, y, weight))
+    value = forecast._quantile_weighted_crps(y, log_loss, _abrupt_levels(weight))
     valid = weight._is_valid() if isinstance(weight, Region) else True
     return mask_invalid(forecast, jnp.where(valid, jnp.where(infinite, jnp.inf, value), jnp.nan))
 
@@ -106,25 +101,9 @@ def _of_region(region: Region, dtype: DTypeLike) -> LogLoss:
     return log_loss
 
 
-def _level_knots(forecast: Forecast, y: Array, weight: object) -> Array | tuple[()]:
-    """The quantiles at which the weight on the levels changes abruptly."""
+def _abrupt_levels(weight: object) -> Array | None:
+    """The levels at which the weight changes abruptly, if there are any."""
     # Refining a smooth edge is cheaper than finding its quantiles.
     if not isinstance(weight, Region) or weight._is_smooth or not weight._knots().size:
-        return ()
-    levels = join_knots(weight._knots(), forecast._knots()[..., :0], y[..., None][..., :0])
-    return jnp.moveaxis(constant(lambda: forecast.quantile(jnp.moveaxis(levels, -1, 0))), 0, -1)
-
-
-def _ensemble_level_crps(forecast: Ensemble, y: Array, log_loss: LogLoss) -> Array:
-    if forecast.fair:
-        raise ValueError("The quantile-weighted CRPS has no fair form: give the Ensemble `fair=0`.")
-    cases = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
-    members, shares = (
-        jnp.moveaxis(lax.broadcast_to_rank(a, len(cases) + 1), -1, 0) for a in forecast._sorted()
-    )
-    errors = members - y
-    # A member answers for the levels from the tail beyond it to the tail that includes it.
-    within = jnp.where(errors > 0, lax.cumsum(shares, reverse=True), lax.cumsum(shares))
-    tails = jnp.stack([within, jnp.where(within > shares, within - shares, 0.0)])
-    losses = jnp.exp(log_loss(safe_log(tails), errors > 0))
-    return jnp.sum(weighted(losses[0] - losses[1], jnp.sign(errors) * errors), 0)
+        return None
+    return weight._knots()

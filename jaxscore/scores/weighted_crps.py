@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.base import Forecast, mask_invalid
-from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.distributions.integrals import Weighting, log_square, tail_integral
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.integrals import Weighting
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.elementary import clamp
 from jaxscore.regions.base import Region
 from jaxscore.scores.crps import crps
@@ -53,13 +53,8 @@ def _soft_threshold_crps(forecast: Forecast, y: Array, region: Region) -> Array:
     faded = region.weight(y) == 0
     edge = 1e3 * (1 + jnp.max(jnp.abs(lax.stop_gradient(region._knots())), -1, initial=0))
     point = jnp.where(jnp.isinf(y), jnp.sign(y) * jnp.where(jnp.isinf(edge), 0, edge), y)
-    if isinstance(forecast, Ensemble):
-        # Stretching the axis by the weight leaves a plain CRPS, with its fair form.
-        moved = forecast._moved(lambda x: region._integral(point, x), point.shape)
-        value = moved._crps(jnp.zeros_like(point))
-    else:
-        weight = Weighting(region._log_weight, region._integral)
-        value = tail_integral(forecast, point, log_square, weight=weight, knots=region._knots())
+    weight = Weighting(region._log_weight, region._integral)
+    value = forecast._threshold_weighted_crps(point, weight, region._knots())
     return jnp.where(jnp.isinf(y) & ~faded, jnp.inf, value)
 
 

@@ -9,9 +9,13 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.empirical.members import Members
+from jaxscore.distributions.multivariate.vectors import (
+    as_vector_forecast,
+    no_exact_form,
+)
 from jaxscore.numerics.elementary import weighted
 from jaxscore.regions.base import Region
-from jaxscore.scores.kernel import as_vector_forecast, check_like_outcomes, no_exact_form
+from jaxscore.scores.kernel import check_like_outcomes
 from jaxscore.scores.rule import ScoringRule, scoring_rule_for
 
 #: A region for each variable, or a JAX function of one outcome.

@@ -80,10 +80,10 @@ def test_moments_by_quadrature_and_where_they_diverge():
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
-def test_lower_tail_mean_is_the_mean_of_the_quantiles(forecast, quantile, breaks):
+def test_expected_shortfall_is_the_mean_of_the_quantiles(forecast, quantile, breaks):
     levels = np.array([0.01, 0.4, 0.9])
     expected = [definitions.integral(quantile, 0, *breaks, u) / u for u in levels]
-    assert_allclose(jax.jit(forecast._lower_tail_mean)(levels), expected, rtol=1e-8)
+    assert_allclose(-js.risk.expected_shortfall(forecast, level=levels), expected, rtol=1e-8)
 
 
 def test_quadrature_has_two_derivatives_under_vmap():

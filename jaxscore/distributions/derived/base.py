@@ -9,7 +9,7 @@ from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
-from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.solvers.quadrature import join_knots
 from jaxscore.regions.base import Region
 from jaxscore.regions.kinds import Above, Below, Between, interval

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.pointwise import log_probability
 
 
 class Ceiling(BothTails):
@@ -31,7 +32,7 @@ class Ceiling(BothTails):
         return jnp.ceil(low), jnp.ceil(high)
 
     def _log_prob(self, x: Array) -> Array:
-        return jnp.where(x == jnp.floor(x), self.base._log_between(x - 1, x), -jnp.inf)
+        return jnp.where(x == jnp.floor(x), log_probability(self.base, x - 1, x), -jnp.inf)
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         return self.base._log_tails(jnp.floor(x))

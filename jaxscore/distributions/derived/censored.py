@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.derived.base import Limited
-from jaxscore.distributions.integrals import Limit, LogFunction, at_ends
+from jaxscore.distributions.integrals import LogFunction, at_ends
 from jaxscore.distributions.moments import partial_moments
+from jaxscore.distributions.pointwise import Limit, cdf_levels, left_of
 from jaxscore.numerics.elementary import clamp, log_add_exp, log_sum_exp
 from jaxscore.numerics.solvers.quadrature import Measure, is_open
 
@@ -47,7 +48,7 @@ class Censored(Limited):
 
     def _log_masses(self) -> tuple[Array, Array]:
         """The log probability of each bound. If they are equal, the lower has it all."""
-        bottom, top = self.base._levels(self.low, self.base._before(self.high))
+        bottom, top = cdf_levels(self.base, self.low, left_of(self.base, self.high))
         single = self.low == self.high
         return jnp.where(single, 0.0, bottom[0]), jnp.where(single, -jnp.inf, top[1])
 
@@ -74,7 +75,7 @@ class Censored(Limited):
         return partial_moments(self.base, centre, orders, self.low, self.high)
 
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
-        start, stop = jnp.maximum(low, self.low), jnp.minimum(high, self.base._before(self.high))
+        start, stop = jnp.maximum(low, self.low), jnp.minimum(high, left_of(self.base, self.high))
         inside = self.base._log_expectation(log_g, start, stop, knots)
         bounds, log_masses = self._at_bounds(inside.shape)
         counted = (log_masses > -jnp.inf) & (low < bounds) & (bounds <= high)
@@ -91,7 +92,7 @@ class Censored(Limited):
         whole = self.base._measure()
         if whole is None:
             return None
-        inside = whole.within(self.low, self.base._before(self.high))
+        inside = whole.within(self.low, left_of(self.base, self.high))
         return inside.with_masses(*self._at_bounds(self.batch_shape))
 
     def _crps(self, y: Array) -> Array:

@@ -1,37 +1,39 @@
 """A forecast given that the outcome falls in a region."""
 
-import math
 from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._xla import fused
-from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.derived.base import Derived
+from jaxscore.distributions.derived.truncated_crps import (
+    crps_outside,
+    crps_within,
+    log_mass_between,
+    or_zero,
+)
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.families.count import Count
-from jaxscore.distributions.integrals import Limit, LogFunction, log_square, tail_integral
+from jaxscore.distributions.families.location_scale import LocationScale
+from jaxscore.distributions.integrals import LogFunction, log_square, tail_integral
 from jaxscore.distributions.moments import expected_powers
-from jaxscore.distributions.squared_gaps import ONE, ZERO
+from jaxscore.distributions.pointwise import Limit, cdf_levels, left_of, mask_invalid
 from jaxscore.numerics.elementary import (
     clamp,
-    log1mexp,
     log_add_exp,
     log_from_smaller,
     log_sub_exp,
     log_times,
-    weighted,
 )
 from jaxscore.numerics.solvers.quadrature import (
     Measure,
     count_crps,
-    is_open,
     join_knots,
     measure_crps,
 )
-from jaxscore.numerics.special.short_interval import short_interval_crps
-from jaxscore.numerics.special.tails import Level, LogSide, log_between
+from jaxscore.numerics.special.tails import LogSide
 from jaxscore.regions.base import Region
 from jaxscore.regions.kinds import overlap
 
@@ -49,25 +51,13 @@ def conditioned(forecast: Forecast, region: Region) -> Forecast:
     log_weights = forecast._at_members(region._log_weight, cases)
     log_weights = jnp.where(forecast._probabilities() == 0, -jnp.inf, log_weights)
     peak = jnp.max(lax.stop_gradient(log_weights), -1, keepdims=True)
-    weights = forecast._raw_weights() * jnp.exp(log_weights - _or_zero(peak))
+    weights = forecast._raw_weights() * jnp.exp(log_weights - or_zero(peak))
     return forecast._rebuilt(forecast.members, weights)
-
-
-def _or_zero(log_mass: Array) -> Array:
-    """A divisor that keeps derivatives finite where there is no mass, which is invalid."""
-    return jnp.where(jnp.isfinite(log_mass), log_mass, 0.0)
-
-
-def _log_mass_between(bottom: Level, top: Level, low: Limit, high: Limit) -> Array:
-    """The log probability from `low` to `high`, given the CDF at each."""
-    if is_open(low) or is_open(high):
-        return jnp.asarray(top[0] if is_open(low) else bottom[1])
-    return log_between(bottom, top, jnp.asarray(low >= high))
 
 
 def _log_shares(below: Array, above: Array) -> tuple[Array, Array]:
     """The two tails, from the logs of the base's masses on either side of a point."""
-    total = _or_zero(log_add_exp(below, above))
+    total = or_zero(log_add_exp(below, above))
     below, above = below - total, above - total
     return log_from_smaller(below, above), log_from_smaller(above, below)
 
@@ -110,7 +100,7 @@ class Conditioned(Derived):
         return log_times(self.region._log_weight(x), self.base._log_prob(x))
 
     def _log_prob(self, x: Array) -> Array:
-        return self._weighted_log_prob(x) - _or_zero(self._log_mass)
+        return self._weighted_log_prob(x) - or_zero(self._log_mass)
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape))
@@ -124,9 +114,9 @@ class Conditioned(Derived):
 
     def _side_within(self, interval: tuple[Limit, Limit]) -> tuple[LogSide, Array]:
         """`_log_side` with the ends' CDF found beforehand, and the interval's log probability."""
-        low, high = self.base._before(interval[0]), interval[1]
-        bottom, top = self.base._levels(low, high)
-        log_mass = _log_mass_between(bottom, top, low, high)
+        low, high = left_of(self.base, interval[0]), interval[1]
+        bottom, top = cdf_levels(self.base, low, high)
+        log_mass = log_mass_between(bottom, top, low, high)
         base_side = self.base._prepared_log_side()
 
         def log_side(x: Array, upper: Array) -> Array:
@@ -139,7 +129,7 @@ class Conditioned(Derived):
             whole = jnp.where(by_upper == upper, here, at_end)
             part = jnp.where(by_upper == upper, at_end, here)
             empty = jnp.where(upper, x >= high, x <= low)
-            return log_sub_exp(whole, jnp.where(empty, whole, part)) - _or_zero(log_mass)
+            return log_sub_exp(whole, jnp.where(empty, whole, part)) - or_zero(log_mass)
 
         return log_side, log_mass
 
@@ -151,12 +141,13 @@ class Conditioned(Derived):
         if self._is_count:  # A sum heeds its limits, and could step over a knot.
             first, last = self._support()
             low, high = jnp.maximum(low, first - 1), jnp.minimum(high, last)
-        return self.base._log_expectation(log_product, low, high, knots) - _or_zero(self._log_mass)
+        return self.base._log_expectation(log_product, low, high, knots) - or_zero(self._log_mass)
 
     def _partial_moments(self, centre: Array, orders: Sequence[int]) -> tuple[Array, Array]:
         if not self._has_density:
             return super()._partial_moments(centre, orders)
-        return expected_powers(self, centre, orders)
+        centre = jnp.broadcast_to(centre, jnp.broadcast_shapes(centre.shape, self.batch_shape))
+        return expected_powers(self._log_expectation, centre, orders)
 
     def _weighted_measure(self) -> Measure | None:
         """The base's measure times the weight, whose total is the region's probability."""
@@ -165,11 +156,11 @@ class Conditioned(Derived):
             return None
         if intervals is None:
             return whole.times(self.region._log_weight, self.region._knots())
-        return whole.within(self.base._before(intervals[0][0]), intervals[0][1])
+        return whole.within(left_of(self.base, intervals[0][0]), intervals[0][1])
 
     def _measure(self) -> Measure | None:
         measure = self._weighted_measure()
-        return None if measure is None else measure.scaled(-_or_zero(self._log_mass))
+        return None if measure is None else measure.scaled(-or_zero(self._log_mass))
 
     def _checked_crps(self, y: Array) -> Array:
         if isinstance(self.base, Ensemble):
@@ -179,12 +170,13 @@ class Conditioned(Derived):
     @fused
     def _crps_from_base(self, y: Array) -> Array:
         intervals = self.region._intervals() or []
+        family = self.base if isinstance(self.base, LocationScale) else None
         # A soft region's CDF is itself an integral.
-        by_density = not intervals or self.base._has_slow_cdf
+        by_density = not intervals or (family is not None and family._has_slow_cdf)
         # These find the mass on their way, where `_is_valid` would find it again.
-        if intervals and self.base._has_tail_integrals:
-            closed_form = self._crps_within if len(intervals) == 1 else self._crps_outside
-            value, log_mass = closed_form(y, *intervals)
+        if intervals and family is not None and family._has_tail_integrals:
+            closed_form = crps_within if len(intervals) == 1 else crps_outside
+            value, log_mass = closed_form(family, y, *intervals)
         elif by_density and (measure := self._weighted_measure()) is not None:
             value, log_mass = measure_crps(measure, y, self.base._kinks())
         elif not intervals and isinstance(self.base, Count):  # One mesh could miss a second mode.
@@ -196,42 +188,3 @@ class Conditioned(Derived):
             return super()._checked_crps(y)
         valid = self.region._is_valid() & (log_mass > -jnp.inf)
         return mask_invalid(self.base, jnp.where(valid, value, jnp.nan))
-
-    def _crps_within(self, y: Array, interval: tuple[Limit, Limit]) -> tuple[Array, Array]:
-        """The CRPS in closed form, and the log of the region's probability."""
-        low, high = interval
-        within = clamp(y, low, high)
-        stretches = self.base._stretches(low, within, high)
-        bottom, top = stretches.level(0), stretches.level(2)
-        log_mass = _log_mass_between(bottom, top, low, high)
-        value = jnp.abs(y - within) + stretches.squared_gaps([bottom, top], _or_zero(log_mass))
-        if is_open(low) or is_open(high):
-            return value, log_mass
-        # The closed form loses three digits for each that the interval's mass loses to its tail.
-        lost = jnp.minimum(bottom[1], top[0]) - _or_zero(log_mass)
-        narrow = lost > -math.log(jnp.finfo(y.dtype).eps) / 9
-        # Where the rule is not needed, it gets a stand-in.
-        usable = narrow & (log_mass > -jnp.inf)
-        start, point, stop = (jnp.where(usable, x, k) for k, x in enumerate((low, within, high)))
-        by_rule, flat = short_interval_crps(
-            lambda x: jnp.where(usable, self.base._log_prob(x), 0),
-            *(start, point, stop),
-            self.base._kinks(),
-        )
-        return jnp.where(usable & flat, jnp.abs(y - within) + by_rule, value), log_mass
-
-    def _crps_outside(
-        self, y: Array, left: tuple[Limit, Limit], right: tuple[Limit, Limit]
-    ) -> tuple[Array, Array]:
-        (bottom, low), (high, top) = left, right
-        edges = bottom, clamp(y, bottom, low), low, high, clamp(y, high, top), top
-        stretches = self.base._stretches(*edges)
-        log_below, log_above = stretches.level(2)[0], stretches.level(3)[1]
-        log_mass = log_add_exp(jnp.asarray(log_below), jnp.asarray(log_above))
-        log_unit = _or_zero(log_mass)
-        mass = log_unit, log1mexp(log_unit)
-        value = stretches.squared_gaps([ZERO, mass, None, mass[::-1], ONE], log_unit)
-        # F is flat across the gap.
-        below, above = (jnp.exp(2 * (log_tail - log_unit)) for log_tail in (log_below, log_above))
-        within = clamp(y, low, high)
-        return value + weighted(below, within - low) + weighted(above, high - within), log_mass

@@ -13,10 +13,13 @@ from jaxscore._xla import fused
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.integrals import LogFunction
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
 from jaxscore.numerics.solvers.quadrature import Measure
 from jaxscore.numerics.special.log_average import log_average
+from jaxscore.numerics.special.normal_mixture import mixture_crps
 
 # Quadrature finds the other components by itself, and its cost stays linear in their number.
 _MOST_KNOTS = 32
@@ -165,13 +168,14 @@ class Mixture(BothTails):
         return Measure(log_density, knots, ends, *masses)
 
     def _log_power_integral(self, power: float) -> Array:
-        log_weights = jax.nn.log_softmax(self.logits)
-        closed_form = self.components._mixture_log_overlap(log_weights) if power == 2 else None
-        return super()._log_power_integral(power) if closed_form is None else closed_form
+        if power == 2 and isinstance(self.components, Normal):
+            return _log_overlap(jax.nn.log_softmax(self.logits), self.components)
+        return super()._log_power_integral(power)
 
     def _crps(self, y: Array) -> Array:
-        closed_form = self.components._mixture_crps(self.logits, y)
-        return super()._crps(y) if closed_form is None else closed_form
+        if isinstance(self.components, Normal):
+            return mixture_crps(self.logits, self.components.loc, self.components.scale, y)
+        return super()._crps(y)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         choice_key, draw_key = jax.random.split(key)
@@ -179,3 +183,13 @@ class Mixture(BothTails):
         choice = jax.random.categorical(choice_key, self.logits, shape=(n, *self.batch_shape))
         draws = components._sample_n(draw_key, n)
         return jnp.take_along_axis(draws, choice[..., None], -1)[..., 0]
+
+
+def _log_overlap(log_weights: Array, normals: Normal) -> Array:
+    """log ∫ p² for a normal mixture: each pair adds the density of its difference at zero."""
+    log_weights, loc, scale = jnp.broadcast_arrays(log_weights, normals.loc, normals.scale)
+    gaps = Normal(
+        loc[..., None] - loc[..., None, :], jnp.hypot(scale[..., None], scale[..., None, :])
+    )
+    at_zero = gaps._log_prob(jnp.zeros((), loc.dtype))
+    return log_sum_exp(log_weights + log_sum_exp(log_weights[..., None, :] + at_zero))

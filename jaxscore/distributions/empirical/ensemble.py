@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._xla import by_blocks_of_cases, rows_to_sort
-from jaxscore.distributions.base import Forecast, mask_invalid
+from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import own_ranks
 from jaxscore.distributions.empirical.members import Members
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.integrals import LogFunction, LogLoss, Weighting
+from jaxscore.distributions.pointwise import Limit, mask_invalid
 from jaxscore.numerics.elementary import log_sum_exp, safe_log, weighted
 from jaxscore.numerics.samples.member_pairs import MOST_PAIRED, rows_to_pair, weighted_pair_sum
 from jaxscore.numerics.samples.ranking import argsort, smallest, take
@@ -46,7 +47,7 @@ class Ensemble(Members, Forecast):
         members = jnp.moveaxis(jnp.broadcast_to(self._filled(), shape), -1, 0)
         return jnp.moveaxis(function(members), 0, -1)
 
-    def _moved(self, function: LogFunction, shape: tuple[int, ...]) -> Self:
+    def _mapped(self, function: LogFunction, shape: tuple[int, ...]) -> Self:
         """The ensemble of `function` of the members."""
         members = jnp.where(self._missing(), jnp.nan, self._at_members(function, shape))
         return self._rebuilt(members, self.weights)
@@ -127,7 +128,28 @@ class Ensemble(Members, Forecast):
 
     def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
         shape = jnp.broadcast_shapes(jnp.shape(low), jnp.shape(high))
-        return self._moved(lambda x: jnp.clip(x, low, high), shape)._crps(y)
+        return self._mapped(lambda x: jnp.clip(x, low, high), shape)._crps(y)
+
+    def _threshold_weighted_crps(self, y: Array, weight: Weighting, knots: Array) -> Array:
+        # The weight's antiderivative is a chaining function: it leaves a plain CRPS, fair or not.
+        chained = self._mapped(lambda x: weight.integral(y, x), y.shape)
+        return chained._crps(jnp.zeros_like(y))
+
+    def _quantile_weighted_crps(self, y: Array, log_loss: LogLoss, levels: Array | None) -> Array:
+        if self.fair:
+            raise ValueError(
+                "The quantile-weighted CRPS has no fair form: give the Ensemble `fair=0`."
+            )
+        cases = jnp.broadcast_shapes(self.batch_shape, y.shape)
+        members, shares = (
+            jnp.moveaxis(lax.broadcast_to_rank(a, len(cases) + 1), -1, 0) for a in self._sorted()
+        )
+        errors = members - y
+        # A member answers for the levels from the tail beyond it to the tail that includes it.
+        within = jnp.where(errors > 0, lax.cumsum(shares, reverse=True), lax.cumsum(shares))
+        tails = jnp.stack([within, jnp.where(within > shares, within - shares, 0.0)])
+        losses = jnp.exp(log_loss(safe_log(tails), errors > 0))
+        return jnp.sum(weighted(losses[0] - losses[1], jnp.sign(errors) * errors), 0)
 
     def _half_mean_distance(self) -> Array:
         """E|X - X'| / 2, the integral of F (1 - F)."""

@@ -5,11 +5,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
-from jaxscore.distributions.base import mask_invalid
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.derived.mixture import Mixture
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.elementary import safe_log, safe_sqrt
 
 

@@ -11,7 +11,8 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
 from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.integrals import LogFunction
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import anywhere, clamp, safe_log
 from jaxscore.numerics.samples.ranking import smallest
 from jaxscore.numerics.solvers.quadrature import Measure, join_knots, log_integral

@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.families.bounded import OnInterval
-from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.special import beta
 from jaxscore.numerics.special.gamma_beta_integrals import beta_tail_integrals
 from jaxscore.numerics.special.nearer_tail import log_sliver

@@ -5,8 +5,8 @@ import abc
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.base import mask_invalid
 from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.special.tails import tail_quantile
 
 

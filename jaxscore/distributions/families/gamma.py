@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.families.bounded import OnHalfLine
-from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.special import gamma
 from jaxscore.numerics.special.gamma_beta_integrals import gamma_tail_integrals
 from jaxscore.numerics.special.nearer_tail import log_sliver

@@ -28,6 +28,7 @@ class GED(Symmetric):
         0.50
     """
 
+    _has_slow_cdf = True
     shape: Array
 
     def __init__(self, shape: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> None:
@@ -35,10 +36,6 @@ class GED(Symmetric):
 
     def _is_valid(self) -> Array:
         return super()._is_valid() & (self.shape > 0) & (self.shape < jnp.inf)
-
-    @property
-    def _has_slow_cdf(self) -> bool:
-        return True
 
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)

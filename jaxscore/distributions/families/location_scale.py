@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit, LogFunction, as_measure
-from jaxscore.distributions.squared_gaps import Edge, Stretches
+from jaxscore.distributions.integrals import LogFunction, as_measure
+from jaxscore.distributions.pointwise import Limit
+from jaxscore.distributions.squared_gaps import ONE, ZERO, Edge, Stretches
 from jaxscore.numerics.elementary import safe_log, weighted
 from jaxscore.numerics.solvers.quadrature import Measure, is_open
 from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
@@ -23,6 +24,8 @@ class LocationScale(Forecast):
 
     #: Whether its tail integrals are written out for each edge, which runs faster than stacking.
     _has_short_integrals: ClassVar[bool] = False
+    #: Whether integrating the density twice is quicker than integrating the CDF once.
+    _has_slow_cdf: ClassVar[bool] = False
 
     loc: Array
     scale: Array
@@ -53,6 +56,11 @@ class LocationScale(Forecast):
 
     def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
         return self._standard_log_cdf(z), self._standard_log_sf(z)
+
+    @property
+    def _has_tail_integrals(self) -> bool:
+        """Whether the integrals of F and F² have closed forms, in `_standard_tail_integrals`."""
+        return False
 
     def _standard_tail_integrals(self, z: Array) -> TailIntegrals:
         """For a `z` that spans the batch. A family that gives these sets `_has_tail_integrals`."""
@@ -120,6 +128,11 @@ class LocationScale(Forecast):
         value = weighted(self.scale, self._standard_crps(self._standardize(y)))
         return self._unless_point_mass(value, jnp.abs(y - self.loc))
 
+    def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
+        if not self._has_tail_integrals:
+            return super()._partial_crps(y, low, high)
+        return self._stretches(low, y, high).squared_gaps([ZERO, ONE])
+
     def _edge(self, x: Array, *, bounded: bool) -> tuple[Edge, TailIntegrals]:
         """The edge at `x`, or a stack of them. It is `bounded` if no other edge is open."""
         point = jnp.where(jnp.isfinite(x), x - self.loc, 0.0)
@@ -134,6 +147,7 @@ class LocationScale(Forecast):
         return Edge(point, is_left, log_tail, self.scale * tails.first, self.scale * second), tails
 
     def _stretches(self, *edges: Limit) -> Stretches:
+        """The tails and their integrals at some increasing `edges`."""
         known = [edge for edge in edges if not is_open(edge)]
         points = jnp.broadcast_arrays(jnp.zeros(self.batch_shape, bool), *known)[1:]
         edge_at = partial(self._edge, bounded=len(known) == len(edges))

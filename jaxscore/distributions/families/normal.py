@@ -8,10 +8,8 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.families.location_scale import Symmetric
-from jaxscore.numerics.elementary import log_sum_exp
 from jaxscore.numerics.special import normal
 from jaxscore.numerics.special.folded_normal import folded_mean
-from jaxscore.numerics.special.normal_mixture import mixture_crps
 from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
 
 
@@ -67,25 +65,12 @@ class Normal(Symmetric):
     def _standard_log_power_integral(self, power: float) -> float:
         return (power - 1) * normal.LOG_PEAK - math.log(power) / 2
 
-    def _mixture_log_overlap(self, log_weights: Array) -> Array:
-        log_weights, loc, scale = jnp.broadcast_arrays(log_weights, self.loc, self.scale)
-        gaps = Normal(
-            loc[..., None] - loc[..., None, :], jnp.hypot(scale[..., None], scale[..., None, :])
-        )
-        return log_sum_exp(
-            log_weights
-            + log_sum_exp(log_weights[..., None, :] + gaps._log_prob(jnp.zeros((), loc.dtype)))
-        )
-
     def _cdf(self, x: Array) -> Array:
         return self._unless_point_mass(normal.cdf(self._standardize(x)), x >= self.loc)
 
     def _crps(self, y: Array) -> Array:
         """E|X - y| - E|X - X'| / 2, which needs no special case at scale zero."""
         return folded_mean(self.loc - y, self.scale) - self.scale / math.sqrt(math.pi)
-
-    def _mixture_crps(self, logits: Array, y: Array) -> Array:
-        return mixture_crps(logits, self.loc, self.scale, y)
 
     def _sample_n(self, key: Array, n: int) -> Array:
         return self.loc + self.scale * jax.random.normal(key, (n, *self.batch_shape), self.dtype)

@@ -23,6 +23,8 @@ class Categorical(Forecast):
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"probs": 1, "log_probs": 1}
+    #: Whether scores take it for the probability of one event, and not of two categories.
+    _is_event: ClassVar[bool] = False
     probs: Array
     log_probs: Array
 
@@ -66,6 +68,11 @@ class Categorical(Forecast):
     def _support(self) -> tuple[Array, Array]:
         return self._as_ensemble._support()
 
+    def _with_indicators(self, y: Array) -> tuple["Categorical", Array, Array]:
+        """The forecast, `y` as one-hot vectors, and where both are valid."""
+        hits = self._categories == y[..., None]
+        return self, hits.astype(y.dtype), self._is_valid() & hits.any(-1)
+
     def _log_total(self, chosen: Array) -> Array:
         return log_sum_exp(jnp.where(chosen, self.log_probs, -jnp.inf))
 
@@ -102,10 +109,15 @@ class Categorical(Forecast):
 class Bernoulli(Categorical):
     """The two categories of an event: 0 if it fails and 1 if it happens."""
 
+    _is_event = True
+
     @classmethod
     def from_probability(cls, probability: Array) -> Self:
         """From the probability of the event."""
         return cls.from_probs(jnp.stack([1 - probability, probability], -1))
+
+    def _with_indicators(self, y: Array) -> tuple[Categorical, Array, Array]:
+        return self, jnp.stack([1 - y, y], -1), self._is_valid() & (y >= 0) & (y <= 1)
 
 
 class OneHotCategorical(Batched):
@@ -130,6 +142,9 @@ class OneHotCategorical(Batched):
     def log_prob(self, value: ArrayLike) -> Array:
         """The log probability of a one-hot vector."""
         return self.categorical.log_prob(self.category(value))
+
+    def _with_indicators(self, y: Array) -> tuple[Categorical, Array, Array]:
+        return self.categorical._with_indicators(self.category(y))
 
     def _log_power_integral(self, power: float) -> Array:
         return self.categorical._log_power_integral(power)

@@ -46,7 +46,8 @@ def value(profile: Profile, members: Array, shares: Array) -> Array:
         count = jnp.where(2 * turn == size, 0.5, 1.0)
         return total + count * share * profile(_squares(gaps, variables)), None
 
-    total, _ = lax.scan(add, jnp.zeros_like(members, shape=length), jnp.arange(1, size // 2 + 1))
+    zeros = jnp.zeros_like(members[..., 0] * shares, shape=length)
+    total, _ = lax.scan(add, zeros, jnp.arange(1, size // 2 + 1))
     return jnp.sum(shares * total.reshape(size, cases).T, -1)
 
 
@@ -73,6 +74,7 @@ def slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Arra
             by_share += share * distances[j]
         return (by_member, by_share), None
 
-    zeros = jnp.zeros_like(variables), jnp.zeros_like(rows)
+    # Under `shard_map`, a total must vary between devices if either input does.
+    zeros = jnp.zeros_like(variables * rows), jnp.zeros_like(variables[0] * rows)
     (by_member, by_share), _ = lax.scan(add, zeros, (partners.swapaxes(0, 1), their_shares))
     return shares[..., None] * by_member.T, by_share.T

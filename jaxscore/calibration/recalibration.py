@@ -36,9 +36,6 @@ class Recalibrated(Forecast):
     def __init__(self, base: ForecastLike, scores: ForecastLike) -> None:
         self._store(base=as_univariate(base), scores=as_univariate(scores))
 
-    def _is_valid(self) -> Array:
-        return self.base._is_valid() & self.scores._is_valid()
-
     @property
     def _has_atoms(self) -> bool:
         return self.base._has_atoms

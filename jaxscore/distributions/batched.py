@@ -1,6 +1,9 @@
 """Distributions and regions as immutable pytrees that can be indexed by case."""
 
+import operator
 from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from itertools import starmap
 from typing import Any, ClassVar, Self
 
 import distrax
@@ -10,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore._core.arrays import PyTree, as_float, is_array
+from jaxscore.distributions.constraints import Constraints
 
 
 class Parameterised:
@@ -23,6 +27,8 @@ class Parameterised:
     _own_axes: ClassVar[Mapping[str, int]] = {}
     #: Attributes that are hashable settings rather than parameters.
     _settings: ClassVar[tuple[str, ...]] = ()
+    #: What valid parameters satisfy. A class adds to its parents', or replaces them by name.
+    _constraints: ClassVar[Constraints] = {}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -43,7 +49,10 @@ class Parameterised:
         _ = self.batch_shape  # Raises now if the shapes clash.
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"{self.name} is immutable: build a new one to change `{name}`.")
+        raise AttributeError(
+            f"{self.name} is immutable: build a new one to change `{name}`. A constructor sets it "
+            f"with `self._store({name}=...)`."
+        )
 
     def _parameters(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in self._settings}
@@ -85,6 +94,24 @@ class Parameterised:
     def _map_parameters(self, change: Callable[[Any, tuple[int, ...]], Any]) -> Self:
         changed = (change(v, self._split_shape(name)[1]) for name, v in self._parameters().items())
         return self.tree_unflatten(self.tree_flatten()[1], changed)
+
+    def _is_valid(self) -> Array:
+        """Which cases meet the `_constraints`, and have valid forecasts and regions as parts.
+
+        Extend it for a condition on several parameters. Comparisons must fail for NaN.
+        """
+        constraints: Constraints = {}
+        for kind in reversed(type(self).__mro__):
+            constraints = {**constraints, **vars(kind).get("_constraints", {})}
+        parts = ((k, v) for k, v in self._parameters().items() if isinstance(v, Parameterised))
+        checks = [(name, part._is_valid()) for name, part in parts]
+        checks += [(name, holds(getattr(self, name))) for name, holds in constraints.items()]
+
+        def by_case(name: str, valid: Array) -> Array:
+            own = min(self._own_axes.get(name, 0), jnp.ndim(valid))
+            return jnp.all(valid, tuple(range(-own, 0))) if own else valid
+
+        return reduce(operator.and_, starmap(by_case, checks)) if checks else jnp.asarray(True)
 
     def broadcast_to(self, shape: tuple[int, ...]) -> Self:
         """Give every parameter the batch axes `shape`, as `vmap` and `scan` need."""

@@ -42,9 +42,6 @@ class Region(Parameterised, abc.ABC):
     def _knots(self) -> Array:
         """Where quadrature should split, on the last axis."""
 
-    def _is_valid(self) -> Array:
-        return jnp.asarray(True)
-
     @property
     def _is_smooth(self) -> bool:
         """Whether the weight is known to have no jump."""

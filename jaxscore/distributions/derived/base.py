@@ -1,6 +1,7 @@
 """Forecasts made from another forecast and a region."""
 
 import math
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,6 +10,9 @@ from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.constraints import (
+    Constraints,
+)
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.solvers.quadrature import join_knots
 from jaxscore.regions.base import Region
@@ -20,9 +24,6 @@ class Derived(BothTails):
 
     base: Forecast
     region: Region
-
-    def _is_valid(self) -> Array:
-        return self.base._is_valid() & self.region._is_valid()
 
     @property
     def _has_density(self) -> bool:
@@ -43,6 +44,10 @@ class Derived(BothTails):
 class Limited(Derived):
     """A forecast whose region is the interval from `low` to `high`."""
 
+    _constraints: ClassVar[Constraints] = {
+        "low": lambda low: low < jnp.inf,
+        "high": lambda high: high > -jnp.inf,
+    }
     region: Above | Below | Between
 
     def __init__(
@@ -59,6 +64,3 @@ class Limited(Derived):
     def high(self) -> Limit:
         """The upper bound."""
         return self.region._ends()[1]
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & (self.low < jnp.inf) & (self.high > -jnp.inf)

@@ -16,9 +16,6 @@ class Ceiling(BothTails):
     def __init__(self, base: Forecast) -> None:
         self._store(base=base)
 
-    def _is_valid(self) -> Array:
-        return self.base._is_valid()
-
     @property
     def _has_atoms(self) -> bool:
         return True

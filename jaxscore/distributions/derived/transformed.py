@@ -25,7 +25,7 @@ class Transformed(Wrapper, BothTails):
 
     def _is_valid(self) -> Array:
         centre, slope = self._at_anchor()
-        return self.base._is_valid() & jnp.isfinite(centre) & (jnp.abs(slope) >= 0)
+        return super()._is_valid() & jnp.isfinite(centre) & (jnp.abs(slope) >= 0)
 
     @property
     def _has_smooth_density(self) -> bool:

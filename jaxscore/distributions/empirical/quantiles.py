@@ -11,6 +11,10 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
 from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.constraints import (
+    Constraints,
+    real,
+)
 from jaxscore.distributions.integrals import LogFunction
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import anywhere, clamp, safe_log
@@ -34,6 +38,7 @@ class Quantiles(Forecast):
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"levels": 1, "values": 1}
+    _constraints: ClassVar[Constraints] = {"values": real}
     levels: Array
     values: Array
 
@@ -51,7 +56,7 @@ class Quantiles(Forecast):
         self._store(levels=levels.astype(values.dtype) if plain else levels, values=values)
 
     def _is_valid(self) -> Array:
-        return jnp.isfinite(self.values).all(-1) & _in_order(self.levels)
+        return super()._is_valid() & _in_order(self.levels)
 
     @property
     def _has_atoms(self) -> bool:

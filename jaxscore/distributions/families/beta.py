@@ -1,10 +1,16 @@
 """The beta distribution."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    positive,
+)
 from jaxscore.distributions.families.bounded import OnInterval
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.special import beta
@@ -33,6 +39,7 @@ class Beta(OnInterval):
         40
     """
 
+    _constraints: ClassVar[Constraints] = {"alpha": positive, "beta": positive}
     alpha: Array
     beta: Array
 
@@ -40,10 +47,6 @@ class Beta(OnInterval):
         self, alpha: ArrayLike, beta: ArrayLike, low: ArrayLike = 0.0, high: ArrayLike = 1.0
     ) -> None:
         self._store(alpha=alpha, beta=beta, low=low, high=high)
-
-    def _is_valid(self) -> Array:
-        shapes = (self.alpha > 0) & (self.beta > 0) & (self.alpha + self.beta < jnp.inf)
-        return super()._is_valid() & shapes
 
     def _standard_log_kernel(self, z: Array) -> Array:
         return beta.log_kernel(self.alpha, self.beta, z, 1 - z)

@@ -1,11 +1,18 @@
 """The binomial distribution."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike
-from jaxscore.distributions.families.count import Count, is_whole
+from jaxscore.distributions.constraints import (
+    Constraints,
+    nonnegative_integer,
+    unit_interval,
+)
+from jaxscore.distributions.families.count import Count
 from jaxscore.numerics.special import beta
 from jaxscore.numerics.special.counts import binomial_log_mass, katz_half_mean_distance
 
@@ -22,14 +29,15 @@ class Binomial(Count):
         0.125
     """
 
+    _constraints: ClassVar[Constraints] = {
+        "total_count": nonnegative_integer,
+        "probs": unit_interval,
+    }
     total_count: Array
     probs: Array
 
     def __init__(self, total_count: ArrayLike, probs: ArrayLike) -> None:
         self._store(total_count=total_count, probs=probs)
-
-    def _is_valid(self) -> Array:
-        return is_whole(self.total_count) & (self.probs >= 0) & (self.probs <= 1)
 
     @property
     def _trials(self) -> Array:

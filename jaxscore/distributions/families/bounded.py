@@ -1,8 +1,14 @@
 """Location-scale families that are placed by the ends of their support."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore.distributions.constraints import (
+    Constraints,
+    positive_or_infinite,
+)
 from jaxscore.distributions.families.location_scale import BULK, LocationScale
 from jaxscore.numerics.elementary import clamp
 
@@ -21,15 +27,13 @@ class Bounded(LocationScale):
 class OnHalfLine(Bounded):
     """X = loc + Z / rate for a positive Z; an infinite rate is a point mass."""
 
+    _constraints: ClassVar[Constraints] = {"rate": positive_or_infinite}
     rate: Array
 
     @property
     def scale(self) -> Array:  # type: ignore[override]
         """The reciprocal of the rate."""
         return 1 / self.rate
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & (self.rate > 0)
 
     def _standardize(self, x: Array) -> Array:
         return (x - self.loc) * jnp.where(self.scale > 0, self.rate, 1.0)

@@ -83,8 +83,3 @@ class Count(BothTails):
         shortfall = jnp.where(inside, self._shortfall_ratio(k) * jnp.exp(self._log_mass(k)), 0.0)
         distance = (y - self._mean()) * (2 * self._cdf(y) - 1) + 2 * shortfall
         return distance - self._half_mean_distance()
-
-
-def is_whole(count: Array) -> Array:
-    """Where `count` is 0, 1, 2 and so on."""
-    return (count >= 0) & (count < jnp.inf) & (count == jnp.floor(count))

@@ -1,9 +1,15 @@
 """What the extreme value families share: a warp of the axis that is smooth through shape 0."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    real,
+)
 from jaxscore.distributions.families.location_scale import LocationScale
 from jaxscore.numerics.elementary import expm1_ratio, log1p_ratio
 from jaxscore.numerics.special.tails import log_density_at_edge
@@ -12,13 +18,11 @@ from jaxscore.numerics.special.tails import log_density_at_edge
 class ExtremeValue(LocationScale):
     """Z = (exp(shape T) - 1) / shape, where the reduced variable T is the family at shape 0."""
 
+    _constraints: ClassVar[Constraints] = {"shape": real}
     shape: Array
 
     def __init__(self, shape: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(shape=shape, loc=loc, scale=scale)
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & jnp.isfinite(self.shape)
 
     def _end(self, exists: Array, otherwise: float) -> Array:
         """The point where 1 + shape z vanishes."""

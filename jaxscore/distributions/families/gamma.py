@@ -1,10 +1,16 @@
 """The gamma distribution."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    positive,
+)
 from jaxscore.distributions.families.bounded import OnHalfLine
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.special import gamma
@@ -29,13 +35,11 @@ class Gamma(OnHalfLine):
         -0.2318
     """
 
+    _constraints: ClassVar[Constraints] = {"concentration": positive}
     concentration: Array
 
     def __init__(self, concentration: ArrayLike, rate: ArrayLike, loc: ArrayLike = 0.0) -> None:
         self._store(concentration=concentration, rate=rate, loc=loc)
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & (self.concentration > 0) & (self.concentration < jnp.inf)
 
     def _standard_log_prob(self, z: Array) -> Array:
         value = gamma.log_kernel(self.concentration, z) - jnp.log(jnp.where(z > 0, z, 1.0))

@@ -1,12 +1,17 @@
 """The generalised error distribution."""
 
 import math
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    positive,
+)
 from jaxscore.distributions.families.location_scale import Symmetric
 from jaxscore.numerics.elementary import LOG_HALF
 from jaxscore.numerics.special import gamma
@@ -28,14 +33,12 @@ class GED(Symmetric):
         0.50
     """
 
+    _constraints: ClassVar[Constraints] = {"shape": positive}
     _has_slow_cdf = True
     shape: Array
 
     def __init__(self, shape: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(shape=shape, loc=loc, scale=scale)
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & (self.shape > 0) & (self.shape < jnp.inf)
 
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)

@@ -1,10 +1,16 @@
 """The hypergeometric distribution."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike
-from jaxscore.distributions.families.count import Count, is_whole
+from jaxscore.distributions.constraints import (
+    Constraints,
+    nonnegative_integer,
+)
+from jaxscore.distributions.families.count import Count
 from jaxscore.numerics.special.counts import (
     binomial_log_mass,
     relative_tail,
@@ -28,6 +34,11 @@ class Hypergeometric(Count):
         0.6588
     """
 
+    _constraints: ClassVar[Constraints] = {
+        "population": nonnegative_integer,
+        "successes": nonnegative_integer,
+        "draws": nonnegative_integer,
+    }
     population: Array
     successes: Array
     draws: Array
@@ -36,8 +47,7 @@ class Hypergeometric(Count):
         self._store(population=population, successes=successes, draws=draws)
 
     def _is_valid(self) -> Array:
-        whole = is_whole(self.population) & is_whole(self.successes) & is_whole(self.draws)
-        return whole & (jnp.maximum(self.successes, self.draws) <= self.population)
+        return super()._is_valid() & (jnp.maximum(self.successes, self.draws) <= self.population)
 
     def _urn(self) -> tuple[Array, ...]:
         """Successes, failures and draws; an invalid urn is emptied, so that its sums end."""

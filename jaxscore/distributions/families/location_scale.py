@@ -8,6 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.constraints import (
+    Constraints,
+    nonnegative,
+    real,
+)
 from jaxscore.distributions.integrals import LogFunction, as_measure
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.distributions.squared_gaps import ONE, ZERO, Edge, Stretches
@@ -22,6 +27,7 @@ BULK = 6.0
 class LocationScale(Forecast):
     """X = loc + scale Z. A family describes Z; a zero scale is a point mass at `loc`."""
 
+    _constraints: ClassVar[Constraints] = {"loc": real, "scale": nonnegative}
     #: Whether its tail integrals are written out for each edge, which runs faster than stacking.
     _has_short_integrals: ClassVar[bool] = False
     #: Whether integrating the density twice is quicker than integrating the CDF once.
@@ -74,9 +80,6 @@ class LocationScale(Forecast):
     @property
     def _is_parametric(self) -> bool:
         return True
-
-    def _is_valid(self) -> Array:
-        return jnp.isfinite(self.loc) & jnp.isfinite(self.scale) & (self.scale >= 0)
 
     @property
     def _divisor(self) -> Array:

@@ -8,6 +8,11 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.constraints import (
+    Constraints,
+    nonnegative,
+    real,
+)
 from jaxscore.distributions.families.location_scale import Symmetric
 from jaxscore.numerics.elementary import safe_log
 
@@ -15,6 +20,7 @@ from jaxscore.numerics.elementary import safe_log
 class LogSymmetric(BothTails):
     """X = exp(loc + scale Z). A family names Z and gives expectations of W = exp(scale Z)."""
 
+    _constraints: ClassVar[Constraints] = {"loc": real, "scale": nonnegative}
     #: E exp(s Z) is finite for s under this; the CRPS is finite for scales under twice this.
     _tail_rate: ClassVar[float]
     loc: Array
@@ -47,9 +53,6 @@ class LogSymmetric(BothTails):
     @property
     def _is_parametric(self) -> bool:
         return True
-
-    def _is_valid(self) -> Array:
-        return self._logarithm._is_valid()
 
     @property
     def _has_smooth_density(self) -> bool:

@@ -1,10 +1,16 @@
 """The negative binomial distribution."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    positive,
+)
 from jaxscore.distributions.families.count import Count
 from jaxscore.numerics.special import beta
 from jaxscore.numerics.special.counts import katz_half_mean_distance
@@ -23,15 +29,15 @@ class NegativeBinomial(Count):
         6
     """
 
+    _constraints: ClassVar[Constraints] = {
+        "total_count": positive,
+        "probs": lambda p: (p > 0) & (p <= 1),
+    }
     total_count: Array
     probs: Array
 
     def __init__(self, total_count: ArrayLike, probs: ArrayLike) -> None:
         self._store(total_count=total_count, probs=probs)
-
-    def _is_valid(self) -> Array:
-        count = (self.total_count > 0) & (self.total_count < jnp.inf)
-        return count & (self.probs > 0) & (self.probs <= 1)
 
     @property
     def _odds(self) -> Array:

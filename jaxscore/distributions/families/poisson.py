@@ -1,11 +1,17 @@
 """The Poisson distribution."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import i0e, i1e
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    nonnegative,
+)
 from jaxscore.distributions.families.count import Count
 from jaxscore.numerics.special import gamma
 
@@ -21,13 +27,11 @@ class Poisson(Count):
         588.7180
     """
 
+    _constraints: ClassVar[Constraints] = {"rate": nonnegative}
     rate: Array
 
     def __init__(self, rate: ArrayLike) -> None:
         self._store(rate=rate)
-
-    def _is_valid(self) -> Array:
-        return (self.rate >= 0) & (self.rate < jnp.inf)
 
     def _log_mass(self, k: Array) -> Array:
         some = jnp.maximum(k, 1.0)

@@ -1,10 +1,16 @@
 """Student's t distribution."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.constraints import (
+    Constraints,
+    positive_or_infinite,
+)
 from jaxscore.distributions.families.location_scale import Symmetric
 from jaxscore.numerics.elementary import expm1_ratio
 from jaxscore.numerics.special import student_t, student_t_integrals
@@ -26,13 +32,11 @@ class StudentT(Symmetric):
         0.004337
     """
 
+    _constraints: ClassVar[Constraints] = {"df": positive_or_infinite}
     df: Array
 
     def __init__(self, df: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(df=df, loc=loc, scale=scale)
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & (self.df > 0)
 
     def _df_above(self, bound: float) -> tuple[Array, Array]:
         """Where `df` exceeds `bound`, and a `df` that does so everywhere."""

@@ -1,11 +1,15 @@
 """Skewed families made of two halves of a symmetric one."""
 
 import abc
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.distributions.constraints import (
+    Constraints,
+)
 from jaxscore.distributions.families.location_scale import BULK, LocationScale, Symmetric
 from jaxscore.numerics.elementary import log1mexp, weighted, zero_if_nan
 from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
@@ -17,6 +21,7 @@ class TwoPiece(LocationScale):
     The density is continuous, so the halves hold (1 - skew) / 2 and (1 + skew) / 2 of the mass.
     """
 
+    _constraints: ClassVar[Constraints] = {"skew": lambda skew: jnp.abs(skew) < 1}
     skew: Array
 
     @property
@@ -25,7 +30,7 @@ class TwoPiece(LocationScale):
         """The family that supplies the halves; only its standard form is used."""
 
     def _is_valid(self) -> Array:
-        return self._half._is_valid() & (jnp.abs(self.skew) < 1)
+        return super()._is_valid() & self._half._is_valid()
 
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)

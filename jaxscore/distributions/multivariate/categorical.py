@@ -11,6 +11,9 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.constraints import (
+    Constraints,
+)
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.numerics.elementary import log_sum_exp, safe_log
 
@@ -23,6 +26,7 @@ class Categorical(Forecast):
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"probs": 1, "log_probs": 1}
+    _constraints: ClassVar[Constraints] = {"probs": lambda p: p >= 0}
     #: Whether scores take it for the probability of one event, and not of two categories.
     _is_event: ClassVar[bool] = False
     probs: Array
@@ -55,7 +59,7 @@ class Categorical(Forecast):
 
     def _is_valid(self) -> Array:
         # The slack admits probabilities that were rounded before they got here.
-        return jnp.all(self.probs >= 0, -1) & (jnp.abs(jnp.sum(self.probs, -1) - 1) < 0.02)
+        return super()._is_valid() & (jnp.abs(jnp.sum(self.probs, -1) - 1) < 0.02)
 
     @property
     def _has_atoms(self) -> bool:

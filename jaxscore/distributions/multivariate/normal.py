@@ -12,6 +12,10 @@ from jax.scipy.linalg import solve_triangular
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.constraints import (
+    Constraints,
+    real,
+)
 from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.special import normal
 from jaxscore.numerics.special.distances import Distance, PowerDistance
@@ -27,6 +31,7 @@ class MultivariateNormal(Batched):
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"loc": 1, "scale_tri": 2}
+    _constraints: ClassVar[Constraints] = {"loc": real, "scale_tri": real}
     loc: Array
     scale_tri: Array
 
@@ -49,8 +54,7 @@ class MultivariateNormal(Batched):
         return jnp.diagonal(self.scale_tri, axis1=-2, axis2=-1)
 
     def _is_valid(self) -> Array:
-        finite = jnp.isfinite(self.loc).all(-1) & jnp.isfinite(self.scale_tri).all((-2, -1))
-        return finite & jnp.all(self._diagonal >= 0, -1)
+        return super()._is_valid() & jnp.all(self._diagonal >= 0, -1)
 
     def log_prob(self, value: ArrayLike) -> Array:
         """The log density; NaN if the distribution is singular."""

@@ -3,9 +3,14 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from itertools import accumulate
 from pathlib import Path
 
+import pytest
+
 import jaxscore as js
+from jaxscore import _xla
 
 PACKAGE = Path(js.__file__).parent
 LAYERS = [
@@ -38,6 +43,59 @@ def test_a_layer_imports_only_from_those_above_it():
             if package == "jaxscore":
                 # The top-level names reach every layer, so only the last may use them.
                 assert DEPTH.get(part, len(LAYERS) - 1) <= depth, f"{path} imports {part}"
+
+
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def lineage(name):
+    return set(accumulate(name.split("."), lambda package, part: f"{package}.{part}"))
+
+
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def test_no_module_takes_part_in_an_import_cycle():
+    """Imports inside functions and for type checkers count, as do the packages that they load."""
+    graph = {
+        module: {loaded for name in imported_modules(path) for loaded in lineage(name)}
+        & MODULES.keys() - lineage(module)
+        for module, path in MODULES.items()
+    }
+    assert "jaxscore.distributions.derived" in graph["jaxscore.scores.localize"]
+    TopologicalSorter(graph).prepare()  # Raises CycleError, which lists a cycle.
+
+
+def test_only_the_primitives_use_jaxs_extension_interfaces():
+    extensions = {"jax.extend", "jax.interpreters", "jax._src"}
+    users = {
+        module
+        for module, path in MODULES.items()
+        if any(lineage(name) & extensions for name in imported_modules(path))
+    }
+    assert {module.rpartition(".")[0] for module in users} == {"jaxscore._xla.primitives"}
+
+
+def test_the_library_uses_only_the_declared_interface_to_the_compiler():
+    declared = {f"jaxscore._xla.{name}" for name in _xla.__all__}
+    for module, path in MODULES.items():
+        if "jaxscore._xla" not in lineage(module):
+            for name in imported_modules(path):
+                assert "jaxscore._xla" not in lineage(name) or lineage(name) & declared, module
+
+
+@pytest.mark.parametrize("first", ["js.Truncated(clipped).base", "js.as_forecast(clipped)"])
+def test_distrax_converts_whichever_name_is_loaded_first(first):
+    program = f"""
+import distrax, jaxscore as js
+clipped = distrax.ClippedNormal(0.0, 1.0, 0.0, 1.0)
+assert isinstance({first}, js.Censored)
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
 
 
 def test_every_public_name_is_documented():

@@ -5,7 +5,7 @@ The rest of the library imports only the names listed here. Each has a form in p
 """
 
 from jaxscore._xla import fusion
-from jaxscore._xla.fusion import by_platform, exceeds, isolated, may_be_sharded, take_rows
+from jaxscore._xla.fusion import exceeds, may_be_sharded, take_rows
 from jaxscore._xla.jit import jit_arrays
 from jaxscore._xla.row_blocks import (
     FEWEST_ROWS,
@@ -14,7 +14,7 @@ from jaxscore._xla.row_blocks import (
     in_blocks,
     rows_to_sort,
 )
-from jaxscore._xla.transforms import constant, fused, per_shard, sum_over
+from jaxscore._xla.transforms import by_platform, constant, fused, isolated, per_shard, sum_over
 from jaxscore._xla.tuning import tuned
 
 __all__ = [

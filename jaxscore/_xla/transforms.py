@@ -1,4 +1,4 @@
-"""Transformations that use a primitive on the tuned path, each with its form in plain JAX.
+"""Transformations that steer the compiler on the tuned path, each with its form in plain JAX.
 
 The path is chosen when the transformed function runs, so that importing asks nothing of JAX.
 """
@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla.switch import primitives
+from jaxscore._xla.switch import is_plain, primitives
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -67,3 +67,30 @@ def sum_over(term: Callable[[Array], T], count: Array, *, most: int) -> T:
 
     zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(term, count))
     return lax.fori_loop(0, most, jax.checkpoint(add), zeros)
+
+
+def isolated(function: Callable[..., T], *arrays: Array) -> T:
+    """Call `function` where XLA cannot fuse it with its neighbours.
+
+    A long elementwise kernel that XLA would run as one loop falls into dozens once a reduction
+    follows it. A branch that is always taken is a fusion barrier that XLA keeps, where it
+    removes an `optimization_barrier` before it fuses.
+    """
+    if is_plain():
+        return function(*arrays)
+    function = jax.jit(function)  # So that it is traced once.
+
+    def never(*arrays: Array) -> T:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
+
+    # Were the choice the same at each turn of a loop, JAX would move the branch's unchanging
+    # broadcasts out of the loop and store them.
+    always, arrays = lax.optimization_barrier((True, arrays))
+    return lax.cond(always, function, never, *arrays)
+
+
+def by_platform(*arrays: Array, cpu: Callable[..., T], default: Callable[..., T]) -> T:
+    """`cpu(*arrays)` when compiled for a CPU on the tuned path, and else `default(*arrays)`."""
+    if is_plain():
+        return default(*arrays)
+    return lax.platform_dependent(*arrays, cpu=cpu, default=default)

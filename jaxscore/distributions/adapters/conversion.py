@@ -1,53 +1,10 @@
-"""Reading whatever a user passes as a forecast."""
+"""The conversion of users' inputs to forecasts, with every rule for distrax registered.
 
-from typing import Any, TypeAlias
+A mixture reads its components as forecasts, and reading a distrax mixture builds a mixture. So
+`reading` knows only the plain families, and the package `derived` registers its own rules.
+"""
 
-import distrax
+import jaxscore.distributions.derived  # noqa: F401
+from jaxscore.distributions.adapters.reading import ForecastLike, as_forecast, as_univariate
 
-from jaxscore._core.arrays import as_float
-from jaxscore.distributions.adapters.custom import Custom
-from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.empirical.ensemble import Ensemble
-
-#: One of our forecasts, a distrax distribution, an object with a density and a CDF, or an array.
-ForecastLike: TypeAlias = Any
-
-
-def as_forecast(forecast: ForecastLike) -> Batched:
-    """Read `forecast` as one of our distributions, as every score does.
-
-    Args:
-        forecast: One of our forecasts, which is returned as it is; a distrax distribution; an
-            object with `cdf` and either `log_prob` or `prob`, written in `jax.numpy`; or an
-            array, which is a point forecast.
-
-    Returns:
-        A forecast with the whole interface, quantiles and moments included.
-
-    Examples:
-        >>> import distrax
-        >>> print(f"{js.as_forecast(distrax.Gamma(1.0, 2.0)).quantile(0.5):.4f}")
-        0.3466
-    """
-    if isinstance(forecast, Batched):
-        return forecast
-    if isinstance(forecast, distrax.Distribution):
-        # Imported here because forecasts that are built from other forecasts import this module.
-        from jaxscore.distributions.adapters.from_distrax import from_distrax
-
-        return from_distrax(forecast)
-    # A table's columns are attributes too, so only methods count.
-    if any(callable(getattr(forecast, name, None)) for name in ("cdf", "log_prob", "prob")):
-        return Custom(forecast)
-    return Ensemble(as_float(forecast, "forecast")[..., None])
-
-
-def as_univariate(forecast: ForecastLike) -> Forecast:
-    """Like `as_forecast`, for scores that need outcomes on the real line."""
-    forecast = as_forecast(forecast)
-    if not isinstance(forecast, Forecast):
-        raise TypeError(
-            f"{forecast.name} is not a forecast of one real number, which is needed here."
-        )
-    return forecast
+__all__ = ["ForecastLike", "as_forecast", "as_univariate"]

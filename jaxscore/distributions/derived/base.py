@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
-from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.reading import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.constraints import (

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore._xla import fused
-from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.reading import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.families.normal import Normal

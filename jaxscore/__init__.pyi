@@ -45,6 +45,7 @@ from .models.garch import GARCH as GARCH
 from .models.garch import RiskMetrics as RiskMetrics
 from .models.mdn import MDN as MDN
 from .models.unconditional import Unconditional as Unconditional
+from .regions.base import Region as Region
 from .regions.kinds import Above as Above
 from .regions.kinds import Below as Below
 from .regions.kinds import Between as Between
@@ -72,6 +73,7 @@ from .scores.quantile import interval_score as interval_score
 from .scores.quantile import quantile_score as quantile_score
 from .scores.quantile import weighted_interval_score as weighted_interval_score
 from .scores.quantile_weighted_crps import quantile_weighted_crps as quantile_weighted_crps
+from .scores.rule import scoring_rule as scoring_rule
 from .scores.summaries import crps_decomposition as crps_decomposition
 from .scores.summaries import skill_score as skill_score
 from .scores.summaries import trimmed_mean as trimmed_mean

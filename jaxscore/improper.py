@@ -16,7 +16,7 @@ from jaxscore.numerics.special.tails import safe_exp
 from jaxscore.regions.base import Region
 from jaxscore.scores.density import as_density, as_univariate_density
 from jaxscore.scores.localize import weight_at
-from jaxscore.scores.rule import check_option, scoring_rule, scoring_rule_for
+from jaxscore.scores.rule import check_option, scoring_rule_for, univariate_rule
 
 __all__ = ["linear_score", "predictive_model_choice", "probability_score", "weighted_log_score"]
 
@@ -41,7 +41,7 @@ def linear_score(forecast: Batched, y: Array) -> Array:
     return -safe_exp(forecast.log_prob(y))
 
 
-@scoring_rule
+@univariate_rule
 def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.0) -> Array:
     """The probability near the observation. Improper: it rewards forecasts that are too sharp.
 
@@ -67,7 +67,7 @@ def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.
     return jnp.where(tolerance >= 0, -safe_exp(log_mass), jnp.nan)
 
 
-@scoring_rule
+@univariate_rule
 def predictive_model_choice(forecast: Forecast, y: Array) -> Array:
     """Squared error plus variance. Improper: it rewards a point forecast at the mean.
 

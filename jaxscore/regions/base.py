@@ -19,7 +19,29 @@ from jaxscore.numerics.solvers.quadrature import Pair, join_knots, log_integral,
 
 
 class Region(Parameterised, abc.ABC):
-    """A weight on the outcomes, as an immutable pytree."""
+    """A weight from 0 to 1 on the outcomes, and the base class of every region.
+
+    A region is an immutable pytree, so its parameters may differ by case and be differentiated,
+    and new values compile nothing. A subclass passes them to `self._store` and writes hooks:
+
+    - `_weight(x)`, which is required: the weight, elementwise, for any `x` but NaN.
+    - `_kinks()`: the points where it jumps or bends, and the ends of any narrow bump.
+    - `_log_weight(x)`: its logarithm, if that is exact further into the tails.
+    - `_constraints` and `_is_valid()`, as for a `Forecast`. An invalid region gives NaN.
+
+    Examples:
+        >>> class Ramp(js.Region):
+        ...     def __init__(self, start):
+        ...         self._store(start=start)
+        ...
+        ...     def _weight(self, x):
+        ...         return jnp.clip(x - self.start, 0, 1)
+        ...
+        ...     def _kinks(self):
+        ...         return self.start, self.start + 1
+        >>> print(f"{jnp.exp(Ramp(0).log_mass(js.Uniform(0, 2))):.4f}")
+        0.7500
+    """
 
     def weight(self, y: ArrayLike) -> Array:
         """w(y); NaN for a missing `y` or an invalid region."""
@@ -35,20 +57,33 @@ class Region(Parameterised, abc.ABC):
         """log E (1 - w(X))."""
         return _log_mass(self, forecast, outside=True)
 
-    @abc.abstractmethod
-    def _weight(self, x: Array) -> Array: ...
+    # Hooks, which any subclass may give. `Parameterised` has those for valid parameters.
 
     @abc.abstractmethod
+    def _weight(self, x: Array) -> Array:
+        """w(x)."""
+
+    def _log_weight(self, x: Array) -> Array:
+        """log w(x)."""
+        return safe_log(self._weight(x))
+
+    def _kinks(self) -> tuple[Array, ...]:
+        """The points where the weight is not smooth, or between which it changes fast."""
+        return ()
+
+    # Internal: the defaults follow from the hooks, and intervals have closed forms.
+
     def _knots(self) -> Array:
-        """Where quadrature should split, on the last axis."""
+        """Where quadrature should split, on the last axis. The other axes are the cases'."""
+        # The weight may also close over one parameter a case.
+        shape = jax.eval_shape(self._weight, jnp.zeros((), self.dtype)).shape
+        shape = jnp.broadcast_shapes(shape, self.batch_shape)
+        return join_knots(self._kinks(), jnp.zeros((*shape, 0), self.dtype))
 
     @property
     def _is_smooth(self) -> bool:
         """Whether the weight is known to have no jump."""
         return False
-
-    def _log_weight(self, x: Array) -> Array:
-        return safe_log(self._weight(x))
 
     def _log_complement(self, x: Array) -> Array:
         return safe_log(1 - self._weight(x))

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -140,9 +139,7 @@ class Weight(Region):
         return jnp.where(value < 0, jnp.nan, value + jnp.zeros_like(x))
 
     def _knots(self) -> Array:
-        # The function may close over one parameter a case.
-        shape = jax.eval_shape(self._weight, jnp.zeros((), self.dtype)).shape
-        return join_knots(self.breaks, jnp.zeros((*shape, 0), self.dtype))
+        return join_knots(self.breaks, super()._knots())
 
 
 def interval(low: ArrayLike, high: ArrayLike) -> Above | Below | Between:

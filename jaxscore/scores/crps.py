@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.scores.rule import scoring_rule
+from jaxscore.scores.rule import univariate_rule
 
 
-@scoring_rule
+@univariate_rule
 def crps(forecast: Forecast, y: Array) -> Array:
     """Score the whole distribution, in the units of `y`.
 

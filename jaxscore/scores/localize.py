@@ -11,15 +11,15 @@ from jaxscore.distributions.derived.conditioned import conditioned
 from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.elementary import weighted
 from jaxscore.regions.base import Region
-from jaxscore.scores.rule import ScoringRule, check_option, scoring_rule
+from jaxscore.scores.rule import ScoringRule, check_option, univariate_rule
 
 
 def weight_at(region: Region, forecast: Forecast, y: Array) -> Array:
     """w(y), after checking that `region` is one and that it fits the cases."""
     if not isinstance(region, Region):
         raise TypeError(
-            "`region` must be `Below(r)`, `Above(r)`, `Between(a, b)`, `Outside(a, b)` or "
-            f"`Weight(function)`, not {type(region).__name__}."
+            "`region` must be `Below(r)`, `Above(r)`, `Between(a, b)`, `Outside(a, b)`, "
+            f"`Weight(function)` or another `Region`, not {type(region).__name__}."
         )
     check_option("region", region._knots().shape[:-1], forecast, y)
     return region.weight(y)
@@ -44,7 +44,7 @@ def localize(score: Callable[..., Array]) -> ScoringRule[...]:
     """
     _check_callable(score=score)
 
-    @scoring_rule
+    @univariate_rule
     def localized(forecast: Forecast, y: Array, region: Region, **options: Any) -> Array:
         w = weight_at(region, forecast, y)
         value = score(conditioned(forecast, region), y, **options)
@@ -75,7 +75,7 @@ def complete(
     """
     _check_callable(weighted_score=weighted_score, binary_score=binary_score)
 
-    @scoring_rule
+    @univariate_rule
     def completed(forecast: Forecast, y: Array, region: Region, **options: Any) -> Array:
         w = weight_at(region, forecast, y)
         mass = jnp.minimum(jnp.exp(region.log_mass(forecast)), 1.0)

@@ -11,7 +11,7 @@ from jaxscore.distributions.empirical.members import Members
 from jaxscore.distributions.multivariate.normal import MultivariateNormal
 from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.special import normal
-from jaxscore.scores.rule import scoring_rule, scoring_rule_for
+from jaxscore.scores.rule import scoring_rule_for, univariate_rule
 
 
 def _moments(forecast: Forecast, count: int) -> Array:
@@ -59,7 +59,7 @@ def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
     return jnp.where(regular, value, jnp.where(variance == jnp.inf, jnp.inf, jnp.nan))
 
 
-@scoring_rule
+@univariate_rule
 def error_spread_score(forecast: Forecast, y: Array) -> Array:
     """Score how well the spread and skewness foretell the error of the mean.
 

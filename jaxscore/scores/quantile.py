@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
 from jaxscore.distributions.base import Forecast
-from jaxscore.scores.rule import check_option, scoring_rule
+from jaxscore.scores.rule import check_option, univariate_rule
 
 
 def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
@@ -34,7 +34,7 @@ def _losses(forecast: Forecast, y: Array, levels: Array) -> Array:
     return _pinball(forecast.quantile(levels) - y, levels)
 
 
-@scoring_rule
+@univariate_rule
 def quantile_score(
     forecast: Forecast,
     y: Array,
@@ -68,7 +68,7 @@ def quantile_score(
     )
 
 
-@scoring_rule
+@univariate_rule
 def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
     """Score the central interval of probability 1 - alpha: its width, and any miss.
 
@@ -91,7 +91,7 @@ def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
     return 2 / alpha * _losses(forecast, y, jnp.stack([alpha / 2, 1 - alpha / 2])).sum(0)
 
 
-@scoring_rule
+@univariate_rule
 def weighted_interval_score(
     forecast: Forecast,
     y: Array,

@@ -15,7 +15,7 @@ from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.polynomials import horner
 from jaxscore.regions.base import Region
 from jaxscore.regions.kinds import Weight
-from jaxscore.scores.rule import check_option, scoring_rule
+from jaxscore.scores.rule import check_option, univariate_rule
 
 # Each weight on the levels u, as the coefficients of 1, u and u² and those of its mirror image.
 _LEVEL_WEIGHTS = {
@@ -27,7 +27,7 @@ _LEVEL_WEIGHTS = {
 }
 
 
-@scoring_rule
+@univariate_rule
 def quantile_weighted_crps(
     forecast: Forecast, y: Array, *, weight: str | Region | Callable[[Array], Array]
 ) -> Array:

@@ -15,6 +15,7 @@ from jaxscore.distributions.adapters.conversion import ForecastLike, as_univaria
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched, own_ranks, parts_of
 from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.regions.base import Region
 
 P = ParamSpec("P")
@@ -66,7 +67,8 @@ def scoring_rule_for(
         def score(forecast: ForecastLike, y: ArrayLike, *args: P.args, **kwargs: P.kwargs) -> Array:
             forecast, y = read(forecast), as_float(y, "y")
             check_cases(forecast.batch_shape, _case_shape(forecast, y))
-            return masked(forecast, y, *args, **jax.tree.map(_without_pandas, kwargs))
+            args, kwargs = jax.tree.map(_without_pandas, (args, kwargs))
+            return masked(forecast, y, *args, **kwargs)
 
         _RULES.add(score)
         return cast(ScoringRule[P], score)
@@ -74,9 +76,50 @@ def scoring_rule_for(
     return decorate
 
 
-def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
+def univariate_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
     """`scoring_rule_for` univariate forecasts."""
     return scoring_rule_for(as_univariate)(formula)
+
+
+def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
+    """Make a score of your own formula, which then behaves as the built-in scores do.
+
+    The score takes any univariate forecast and array-like, checks their shapes, and is compiled.
+    It gives NaN and no gradient where `y` is missing, and NaN where the forecast is invalid.
+
+    Args:
+        formula: A JAX function `(forecast, y, ...)` that returns one loss a case. It is given a
+            `Forecast`, and a `y` of the same precision with zero in place of NaN. Among its other
+            arguments, arrays and regions are traced. Numbers, strings and functions are static,
+            so each new value compiles anew.
+
+    Returns:
+        The score, `(forecast, y, ...)`, whose options may be given by position or by keyword.
+
+    Examples:
+        >>> @js.scoring_rule
+        ... def median_error(forecast, y, power=1):
+        ...     return jnp.abs(forecast.median() - y) ** power
+        >>> print(median_error(js.Normal(0, 1), [2, jnp.nan], power=2))
+        [ 4. nan]
+    """
+    if not callable(formula):
+        raise TypeError(f"`formula` must be a function `(forecast, y, ...)`, not {formula!r}.")
+
+    # Being a closure, this is never assumed to keep its cases apart.
+    @functools.wraps(formula)
+    def checked(forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
+        value, cases = formula(forecast, y, *args, **kwargs), _cases(forecast, y)
+        value = as_float(value, f"the result of {checked.__name__}")
+        if value.shape != cases:
+            raise ValueError(
+                f"{checked.__name__} returned shape {value.shape} for cases of shape {cases}. A "
+                "score gives one loss a case: average outside it, and give each option one value "
+                "for all the cases or one a case."
+            )
+        return mask_invalid(forecast, value)
+
+    return univariate_rule(checked)
 
 
 def skips_missing(score: Callable[..., Array]) -> bool:
@@ -99,11 +142,16 @@ def _keeps_cases_apart(formula: Callable[..., Array], forecast: Batched, options
     """Whether no code of a user's could mix the cases, and each array's case axes are known."""
     options = jax.tree.leaves(options, is_leaf=lambda option: isinstance(option, Region))
     regions = [option for option in options if isinstance(option, Region)]
+    parts = [part for whole in (forecast, *regions) for part in parts_of(whole)]
     return (
         not (formula.__closure__ or forecast.event_shape)
         and all(isinstance(option, int | float | str | Region) for option in options)
-        and not any(part._settings for whole in (forecast, *regions) for part in parts_of(whole))
+        and not any(part._settings or _is_users_region(part) for part in parts)
     )
+
+
+def _is_users_region(part: object) -> bool:
+    return isinstance(part, Region) and not type(part).__module__.startswith("jaxscore.")
 
 
 def _cases(forecast: Batched, y: Array) -> tuple[int, ...]:

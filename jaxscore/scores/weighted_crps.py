@@ -10,13 +10,13 @@ from jaxscore.numerics.elementary import clamp
 from jaxscore.regions.base import Region
 from jaxscore.scores.crps import crps
 from jaxscore.scores.localize import complete, localize, weight_at
-from jaxscore.scores.rule import scoring_rule
+from jaxscore.scores.rule import univariate_rule
 
 _conditional_crps = localize(crps)
 _completed_crps = complete(_conditional_crps, lambda probability, hit: (probability - hit) ** 2)
 
 
-@scoring_rule
+@univariate_rule
 def threshold_weighted_crps(forecast: Forecast, y: Array, region: Region) -> Array:
     """Score the CDF at the thresholds in `region` only.
 
@@ -58,7 +58,7 @@ def _soft_threshold_crps(forecast: Forecast, y: Array, region: Region) -> Array:
     return jnp.where(jnp.isinf(y) & ~faded, jnp.inf, value)
 
 
-@scoring_rule
+@univariate_rule
 def outcome_weighted_crps(
     forecast: Forecast, y: Array, region: Region, *, brier: bool = False
 ) -> Array:

@@ -24,14 +24,14 @@ def conditional_cdf(cdf, intervals):
 
 def skew_t_cdf(df, skew, loc, scale):
     def cdf(x):
-        stretch = 1 + np.sign(x - loc + 1e-300) * skew
-        tail = stretch * special.stdtr(df, -abs(x - loc) / (scale * stretch))
+        side_scale = 1 + np.sign(x - loc + 1e-300) * skew
+        tail = side_scale * special.stdtr(df, -abs(x - loc) / (scale * side_scale))
         return tail if x < loc else 1 - tail
 
     return cdf
 
 
-def slopes(function, point, step=1e-4):
+def derivatives(function, point, step=1e-4):
     """Central differences in each coordinate."""
     steps = step * np.eye(len(point))
     return [(function(*(point + h)) - function(*(point - h))) / (2 * step) for h in steps]

@@ -35,8 +35,8 @@ class Weibull:
         return -jnp.expm1(-(jnp.maximum((x - self.loc) / self.scale, 0) ** self.shape))
 
 
-def negated_log_normal(loc, scale, stretch):
-    bijector = distrax.Chain([distrax.ScalarAffine(0.0, -stretch), jnp.exp])
+def negated_log_normal(loc, scale, factor):
+    bijector = distrax.Chain([distrax.ScalarAffine(0.0, -factor), jnp.exp])
     return js.as_forecast(distrax.Transformed(distrax.Normal(loc, scale), bijector))
 
 
@@ -98,8 +98,8 @@ def bounded(wrapper, change, base, standard, **fields):
     )
 
 
-def log_stretch(loc, scale, stretch):
-    return loc + mp.log(stretch), scale
+def log_factor(loc, scale, factor):
+    return loc + mp.log(factor), scale
 
 
 GAMMA = recast(lambda a, rate, loc: (a, loc, 1 / rate), **placed(**laws.GAMMA))
@@ -247,7 +247,7 @@ COMPOSITE = [
     ),
     row(
         negated_log_normal,
-        laws.negated(**exponentiated(**recast(log_stretch, **placed(**laws.NORMAL)))),
+        laws.negated(**exponentiated(**recast(log_factor, **placed(**laws.NORMAL)))),
         (0.2, 0.5, 1.5),
         name="a decreasing Transformed",
         invalid=((0.2, -0.5, 1.5),),

@@ -108,11 +108,11 @@ def exact_gradient(function, *arguments):
     """Central differences of an mpmath function, good to about ten digits."""
     step = mp.mpf("1e-6")
 
-    def slope(i):
+    def derivative(i):
         def shifted(by):
             return function(*(mp.mpf(a) + by * (k == i) for k, a in enumerate(arguments)))
 
         return float((shifted(step) - shifted(-step)) / (2 * step))
 
     with mp.workdps(18):
-        return [slope(i) for i in range(len(arguments))]
+        return [derivative(i) for i in range(len(arguments))]

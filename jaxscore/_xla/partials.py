@@ -9,8 +9,10 @@ from jax import Array
 Inputs: TypeAlias = dict[int, Array]
 
 
-def maskable(slope: Array, value: Array) -> Array:
-    """`slope`, kept finite where it or the value overflows, so that masking the case removes it."""
-    largest = float(jnp.finfo(slope.dtype).max)
-    capped = jnp.where(slope < -largest, -largest, jnp.where(slope > largest, largest, slope))
-    return jnp.where(jnp.isfinite(value) | jnp.isfinite(slope), capped, 0)
+def maskable(derivative: Array, value: Array) -> Array:
+    """`derivative`, kept finite where it or the value overflows, so that a mask removes it."""
+    largest = float(jnp.finfo(derivative.dtype).max)
+    capped = jnp.where(
+        derivative < -largest, -largest, jnp.where(derivative > largest, largest, derivative)
+    )
+    return jnp.where(jnp.isfinite(value) | jnp.isfinite(derivative), capped, 0)

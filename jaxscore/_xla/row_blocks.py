@@ -102,14 +102,14 @@ def reduce_by_blocks(
     """`function(*arrays)`, which is one number a case from that case alone, `rows` cases at a time.
 
     Each array has as many last axes of its own as `own_ranks` says. The others broadcast to the
-    cases, of which there must be `rows` or more. The slopes are found block by block too, where
-    JAX would store every block's temporaries between one loop forwards and another backwards.
+    cases, of which there must be `rows` or more. The derivatives are found block by block too,
+    where JAX would store every block's temporaries between a forward loop and a backward one.
     """
     shapes = [(1,) * (own - a.ndim) + a.shape for a, own in zip(arrays, own_ranks, strict=True)]
     leading = [shape[: len(shape) - own] for shape, own in zip(shapes, own_ranks, strict=True)]
     owns = [shape[len(first) :] for shape, first in zip(shapes, leading, strict=True)]
     cases = jnp.broadcast_shapes(*leading)
-    function = jax.jit(function)  # So that the value and the slopes can share one tracing.
+    function = jax.jit(function)  # So that the value and the derivatives can share one tracing.
 
     def loop(on_block: Callable[[list[Array]], T], arrays: Sequence[Array], also: list[int]) -> T:
         """What all the cases share stays shared, unless its position is in `also`."""
@@ -126,17 +126,17 @@ def reduce_by_blocks(
     def jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
-        def with_slopes(block: list[Array]) -> tuple[Array, Inputs]:
+        def with_derivatives(block: list[Array]) -> tuple[Array, Inputs]:
             point = {i: block[i] for i in moving}
             value, pull_back = jax.vjp(lambda point: function(*_replaced(block, point)), point)
             return value, *pull_back(jnp.ones_like(value))
 
-        # With a copy of each moving array for each case, one backward pass gives every slope.
-        value, slopes = loop(with_slopes, primals, moving)
+        # With a copy of each moving array for each case, one backward pass gives every derivative.
+        value, derivatives = loop(with_derivatives, primals, moving)
         change = jnp.zeros_like(value)
-        for i, slope in slopes.items():
-            own = range(value.ndim, slope.ndim)
-            change += jnp.sum(maskable(slope, jnp.expand_dims(value, own)) * tangents[i], own)
+        for i, derivative in derivatives.items():
+            own = range(value.ndim, derivative.ndim)
+            change += jnp.sum(maskable(derivative, jnp.expand_dims(value, own)) * tangents[i], own)
         return value, change
 
     looped = jax.custom_jvp(lambda *arrays: loop(lambda block: function(*block), arrays, []))

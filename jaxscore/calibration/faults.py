@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-# The standard errors of dependent scores come from the means of this many stretches of time.
+# The standard errors of dependent scores come from the means of this many blocks of time.
 _BLOCKS = 10
 _MEAN_ABSOLUTE = np.sqrt(2 / np.pi)
 

@@ -69,7 +69,7 @@ def _histogram(sample: Sample, bins: int, alpha: float) -> Histogram:
     return Histogram(_count(sample, bins), sample.size / bins, band[..., 0], band[..., 1])
 
 
-def _stretched(sample: Sample, bins: int) -> Sample:
+def _in_bin_widths(sample: Sample, bins: int) -> Sample:
     check_count("bins", bins, least=2)
     return sample._replace(values=sample.values * bins)
 
@@ -103,7 +103,7 @@ def pit_histogram(
         >>> print(js.calibration.pit_histogram(js.Normal(0, 1), [-1, 1, 2], bins=2).counts)
         [1. 2.]
     """
-    return _histogram(_stretched(pit_sample(forecast, y, key, skip_missing), bins), bins, alpha)
+    return _histogram(_in_bin_widths(pit_sample(forecast, y, key, skip_missing), bins), bins, alpha)
 
 
 @diagnostic("anderson_darling")
@@ -171,7 +171,7 @@ def chi_squared(
         >>> print(test.statistic, test.location.statistic, test.scale.statistic)
         4.0 0.0 4.0
     """
-    sample = _stretched(pit_sample(forecast, y, key, skip_missing), bins)
+    sample = _in_bin_widths(pit_sample(forecast, y, key, skip_missing), bins)
     if bins % 4:
         raise ValueError(f"`bins` must be a multiple of 4 to hold the quartiles, but it is {bins}.")
     counts, n = _count(sample, bins), sample.size[..., None]

@@ -144,7 +144,7 @@ def recalibrate(
 
     The new density is f(x) q(F(x)), where q is the density of the past PIT values, from Diebold,
     Gunther and Tay (1998). q is estimated as a normal mixture for Φ⁻¹(z), which is smooth and can
-    move, stretch and skew a forecast or thicken its tails. It cannot restore missed dynamics, or
+    shift, scale and skew a forecast or thicken its tails. It cannot restore missed dynamics, or
     give probability to outcomes that the forecast rules out.
 
     Args:

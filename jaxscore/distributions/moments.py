@@ -12,14 +12,14 @@ from jaxscore.numerics.elementary import safe_log, weighted
 from jaxscore.numerics.special.tails import safe_exp
 
 
-def _slope_of_power(centre: Array, order: Array) -> Weighting:
+def _derivative_of_power(centre: Array, order: Array) -> Weighting:
     """order |x - centre|^(order - 1), for orders up to three."""
 
     def log_weight(x: Array) -> Array:
         return jnp.log(order) + weighted(order - 1, safe_log(jnp.abs(x - centre)))
 
     def integral(start: Array, stop: Array) -> Array:
-        # No stretch passes the centre. The difference of two powers would cancel.
+        # No interval passes the centre. The difference of two powers would cancel.
         a, b = (jnp.where(start < centre, centre - x, x - centre) for x in (start, stop))
         mean = jnp.where(order == 1, 1.0, jnp.where(order == 2, a + b, a * a + a * b + b * b))
         return (stop - start) * mean
@@ -42,7 +42,7 @@ def partial_moments(
     """
     edges = jnp.stack(jnp.broadcast_arrays(low, centre, high, forecast._knots()[..., 0])[:3])
     order, low, high = _by_order_and_side(orders, edges)
-    weight = None if max(orders) == 1 else _slope_of_power(centre, order)
+    weight = None if max(orders) == 1 else _derivative_of_power(centre, order)
     sides = tail_integral(forecast, centre, lambda log_tail, _: log_tail, low, high, weight=weight)
     return sides[:, 0], sides[:, 1]
 

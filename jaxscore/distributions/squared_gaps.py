@@ -2,7 +2,15 @@
 
 The CRPS of a censored or truncated forecast, and the weighted CRPS on a hard region, are sums of
 them. Each side of the family's centre is written in its own tail probability T, and scaled
-before it leaves log space, so that a stretch far out in a tail loses nothing.
+before it leaves log space, so that an interval far out in a tail loses nothing.
+
+Take an interval from a to b on the left side, where T = F, and let c be the constant. Then
+
+    ∫ (T - c)² = G(b) - G(a),  with  G(x) = T (T second - 2 c first) + c² x,
+
+where `first` and `second` are the integrals of T and T² beyond x, over T(x) and T(x)². On the right
+side T = 1 - F, so 1 - c takes the place of c, and the first term of G changes sign. An interval
+that holds the centre adds G's jump there, which is `squares` - 2 c `left` - 2 (1 - c) `right`.
 """
 
 from collections.abc import Sequence
@@ -29,7 +37,7 @@ class Edge(NamedTuple):
     second: Array
 
 
-class Stretches(NamedTuple):
+class Partition(NamedTuple):
     """A forecast's tails at some increasing edges, among which None is an end of the line."""
 
     edges: Sequence[Edge | None]
@@ -44,9 +52,9 @@ class Stretches(NamedTuple):
         return ONE if index else ZERO
 
     def squared_gaps(self, levels: Sequence[Level | None], log_unit: Array | float = 0.0) -> Array:
-        """The sum of ∫ ((F - level) / unit)² over the stretches that have a level.
+        """The sum of ∫ ((F - level) / unit)² over the intervals that have a level.
 
-        A stretch that reaches infinity needs the level that F tends to there.
+        An interval that reaches infinity needs the level that F tends to there.
         """
         pairs = zip(pairwise(self.edges), levels, strict=True)
         total = sum(self._between(*ends, level, log_unit) for ends, level in pairs if level)
@@ -71,7 +79,7 @@ class Stretches(NamedTuple):
             gaps.append(tail - height)
         if start is None or stop is None:
             return total
-        # Where y is clamped, a stretch has no length. Its terms would cancel, but swamp the slopes.
+        # Where y is clamped, an interval is empty. Its terms would cancel, but swamp the gradient.
         empty = (start.point == stop.point) & (start.log_tail == stop.log_tail) & ~crosses
         trapezoid = (gaps[0] ** 2 + gaps[1] ** 2) / 2 * (stop.point - start.point)
         return jnp.where(empty, trapezoid, total)

@@ -72,13 +72,13 @@ def capped_exp(x: Array) -> Array:
 
 
 def safe_log(x: Array) -> Array:
-    """log(x), which is -inf with zero slope at zero."""
+    """log(x), which is -inf with zero derivative at zero."""
     zero = x == 0
     return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, x)))
 
 
 def safe_sqrt(x: Array) -> Array:
-    """sqrt(x), with zero slope at zero."""
+    """sqrt(x), with zero derivative at zero."""
     zero = x == 0
     return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, x)))
 
@@ -89,7 +89,7 @@ def reciprocal_sqrt(x: Array) -> Array:
 
 
 def log1mexp(x: Array) -> Array:
-    """log(1 - exp(x)) for x <= 0, which is -inf with zero slope at zero."""
+    """log(1 - exp(x)) for x <= 0, which is -inf with zero derivative at zero."""
     # XLA may round x differently at each use, so both stand-ins are right at the switch.
     near_zero = x > LOG_HALF
     near = safe_log(-jnp.expm1(jnp.where(near_zero, jnp.minimum(x, 0.0), LOG_HALF)))
@@ -97,14 +97,14 @@ def log1mexp(x: Array) -> Array:
 
 
 def log_sum_exp(terms: Array, axis: int = -1) -> Array:
-    """log(sum(exp(terms))), with zero slope where every term is -inf."""
+    """log(sum(exp(terms))), with zero derivative where every term is -inf."""
     peak = jnp.max(lax.stop_gradient(terms), axis, keepdims=True)
     peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
     return safe_log(jnp.sum(jnp.exp(terms - peak), axis)) + jnp.squeeze(peak, axis)
 
 
 def log_add_exp(a: Array, b: Array) -> Array:
-    """log(exp(a) + exp(b)), with zero slope where both are -inf."""
+    """log(exp(a) + exp(b)), with zero derivative where both are -inf."""
     empty = jnp.isneginf(a) & jnp.isneginf(b)
     return jnp.where(empty, -jnp.inf, jnp.logaddexp(jnp.where(empty, 0.0, a), b))
 
@@ -115,7 +115,7 @@ def log_times(log_weight: Array, log_value: Array) -> Array:
 
 
 def log_sub_exp(a: Array, b: Array) -> Array:
-    """log(exp(a) - exp(b)) for a >= b, with zero slope where they are equal."""
+    """log(exp(a) - exp(b)) for a >= b, with zero derivative where they are equal."""
     return a + log1mexp(b - jnp.where(jnp.isneginf(a), 0.0, a))
 
 
@@ -129,7 +129,7 @@ def log_from_smaller(log_probability: Array, log_complement: Array) -> Array:
 def weighted(weight: Array, value: Array | float) -> Array:
     """weight * value, where a zero weight silences even an infinite value.
 
-    A value that is not finite gives no slope, so that a case that is masked later spoils none.
+    A value that is not finite gives no derivative, so that a case that is masked later spoils none.
     """
     finite = jnp.isfinite(value)
     extreme = lax.stop_gradient(weight * jnp.where((weight == 0) & jnp.isinf(value), 0.0, value))

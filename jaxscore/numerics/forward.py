@@ -25,25 +25,27 @@ def forward_differentiated(function: Callable[..., T]) -> Callable[..., T]:
     def chain_rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[T, T]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
-        def value_and_slopes(*arrays: Array) -> tuple[T, list[T]]:
-            def of_moving(moved: dict[int, Array]) -> T:
-                return function(*(moved.get(i, array) for i, array in enumerate(arrays)))
+        def value_and_derivatives(*arrays: Array) -> tuple[T, list[T]]:
+            def of_moving(varied: dict[int, Array]) -> T:
+                return function(*(varied.get(i, array) for i, array in enumerate(arrays)))
 
             def along(axis: Array | int) -> tuple[T, T]:
                 direction = {i: jnp.full_like(arrays[i], axis == i) for i in moving}
                 return jax.jvp(of_moving, ({i: arrays[i] for i in moving},), (direction,))
 
-            if len(moving) == 1:  # With the value's shape, a slope shares its kernels.
-                value, slope = along(*moving)
-                return value, [slope]
-            value, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.array(moving))
-            return value, [jax.tree.map(itemgetter(k), slopes) for k in range(len(moving))]
+            if len(moving) == 1:  # With the value's shape, a derivative shares its kernels.
+                value, derivative = along(*moving)
+                return value, [derivative]
+            value, derivatives = jax.vmap(along, out_axes=(None, 0))(jnp.array(moving))
+            return value, [jax.tree.map(itemgetter(k), derivatives) for k in range(len(moving))]
 
-        def change(*slopes: Array) -> Array | int:
-            return sum(slope * tangents[i] for slope, i in zip(slopes, moving, strict=True))
+        def change(*derivatives: Array) -> Array | int:
+            return sum(
+                derivative * tangents[i] for derivative, i in zip(derivatives, moving, strict=True)
+            )
 
-        value, slopes = forward_differentiated(value_and_slopes)(*primals)
-        return value, jax.tree.map(change, *slopes)
+        value, derivatives = forward_differentiated(value_and_derivatives)(*primals)
+        return value, jax.tree.map(change, *derivatives)
 
     wrapped.defjvp(chain_rule, symbolic_zeros=True)
     return jax.jit(wrapped)

@@ -39,8 +39,8 @@ def _varying_polynomial_jvp(
     # Differentiating Horner's steps one by one would store each of them.
     (coefficients, x), (dcoefficients, dx) = primals, tangents
     powers = lax.broadcasted_iota(x.dtype, coefficients.shape, 0)
-    slope = varying_polynomial((powers * coefficients)[1:], x)
-    return varying_polynomial(coefficients, x), _split_horner(dcoefficients, x) + dx * slope
+    derivative = varying_polynomial((powers * coefficients)[1:], x)
+    return varying_polynomial(coefficients, x), _split_horner(dcoefficients, x) + dx * derivative
 
 
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
@@ -59,8 +59,8 @@ def _polynomial_jvp(
     coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[Array, Array]:
     (x,), (dx,) = primals, tangents
-    slopes = [power * c for power, c in enumerate(coefficients)][1:] or [0.0]
-    return _polynomial(coefficients, x), dx * polynomial(slopes, x)
+    derivatives = [power * c for power, c in enumerate(coefficients)][1:] or [0.0]
+    return _polynomial(coefficients, x), dx * polynomial(derivatives, x)
 
 
 def clenshaw(coefficients: np.ndarray, x: Array) -> Array:

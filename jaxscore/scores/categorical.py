@@ -114,11 +114,11 @@ def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Ar
     """
     forecast, outcome, valid = forecast._with_indicators(y)
     tangent = jax.value_and_grad(lambda p: convex(p[1] if forecast._is_event else p))
-    value, slope = jnp.vectorize(tangent, signature="(k)->(),(k)")(forecast.probs)
+    value, gradient = jnp.vectorize(tangent, signature="(k)->(),(k)")(forecast.probs)
     error = outcome - forecast.probs
-    # Where G is infinitely steep at a certainty, being right is free and being wrong is not.
-    steep = ~jnp.isfinite(slope) & ((forecast.probs == 0) | (forecast.probs == 1))
-    rise = jnp.where(steep & (error != 0), -jnp.inf, error * jnp.where(steep, 0.0, slope))
+    # Where G' is infinite at a certainty, being right is free and being wrong is not.
+    singular = ~jnp.isfinite(gradient) & ((forecast.probs == 0) | (forecast.probs == 1))
+    rise = jnp.where(singular & (error != 0), -jnp.inf, error * jnp.where(singular, 0.0, gradient))
     return jnp.where(valid, -value - jnp.sum(rise, -1), jnp.nan)
 
 

@@ -100,7 +100,7 @@ def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array
 
 @scoring_rule_for(as_density)
 def hyvarinen_score(forecast: Batched, y: Array) -> Array:
-    """Score the slope and curvature of the log density, which need no normalising constant.
+    """Score the gradient and Laplacian of the log density, which need no normalising constant.
 
     S = 2 Δ log p(y) + |∇ log p(y)|², from Hyvärinen (2005). Strictly proper among smooth
     densities that fade away at the ends of their support. It is not proper where the density has
@@ -124,13 +124,13 @@ def hyvarinen_score(forecast: Batched, y: Array) -> Array:
         )
 
     def along(direction: Array) -> Array:
-        def with_slope(x: Array) -> tuple[Array, Array]:
+        def with_derivative(x: Array) -> tuple[Array, Array]:
             return jax.jvp(forecast.log_prob, (x,), (jnp.broadcast_to(direction, x.shape),))
 
-        (log_prob, slope), (_, curvature) = jax.jvp(
-            with_slope, (y,), (jnp.broadcast_to(direction, y.shape),)
+        (log_prob, derivative), (_, curvature) = jax.jvp(
+            with_derivative, (y,), (jnp.broadcast_to(direction, y.shape),)
         )
-        return jnp.where(jnp.isfinite(log_prob), 2 * curvature + slope**2, -log_prob)
+        return jnp.where(jnp.isfinite(log_prob), 2 * curvature + derivative**2, -log_prob)
 
     axes = jnp.eye(math.prod(forecast.event_shape), dtype=y.dtype)
     return jnp.sum(jax.vmap(along)(axes.reshape(-1, *forecast.event_shape)), 0)

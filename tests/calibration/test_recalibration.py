@@ -41,15 +41,17 @@ def test_a_recalibrated_normal_is_the_law_of_its_scores():
         scores = js.log_score(forecast, x), js.crps(forecast, x)
         return *scores, forecast.log_survival_function(x), forecast.quantile(0.999)
 
-    def slopes(build):
+    def derivatives(build):
         return jax.jit(jax.grad(lambda loc: js.log_score(build(loc), x).sum()))(0.0)
 
     ours = jax.jit(summary)(c.Recalibrated(js.Normal(0, 1), LAW))
     for value, expected in zip(ours, jax.jit(summary)(LAW), strict=True):
         assert_allclose(value, expected, rtol=1e-8)
     assert_allclose(
-        slopes(lambda loc: c.Recalibrated(js.Normal(loc, 1), LAW)),
-        slopes(lambda loc: js.Mixture(LAW.logits, js.Normal(LAW.components.loc + loc, [0.7, 1.8]))),
+        derivatives(lambda loc: c.Recalibrated(js.Normal(loc, 1), LAW)),
+        derivatives(
+            lambda loc: js.Mixture(LAW.logits, js.Normal(LAW.components.loc + loc, [0.7, 1.8]))
+        ),
         rtol=1e-8,
     )
 

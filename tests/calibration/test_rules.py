@@ -65,8 +65,8 @@ def test_the_gradient_names_the_surrogate_but_logging_works():
 
     with pytest.raises(TypeError, match=r"js\.surrogates\.anderson_darling"):
         jax.grad(lambda scale: loss(scale)[1].statistic)(1.0)
-    slope, logged = jax.vmap(jax.grad(jax.jit(loss), has_aux=True))(jnp.ones(2))
-    assert slope[0] == 2
+    derivative, logged = jax.vmap(jax.grad(jax.jit(loss), has_aux=True))(jnp.ones(2))
+    assert derivative[0] == 2
     assert_allclose(logged.statistic, loss(1.0)[1].statistic)
 
 

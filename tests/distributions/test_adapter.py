@@ -163,9 +163,9 @@ def test_quantized_is_a_count():
 )
 def test_gradient_reaches_the_arrays_of_any_kind_of_class(kind):
     run = jax.jit(jax.value_and_grad(lambda loc: js.log_score(kind(loc), X).sum()))
-    value, slope = run(0.3)
+    value, derivative = run(0.3)
     assert_allclose(value, -stats.logistic.logpdf(X, 0.3).sum(), rtol=1e-13)
-    assert_allclose(slope, -np.tanh((X - 0.3) / 2).sum(), rtol=1e-12)
+    assert_allclose(derivative, -np.tanh((X - 0.3) / 2).sum(), rtol=1e-12)
 
 
 def test_mutation_is_seen_and_an_earlier_conversion_is_not_changed():

@@ -48,16 +48,16 @@ def test_bounds_give_a_crps_to_a_t_that_has_none(wrapper):
 
     unbounded = [(0.3, -np.inf, 1, 0), (0.3, 0, np.inf, 1)]
     columns = np.array(rows + unbounded).T
-    values, slopes = jax.jit(lambda *c: jax.jvp(lambda df: score(df, *c[1:]), c[:1], (c[0] ** 0,)))(
-        *columns
-    )
+    values, derivatives = jax.jit(
+        lambda *c: jax.jvp(lambda df: score(df, *c[1:]), c[:1], (c[0] ** 0,))
+    )(*columns)
     assert_allclose(values, [*(truth(*row) for row in rows), np.inf, np.inf], rtol=1e-8)
-    for row, slope in zip(rows[1:3], slopes[1:3], strict=True):
+    for row, derivative in zip(rows[1:3], derivatives[1:3], strict=True):
         above, below = (truth(row[0] + step, *row[1:]) for step in (1e-5, -1e-5))
-        assert_allclose(slope, (above - below) / 2e-5, rtol=1e-6)
+        assert_allclose(derivative, (above - below) / 2e-5, rtol=1e-6)
 
 
-def test_a_truncated_t_keeps_its_slope_beside_the_cauchy():
+def test_a_truncated_t_keeps_its_derivative_beside_the_cauchy():
     def truth(df):
         return _crps_by_scipy(stats.t(df), -1, 4, 1.1, truncated=True)
 
@@ -65,10 +65,10 @@ def test_a_truncated_t_keeps_its_slope_beside_the_cauchy():
         return js.crps(js.Truncated(js.StudentT(df, 0, 1), -1, 4), 1.1)
 
     df = np.array([1 - 1e-4, 1, 1 + 1e-6, 1 + 1e-5, 1.0024, 1.0026, 5])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(score)))(df)
+    values, derivatives = jax.jit(jax.vmap(jax.value_and_grad(score)))(df)
     far_below, below, at, above, far_above = np.vectorize(truth)(df + 2e-3 * np.c_[-2:3])
     assert_allclose(values, at, rtol=1e-11)
-    assert_allclose(slopes, (8 * (above - below) - (far_above - far_below)) / 24e-3, rtol=1e-7)
+    assert_allclose(derivatives, (8 * (above - below) - (far_above - far_below)) / 24e-3, rtol=1e-7)
 
 
 def test_a_narrow_truncation_may_hold_a_kink():
@@ -123,7 +123,7 @@ BETA = [
     [(lambda a: js.Gamma(a, 1), stats.gamma, GAMMA), (js.Beta, stats.beta, BETA)],
     ids=["gamma", "beta"],
 )
-def test_gamma_and_beta_with_their_slopes_in_the_shape(family, law, rows, wrapper):
+def test_gamma_and_beta_with_their_derivatives_in_the_shape(family, law, rows, wrapper):
     def total(a, *rest):
         values = js.crps(wrapper(family(a, *rest[:-3]), *rest[-3:-1]), rest[-1])
         return values.sum(), values
@@ -131,11 +131,11 @@ def test_gamma_and_beta_with_their_slopes_in_the_shape(family, law, rows, wrappe
     def truth(a, *rest):
         return _crps_by_scipy(law(a, *rest[:-3]), *rest[-3:], truncated=wrapper is js.Truncated)
 
-    slopes, values = jax.jit(jax.grad(total, has_aux=True))(*np.array(rows).T)
+    derivatives, values = jax.jit(jax.grad(total, has_aux=True))(*np.array(rows).T)
     assert_allclose(values, [truth(*row) for row in rows], rtol=1e-9)
-    for (a, *rest), slope, value in zip(rows, slopes, values, strict=True):
+    for (a, *rest), derivative, value in zip(rows, derivatives, values, strict=True):
         expected = (truth(a * (1 + 1e-5), *rest) - truth(a * (1 - 1e-5), *rest)) / (2e-5 * a)
-        assert_allclose(slope, expected, rtol=1e-5, atol=1e-6 * value / a)
+        assert_allclose(derivative, expected, rtol=1e-5, atol=1e-6 * value / a)
 
 
 def test_the_censored_shifted_gamma_is_that_of_scoringrules():

@@ -43,11 +43,11 @@ def test_truncation_far_in_a_tail():
 
         return mp.quad(lambda z: (sf(z) - (z < 40.01)) ** 2, [40, 40.01, 40.1, 41])
 
-    value, slope = jax.jit(
+    value, derivative = jax.jit(
         jax.value_and_grad(lambda loc: js.crps(js.Truncated(js.Normal(loc, 1), 40), 40.01))
     )(0.0)
     assert_allclose(value, float(exact(0)), rtol=1e-10)
-    assert_allclose(slope, float(exact(1e-3) - exact(-1e-3)) / 2e-3, rtol=1e-6)
+    assert_allclose(derivative, float(exact(1e-3) - exact(-1e-3)) / 2e-3, rtol=1e-6)
 
 
 def test_truncated_density_quantiles_and_moments():
@@ -103,17 +103,17 @@ def test_quantiles_are_joined_by_lines_and_sorted_if_they_cross():
     @jax.jit
     def summary(values):
         f = js.Quantiles(levels, values)
-        slopes = jax.grad(lambda v: js.crps(js.Quantiles(levels, v), y).sum())(values)
-        return js.crps(f, y), f.cdf(y), f.quantile([0.05, 0.5, 0.65, 0.9]), f.mean(), slopes
+        derivatives = jax.grad(lambda v: js.crps(js.Quantiles(levels, v), y).sum())(values)
+        return js.crps(f, y), f.cdf(y), f.quantile([0.05, 0.5, 0.65, 0.9]), f.mean(), derivatives
 
     def cdf(z):
         return (z >= 0) * max(np.interp(z, [0, 1, 3], [0.3, 0.5, 0.8]), float(z >= 3))
 
-    crps, levels_found, quantiles, mean, slopes = summary(np.array([0.0, 0, 3, 1]))
+    crps, levels_found, quantiles, mean, derivatives = summary(np.array([0.0, 0, 3, 1]))
     assert_allclose(crps, [definitions.crps(cdf, point, 1, 3) for point in y], rtol=1e-10)
     assert_allclose(levels_found, [cdf(point) for point in y])
     assert_allclose([*quantiles, mean], [0, 1, 2, 3, 1.3])
-    assert jnp.isfinite(slopes).all()
+    assert jnp.isfinite(derivatives).all()
     with pytest.raises(ValueError, match="`levels` must increase"):
         js.Quantiles([0.5, 0.1], [0, 1])
     with pytest.raises(ValueError, match="one value a level"):
@@ -142,7 +142,7 @@ def test_quantiles_on_a_soft_region_score_as_a_dense_sample_of_them(values):
 @pytest.mark.parametrize(
     "values", [[-1, 0.2, 0.4, 3], [3, 0.2, -1, 0.4]], ids=["rising", "crossed"]
 )
-def test_the_slopes_of_a_quantile_forecasts_crps_are_those_of_the_integral(values):
+def test_the_derivatives_of_a_quantile_forecasts_crps_are_those_of_the_integral(values):
     point = np.array([0.1, 0.3, 0.5, 0.8]), np.array(values), np.array([-2, 0.3, 1.01, 4])
     direction, shares = tuple(np.cos(3 * a) for a in point), (np.arange(10**5) + 0.5) / 10**5
 
@@ -158,9 +158,9 @@ def test_the_slopes_of_a_quantile_forecasts_crps_are_those_of_the_integral(value
 
 
 @pytest.mark.parametrize("build", [js.Ensemble, lambda v: js.Quantiles([0.2, 0.4, 0.6, 0.8], v)])
-def test_values_tied_at_an_end_of_the_support_share_its_slope(build):
-    slopes = jax.jacrev(lambda v: build(v).quantile([0, 1]))(jnp.array([1.0, 5, 1, 2]))
-    assert_allclose(slopes, [[0.5, 0, 0.5, 0], [0, 1, 0, 0]])
+def test_values_tied_at_an_end_of_the_support_share_its_derivative(build):
+    derivatives = jax.jacrev(lambda v: build(v).quantile([0, 1]))(jnp.array([1.0, 5, 1, 2]))
+    assert_allclose(derivatives, [[0.5, 0, 0.5, 0], [0, 1, 0, 0]])
 
 
 @pytest.mark.parametrize("cross", [False, True])

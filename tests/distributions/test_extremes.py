@@ -57,7 +57,7 @@ def test_reverse_over_reverse_where_a_whole_shape_ends_the_fraction():
 
 
 @pytest.mark.parametrize("x", [1e-12, 0.3, 0.97])
-def test_how_a_beta_tails_slope_changes_with_a_shape(x):
+def test_how_a_beta_tails_derivative_changes_with_a_shape(x):
     def log_cdf(b, x):
         return beta.log_tails(jnp.asarray(50.0), b, x, 1 - x)[0]
 
@@ -127,9 +127,9 @@ def test_a_point_mass_scores_its_absolute_error(family, parameters, point):
         crps = js.crps(family(*parameters), y)
         return crps.sum(), crps
 
-    slopes, crps = jax.jit(jax.grad(loss, has_aux=True))(parameters)
+    derivatives, crps = jax.jit(jax.grad(loss, has_aux=True))(parameters)
     assert_allclose(crps, np.abs(y - point), atol=1e-15)
-    assert np.isfinite(slopes).all()
+    assert np.isfinite(derivatives).all()
 
 
 @pytest.mark.parametrize("family", [js.GEV, js.GPD, js.LogLogistic, js.LogLaplace])
@@ -156,7 +156,7 @@ def test_a_count_quantile_stops_at_a_level_that_the_cdf_meets():
     assert_array_equal(found, [0, 0, 1, 2, 2, 3])
 
 
-def test_from_scales_stretches_each_half():
+def test_from_scales_gives_its_scale_to_each_half():
     forecast = js.TwoPieceExponential.from_scales(0.5, 1, 3)
     assert_allclose(forecast.log_prob([-0.5, 3.5]), -np.log(4) - 1)
 

@@ -89,11 +89,11 @@ def test_density_and_tails_on_and_off_the_support(family):
 def test_two_derivatives_match_finite_differences(family):
     found, smooth = measured(family), np.flatnonzero(table(family).smooth)
     once, twice = np.ix_(smooth, family.free), np.ix_(smooth, family.free, family.free)
-    slopes, curvatures = (
+    derivatives, curvatures = (
         found.nearby_values[once] @ WEIGHTS,
         found.nearby_gradients[twice] @ WEIGHTS,
     )
-    assert_allclose(found.forward[once], slopes, rtol=1e-7, atol=10 * family.rtol)
+    assert_allclose(found.forward[once], derivatives, rtol=1e-7, atol=10 * family.rtol)
     assert_allclose(found.hessian[twice], curvatures, rtol=1e-6, atol=100 * family.rtol)
 
 
@@ -104,7 +104,7 @@ def test_derivatives_are_finite_at_edges_and_agree_between_modes(family):
     assert_allclose(found.forward[valid] @ BLEND, found.gradient[valid], rtol=1e-9, atol=1e-11)
 
 
-def test_crps_has_the_right_slope_in_y_everywhere(family):
+def test_crps_has_the_right_derivative_in_y_everywhere(family):
     """It is 2F(y) - 1, or at a point mass anything that F jumps over."""
     valid = table(family).valid
     share = (measured(family).forward[valid, 0, 0] + 1) / 2

@@ -53,10 +53,10 @@ def test_a_logistic_mixture_trains_in_float32_despite_missing_targets(float32):
         components = js.Logistic(jnp.stack([loc, 2]), jnp.stack([scale, 1.5]))
         return jnp.nanmean(js.crps(js.Mixture([0, 0], components), [0.7, np.nan]))
 
-    value, slopes = jax.jit(jax.value_and_grad(loss, (0, 1)))(-1.0, 0.02)
+    value, derivatives = jax.jit(jax.value_and_grad(loss, (0, 1)))(-1.0, 0.02)
     assert value.dtype == jnp.float32
     assert_allclose(value, exact(-1, 0.02), rtol=1e-5)
-    assert_allclose(slopes, definitions.slopes(exact, [-1, 0.02]), atol=1e-4)
+    assert_allclose(derivatives, definitions.derivatives(exact, [-1, 0.02]), atol=1e-4)
 
 
 def test_moments_by_quadrature_and_where_they_diverge():

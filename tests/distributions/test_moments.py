@@ -64,9 +64,11 @@ def test_moments_and_their_gradient(build, exact, point):
         moments = build(*point)._moments(3)
         return sum(moments), moments
 
-    slopes, moments = jax.jit(jax.grad(total, has_aux=True))(np.array(point))
+    derivatives, moments = jax.jit(jax.grad(total, has_aux=True))(np.array(point))
     assert_allclose(moments, exact(*point), rtol=1e-7)
-    assert_allclose(slopes, definitions.slopes(lambda *p: sum(exact(*p)), point), rtol=1e-5)
+    assert_allclose(
+        derivatives, definitions.derivatives(lambda *p: sum(exact(*p)), point), rtol=1e-5
+    )
 
 
 def test_each_moment_diverges_without_spoiling_the_lower_ones():
@@ -82,7 +84,7 @@ def test_truncations_with_no_spread_or_an_infinite_one_spoil_no_shared_gradient(
         return js.Truncated(js.StudentT(df, loc, scale), -1).variance()[-1]
 
     found = jax.grad(last_variance)(0.3, np.array([1.5, 7, 7]), np.array([1.0, 0, 1]))
-    expected = definitions.slopes(lambda loc: truncated_t(7, loc + 1)[1], [0.3])
+    expected = definitions.derivatives(lambda loc: truncated_t(7, loc + 1)[1], [0.3])
     assert_allclose(found, expected, rtol=1e-5)
 
 

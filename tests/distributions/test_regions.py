@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import jaxscore as js
-from tests.definitions import integral, slopes
+from tests.definitions import derivatives, integral
 
 masses = jax.jit(lambda region, f: jnp.stack([region.log_mass(f), region.log_mass_outside(f)]))
 
@@ -71,7 +71,7 @@ def test_smooth_mass_is_the_mean_weight(forecast, expected):
     assert_allclose(np.exp(js.Between(0.5, 2, smooth=0.3).log_mass(forecast)), expected, rtol=1e-7)
 
 
-def test_smooth_mass_has_exact_slopes_at_shapes_whose_density_is_smooth():
+def test_smooth_mass_has_exact_derivatives_at_shapes_whose_density_is_smooth():
     def exact(a, b):
         def weighted_density(angle):  # With x = sin², to take out the singular ends.
             sine, cosine = np.sin(angle), np.cos(angle)
@@ -83,7 +83,7 @@ def test_smooth_mass_has_exact_slopes_at_shapes_whose_density_is_smooth():
         return jnp.exp(js.Between(0.5, 2, smooth=0.3).log_mass(js.Beta(*shapes.T))).sum()
 
     shapes = np.array([[0.5, 2], [2, 0.5], [1, 1]])
-    expected = [slopes(exact, pair, 2e-5) for pair in shapes]
+    expected = [derivatives(exact, pair, 2e-5) for pair in shapes]
     assert_allclose(jax.jit(jax.grad(total_mass))(shapes), expected, rtol=1e-7)
 
 

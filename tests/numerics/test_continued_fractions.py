@@ -15,7 +15,7 @@ CASES = 3000
 
 
 def shapes(rng):
-    """Half are ordinary and half extreme. Some are whole, which ends a fraction, not its slope."""
+    """Half are extreme. Some are whole, which ends a fraction but not its derivative."""
     shape = 10 ** np.r_[rng.uniform(-1, 2, CASES // 2), rng.uniform(-4, 5, CASES // 2)]
     return rng.permutation(np.where(rng.random(CASES) < 0.2, np.ceil(shape), shape))
 
@@ -41,17 +41,17 @@ def beta_cases(rng):
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("cases", [gamma_cases, beta_cases])
-def test_a_much_deeper_sum_changes_neither_value_nor_slope(cases, dtype):
+def test_a_much_deeper_sum_changes_neither_value_nor_derivative(cases, dtype):
     fraction, columns, deep_case = cases(np.random.default_rng(0))
     columns = np.c_[columns, deep_case].astype(dtype)
 
     @jax.jit
-    def with_slope(*arrays):
+    def with_derivative(*arrays):
         steps = tuple(jnp.sqrt(1 + jnp.abs(shape)) for shape in arrays[: len(arrays) - 2])
         return jax.jvp(lambda *shapes: fraction(*shapes, *arrays[-2:]), arrays[:-2], steps)
 
     # Under `vmap` each case has its own depth; in a batch all have that of the deepest.
-    alone, together = jax.vmap(with_slope)(*columns), with_slope(*columns)
+    alone, together = jax.vmap(with_derivative)(*columns), with_derivative(*columns)
     for found, deeper, ulps in zip(alone, together, (4, 40), strict=True):
         assert_array_less(abs(found - deeper), ulps * np.finfo(dtype).eps * (1 + abs(deeper)))
 
@@ -96,19 +96,21 @@ def test_an_invalid_shape_does_not_hold_up_the_batch(family, law, monkeypatch):
     assert 0 < len(steps) < 100
 
 
-def test_the_gamma_and_its_slope_match_scipy():
+def test_the_gamma_and_its_derivative_match_scipy():
     shape, y = np.random.default_rng(0).uniform(0.1, 9, (2, 2**16 + 1))
-    found, slope = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones_like(shape),))
+    found, derivative = jax.jvp(
+        lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones_like(shape),)
+    )
     below, at, above = (stats.gamma(shape * (1 + step)).logcdf(y) for step in (-1e-5, 0, 1e-5))
     assert_allclose(found, at, rtol=1e-12, atol=1e-14)
-    assert_allclose(slope, (above - below) / (2e-5 * shape), rtol=1e-7, atol=1e-9)
+    assert_allclose(derivative, (above - below) / (2e-5 * shape), rtol=1e-7, atol=1e-9)
 
 
-def test_float32_keeps_the_slope_in_a_large_shape():
+def test_float32_keeps_the_derivative_in_a_large_shape():
     rng = np.random.default_rng(0)
     shape = rng.uniform(5e5, 1e6, 500).astype(np.float32)
     y = rng.gamma(shape).astype(np.float32)
-    _, slope = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones_like(shape),))
+    _, derivative = jax.jvp(lambda a: js.Gamma(a, 1).log_cdf(y), (shape,), (np.ones_like(shape),))
     below, above = (stats.gamma(shape.astype(float) + step).logcdf(y) for step in (-0.5, 0.5))
-    assert slope.dtype == np.float32
-    assert_allclose(slope, above - below, rtol=3e-4)
+    assert derivative.dtype == np.float32
+    assert_allclose(derivative, above - below, rtol=3e-4)

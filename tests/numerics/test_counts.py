@@ -29,9 +29,9 @@ def of_binomial(n, p):
     [(js.NegativeBinomial, of_negative_binomial, NEGATIVE), (js.Binomial, of_binomial, BINOMIAL)],
     ids=["negative", "binomial"],
 )
-def test_values_and_slopes_are_exact_to_rounding(family, exact, cases, dtype):
+def test_values_and_derivatives_are_exact_to_rounding(family, exact, cases, dtype):
     def row(n, p):
-        """The value, and its slopes in the logarithms of the two parameters."""
+        """The value, and its derivatives in the logarithms of the two parameters."""
         by_n = mp.diff(lambda t: exact(n * mp.exp(t), p), 0) if family is not js.Binomial else 0
         return exact(n, p), by_n, mp.diff(lambda t: exact(n, p * mp.exp(t)), 0)
 
@@ -39,9 +39,9 @@ def test_values_and_slopes_are_exact_to_rounding(family, exact, cases, dtype):
     with mp.workdps(30):
         expected = np.array([row(*map(mp.mpf, case)) for case in cases.tolist()], float).T
     both = jax.value_and_grad(lambda *case: family(*case)._half_mean_distance(), (0, 1))
-    value, slopes = jax.jit(jax.vmap(both))(*dtype(cases.T))
+    value, derivatives = jax.jit(jax.vmap(both))(*dtype(cases.T))
     unit = np.abs(expected).max(0)
-    found = np.array([value, *(slopes * cases.T)])
+    found = np.array([value, *(derivatives * cases.T)])
     assert_allclose(found / unit, expected / unit, rtol=0, atol=16 * np.finfo(dtype).eps)
 
 

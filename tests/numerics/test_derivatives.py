@@ -45,7 +45,7 @@ def test_a_tiny_scale_keeps_its_gradient_far_from_a_threshold():
 
 
 @pytest.mark.usefixtures("float32")
-@pytest.mark.parametrize("scale", [1e-15, 1e-25], ids=["slope", "score"])
+@pytest.mark.parametrize("scale", [1e-15, 1e-25], ids=["derivative", "score"])
 def test_a_missing_case_that_would_overflow_has_no_gradient(scale):
     def loss(scales):
         return jnp.nansum(js.log_score(js.Normal(3, scales), jnp.array([3, jnp.nan])))
@@ -59,5 +59,5 @@ def test_a_gradient_stores_few_arrays():
 
     cases = np.ones(1000)
     _, pull_back = jax.vjp(lambda *parameters: loss(*parameters, cases), cases, cases)
-    # Two are the slopes, and the rest is for masking missing cases.
+    # Two are the derivatives, and the rest is for masking missing cases.
     assert sum(leaf.nbytes for leaf in jax.tree.leaves(pull_back)) < 4 * cases.nbytes

@@ -17,7 +17,7 @@ def test_both_forms_of_the_mean_are_exact_to_rounding(dtype):
         exact = [float(z * mp.erf(z / mp.sqrt(2)) + 2 * mp.npdf(z)) for z in loc.tolist()]
     arguments, rounding = (jnp.asarray(loc), jnp.ones((), dtype)), 3 * np.finfo(dtype).eps
     assert_allclose(folded_normal.folded_mean(*arguments), exact, rtol=rounding)
-    assert_allclose(folded_normal.folded_mean_and_slopes(*arguments)[0], exact, rtol=rounding)
+    assert_allclose(folded_normal.folded_mean_and_derivatives(*arguments)[0], exact, rtol=rounding)
 
 
 @each_precision

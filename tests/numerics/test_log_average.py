@@ -13,7 +13,7 @@ SIZES = pytest.mark.parametrize("size", [3, 9], ids=["written out", "reduced"])
 
 @SIZES
 @pytest.mark.parametrize("shapes", [((4,), (4,)), ((), (4,)), ((4,), ()), ((2, 1), (4,))])
-def test_value_and_slopes_match_scipy_far_from_zero(size, shapes):
+def test_value_and_derivatives_match_scipy_far_from_zero(size, shapes):
     rng = np.random.default_rng(0)
     logits, values = (rng.normal(size=(*shape, size)) for shape in shapes)
     logits, values = logits + 2000, values - 3000
@@ -37,11 +37,11 @@ def test_curvature_is_the_covariance_of_the_shares(size):
 
 
 @SIZES
-def test_an_average_of_zeros_has_no_slope(size):
-    with_slopes = jax.value_and_grad(log_average, (0, 1))
-    value, slopes = with_slopes(jnp.arange(float(size)), jnp.full(size, -jnp.inf))
+def test_an_average_of_zeros_has_no_derivative(size):
+    with_derivatives = jax.value_and_grad(log_average, (0, 1))
+    value, derivatives = with_derivatives(jnp.arange(float(size)), jnp.full(size, -jnp.inf))
     assert value == -np.inf
-    assert_array_equal(slopes, np.zeros((2, size)))
+    assert_array_equal(derivatives, np.zeros((2, size)))
 
 
 @SIZES

@@ -23,11 +23,11 @@ def test_log_cdf_has_two_derivatives_from_the_far_tail_to_the_centre():
     assert_allclose(second, -hazard * (z + hazard), rtol=1e-9)
 
 
-def test_quantile_slope_is_the_reciprocal_density():
+def test_quantile_derivative_is_the_reciprocal_density():
     level = np.array([1e-200, 0.2, 0.5])
-    z, slope = jax.vmap(jax.value_and_grad(normal.quantile))(level)
+    z, derivative = jax.vmap(jax.value_and_grad(normal.quantile))(level)
     assert_allclose(z, special.ndtri(level), rtol=1e-14)
-    assert_allclose(slope, 1 / stats.norm.pdf(z), rtol=1e-12)
+    assert_allclose(derivative, 1 / stats.norm.pdf(z), rtol=1e-12)
 
 
 @pytest.mark.parametrize(("tilt", "z"), [(0.5, 0.5), (1.0, -3.0), (2.0, 6.0), (45.0, 13.0)])
@@ -35,7 +35,7 @@ def test_tilted_cdf_and_its_gradient(tilt, z):
     def exact(tilt, z):
         return mp.exp(tilt**2 / 2) * mp.ncdf(z - tilt)
 
-    value, slopes = jax.value_and_grad(normal.tilted_cdf, (0, 1))(tilt, z)
+    value, derivatives = jax.value_and_grad(normal.tilted_cdf, (0, 1))(tilt, z)
     with mp.workdps(40):
         expected = [float(mp.diff(exact, (tilt, z), order)) for order in [(0, 0), (1, 0), (0, 1)]]
-    assert_allclose([value, *slopes], expected, rtol=1e-11)
+    assert_allclose([value, *derivatives], expected, rtol=1e-11)

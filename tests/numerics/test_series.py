@@ -16,7 +16,7 @@ CASES = np.float32([*itertools.product([0, 0.3, 1, 1.001, 1.9999], [-20, -1e-3, 
 
 @pytest.fixture(scope="module")
 def expected():
-    """The values and their two slopes."""
+    """The values and their two derivatives."""
 
     def row(power, top):
         def height(u):
@@ -33,7 +33,7 @@ def expected():
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 2e-14)])
-def test_the_odds_integral_and_its_slopes(dtype, tolerance, expected):
-    value, slopes = jax.vmap(jax.value_and_grad(odds_integral, (0, 1)))(*dtype(CASES.T))
+def test_the_odds_integral_and_its_derivatives(dtype, tolerance, expected):
+    value, derivatives = jax.vmap(jax.value_and_grad(odds_integral, (0, 1)))(*dtype(CASES.T))
     unit = np.maximum(np.abs(expected), expected[0])
-    assert_allclose([value, *slopes] / unit, expected / unit, rtol=0, atol=tolerance)
+    assert_allclose([value, *derivatives] / unit, expected / unit, rtol=0, atol=tolerance)

@@ -31,12 +31,14 @@ def test_log_cdf_far_out(t, df):
         assert_allclose(student_t.log_cdf(points, df), expected, rtol=1e-12)
 
 
-def test_large_arrays_take_the_unrolled_path_to_the_same_values_and_slopes():
+def test_large_arrays_take_the_unrolled_path_to_the_same_values_and_derivatives():
     t = np.linspace(-9, 9, 100_001)
-    value, slope = jax.jvp(partial(student_t.cdf, t), (np.full_like(t, 6.5),), (np.ones_like(t),))
+    value, derivative = jax.jvp(
+        partial(student_t.cdf, t), (np.full_like(t, 6.5),), (np.ones_like(t),)
+    )
     assert_allclose(value, stats.t.cdf(t, 6.5), rtol=1e-11)
     difference = stats.t.cdf(t, 6.5001) - stats.t.cdf(t, 6.4999)
-    assert_allclose(slope, difference / 2e-4, atol=1e-9)
+    assert_allclose(derivative, difference / 2e-4, atol=1e-9)
 
 
 @pytest.mark.parametrize("sharing", [1, 16])
@@ -50,22 +52,22 @@ def test_two_derivatives_in_both_arguments(sharing):
         with mp.workdps(40):
             return float(mp.diff(lambda *a: mp.log(t_cdf(*a)), point, orders, h=1e-8))
 
-    def with_slope(point):
+    def with_derivative(point):
         return (jax.grad(log_cdf)(point),) * 2
 
-    second, first = jax.jit(jax.vmap(jax.jacfwd(with_slope, has_aux=True)))(jnp.array(points))
+    second, first = jax.jit(jax.vmap(jax.jacfwd(with_derivative, has_aux=True)))(jnp.array(points))
     orders = [(1, 0), (0, 1), (2, 0), (1, 1), (1, 1), (0, 2)]
     expected = [[exact(point, order) for order in orders] for point in points]
     assert_allclose(np.c_[first, second.reshape(-1, 4)], expected, rtol=1e-7, atol=1e-13)
 
 
-def test_quantile_and_its_slope_in_df():
+def test_quantile_and_its_derivative_in_df():
     level, df = np.array([1e-100, 1e-6, 0.3, 0.5, 0.99]), np.full(5, 3.5)
-    value, slope = jax.jvp(lambda df: student_t.quantile(level, df), (df,), (np.ones(5),))
+    value, derivative = jax.jvp(lambda df: student_t.quantile(level, df), (df,), (np.ones(5),))
     assert_allclose(stats.t.cdf(value, df), level, rtol=1e-12)
     assert value[3] == 0
     difference = stats.t.ppf(level[1:], 3.5 + 1e-5) - stats.t.ppf(level[1:], 3.5 - 1e-5)
-    assert_allclose(slope[1:], difference / 2e-5, rtol=1e-6, atol=1e-10)
+    assert_allclose(derivative[1:], difference / 2e-5, rtol=1e-6, atol=1e-10)
 
 
 @pytest.mark.parametrize("shape", [(len(DF), 1), (len(DF), 60)], ids=["shared df", "a df each"])
@@ -109,8 +111,8 @@ def test_crps_and_two_derivatives_do_not_depend_on_whether_df_is_shared():
             return student_t.crps(jnp.full(sharing, point[0]), point[1]).mean()
 
         def with_value(point):
-            value, slopes = jax.value_and_grad(crps)(point)
-            return slopes, jnp.append(value, slopes)
+            value, gradient = jax.value_and_grad(crps)(point)
+            return gradient, jnp.append(value, gradient)
 
         return jax.jit(jax.vmap(jax.jacfwd(with_value, has_aux=True)))(points)
 

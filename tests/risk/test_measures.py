@@ -21,9 +21,9 @@ def test_measures_are_losses_and_differentiate_in_the_shape():
         forecast = js.StudentT(df, 0.1, 2.0)
         return jnp.stack([f(forecast, level=0.025) for f in (value_at_risk, expected_shortfall)])
 
-    value, slope = jax.jit(lambda df: jax.jvp(measures, (df,), (1.0,)))(5.0)
+    value, derivative = jax.jit(lambda df: jax.jvp(measures, (df,), (1.0,)))(5.0)
     assert_allclose(value, exact_measures(5), rtol=1e-9)
-    assert_allclose(slope, (exact_measures(5.001) - exact_measures(4.999)) / 0.002, rtol=1e-5)
+    assert_allclose(derivative, (exact_measures(5.001) - exact_measures(4.999)) / 0.002, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 1e-10)])

@@ -68,13 +68,13 @@ def test_what_is_no_category_gives_nan():
     assert np.isnan(js.ranked_probability_score(2 * PROBS, CATEGORY)).all()
 
 
-def test_certainty_costs_nothing_if_right_and_keeps_its_slope_if_wrong():
+def test_certainty_costs_nothing_if_right_and_keeps_its_derivative_if_wrong():
     certain = np.array([0.0, 1, 0, 1])
     log_score = js.savage_score(certain, EVENT, convex=lambda p: negative_entropy(jnp.r_[p, 1 - p]))
     assert_allclose(log_score, [0, 0, np.inf, np.inf])
     assert_allclose(BETA(certain, EVENT), [0, 0, float(mp.beta(2.5, 0.5)), np.inf])
-    slope = jax.jit(jax.grad(lambda p: js.brier_score(p, EVENT).sum()))(certain)
-    assert_allclose(slope, [0, 0, -2, 2])
+    derivative = jax.jit(jax.grad(lambda p: js.brier_score(p, EVENT).sum()))(certain)
+    assert_allclose(derivative, [0, 0, -2, 2])
 
 
 def test_the_beta_family_holds_the_brier_log_and_boosting_scores():
@@ -93,15 +93,15 @@ def test_beta_score_holds_its_digits_at_extreme_exponents_and_probabilities():
     assert_allclose(js.beta_score(p, 0, alpha=alpha, beta=beta), expected, rtol=1e-9)
 
 
-def test_beta_score_and_its_slope_follow_the_weight():
-    value, slope = jax.jit(lambda p: jax.jvp(lambda p: BETA(p, EVENT), (p,), (np.ones(4),)))(P)
+def test_beta_score_and_its_derivative_follow_the_weight():
+    value, derivative = jax.jit(lambda p: jax.jvp(lambda p: BETA(p, EVENT), (p,), (np.ones(4),)))(P)
     limits = [(2.5, 0.5, p, 1) if y else (3.5, -0.5, 0, p) for p, y in zip(P, EVENT, strict=True)]
     assert_allclose(value, [float(mp.betainc(*each)) for each in limits], rtol=1e-8)
-    # This slope has mean zero only at the true probability, which is strict propriety.
-    assert_allclose(slope, (P - EVENT) * P**1.5 * (1 - P) ** -1.5, rtol=1e-7)
+    # This derivative has mean zero only at the true probability, which is strict propriety.
+    assert_allclose(derivative, (P - EVENT) * P**1.5 * (1 - P) ** -1.5, rtol=1e-7)
 
 
-def test_beta_score_keeps_its_slopes_near_certainty():
+def test_beta_score_keeps_its_derivatives_near_certainty():
     p = np.array([1e-9, 0.3, 1 - 1e-9])
 
     def score(p, alpha):

@@ -145,15 +145,15 @@ def test_tied_members_share_their_gradient_and_a_missing_one_stops_it(size):
 def test_an_infinite_member_without_weight_counts_for_nothing(score, size):
     members, weights = np.sin(np.arange(size)), np.arange(1.0, size + 1)
     both = jax.value_and_grad(lambda x, w: score(js.Ensemble(x, weights=w), 0.3))
-    value, slopes = both(np.r_[np.inf, members, -np.inf], np.pad(weights, 1))
-    expected, expected_slopes = both(members, weights)
+    value, derivatives = both(np.r_[np.inf, members, -np.inf], np.pad(weights, 1))
+    expected, expected_derivatives = both(members, weights)
     assert_allclose(value, expected, rtol=1e-13)
-    assert_allclose(slopes, np.pad(expected_slopes, 1), atol=1e-14)
+    assert_allclose(derivatives, np.pad(expected_derivatives, 1), atol=1e-14)
 
 
 def test_tied_members_of_a_small_ensemble_share_their_gradient_by_weight():
-    slopes = jax.grad(lambda members: js.crps(js.Ensemble(members, weights=[2, 1, 1]), 0))
-    assert_allclose(slopes(jnp.ones(3)), [0.5, 0.25, 0.25])
+    derivatives = jax.grad(lambda members: js.crps(js.Ensemble(members, weights=[2, 1, 1]), 0))
+    assert_allclose(derivatives(jnp.ones(3)), [0.5, 0.25, 0.25])
 
 
 def test_an_invalid_case_among_blocks_of_weighted_ensembles_spoils_no_other():
@@ -164,15 +164,15 @@ def test_an_invalid_case_among_blocks_of_weighted_ensembles_spoils_no_other():
         values = js.crps(js.Ensemble(members, weights=weights, skip_missing=True), 2)
         return jnp.nanmean(values), values
 
-    slopes, values = jax.grad(total, has_aux=True)(np.array([0.5, 0.25, 0.25, 1]))
+    derivatives, values = jax.grad(total, has_aux=True)(np.array([0.5, 0.25, 0.25, 1]))
     assert_allclose(values, [0.9375] * 16_999 + [np.nan])
     # In each share, |x - y| - E|x - X|, less the mean of those.
-    assert_allclose(slopes, [0.625, -0.375, -0.875, 0], atol=1e-12)
+    assert_allclose(derivatives, [0.625, -0.375, -0.875, 0], atol=1e-12)
 
 
 def test_student_t_in_df_and_at_its_limits():
-    value, slope = jax.value_and_grad(lambda df: js.crps(js.StudentT(df, 0, 1), 1))(5.0)
-    assert_allclose([value, slope], [0.6038305627, -0.0010003605], atol=1e-10)
+    value, derivative = jax.value_and_grad(lambda df: js.crps(js.StudentT(df, 0, 1), 1))(5.0)
+    assert_allclose([value, derivative], [0.6038305627, -0.0010003605], atol=1e-10)
     assert_allclose(jax.grad(js.StudentT(5, 0, 1).cdf)(0.0), 0.3796066898, atol=1e-10)
     assert_allclose(js.log_score(js.StudentT(1e8, 0, 1), 1), 1.4189385, atol=1e-7)
     assert_allclose(js.crps(js.StudentT(np.inf, 0, 1), 1), 0.6024413576, atol=1e-10)
@@ -191,16 +191,16 @@ def test_far_from_every_component():
     ],
 )
 def test_zero_scale_is_a_point_forecast(build):
-    value, slopes = jax.value_and_grad(lambda p: js.crps(build(*p), 1))(jnp.zeros(2))
-    assert_allclose([value, slopes[0]], [1, -1])
-    assert jnp.isfinite(slopes[1])
+    value, derivatives = jax.value_and_grad(lambda p: js.crps(build(*p), 1))(jnp.zeros(2))
+    assert_allclose([value, derivatives[0]], [1, -1])
+    assert jnp.isfinite(derivatives[1])
 
 
 def test_a_missing_target_adds_no_gradient():
-    value, slope = jax.value_and_grad(lambda m: jnp.nanmean(js.crps(js.Normal(m, 1), [1, np.nan])))(
-        0.0
-    )
-    assert_allclose([value, slope], [0.6024413576, -0.6826894921], atol=1e-10)
+    value, derivative = jax.value_and_grad(
+        lambda m: jnp.nanmean(js.crps(js.Normal(m, 1), [1, np.nan]))
+    )(0.0)
+    assert_allclose([value, derivative], [0.6024413576, -0.6826894921], atol=1e-10)
 
 
 def test_plain_arrays_are_point_forecasts_and_pandas_is_accepted():

@@ -18,7 +18,7 @@ LOC, SCALE_TRI = np.array([0.3, -0.5]), np.array([[1.0, 0], [0.6, 0.5]])
 
 
 @ALL
-def test_weighted_almost_fair_ensembles_match_the_definition_and_its_slope(score, distance):
+def test_weighted_almost_fair_ensembles_match_the_definition_and_its_derivative(score, distance):
     def ours(members, weights, y):
         return score(js.MultivariateEnsemble(members, weights=weights, fair=0.9), y)
 
@@ -27,9 +27,9 @@ def test_weighted_almost_fair_ensembles_match_the_definition_and_its_slope(score
 
     point = MEMBERS, WEIGHTS, Y
     direction = tuple(np.cos(np.arange(a.size)).reshape(a.shape) for a in point)
-    value, slope = jax.jit(lambda *point: jax.jvp(ours, point, direction))(*point)
+    value, derivative = jax.jit(lambda *point: jax.jvp(ours, point, direction))(*point)
     assert_allclose(value, exact(*point), rtol=1e-12)
-    assert_allclose(slope, central_difference(exact, point, direction), rtol=1e-6)
+    assert_allclose(derivative, central_difference(exact, point, direction), rtol=1e-6)
 
 
 @ALL
@@ -53,10 +53,10 @@ def test_ties_and_missing_targets_leave_derivatives_finite_in_float32(score, dis
     def derivatives(members):
         return jax.jvp(jax.value_and_grad(loss), (members,), (members,))
 
-    (value, slope), (_, curvature) = jax.jit(derivatives)(members)
-    assert value.dtype == slope.dtype == np.float32
+    (value, derivative), (_, curvature) = jax.jit(derivatives)(members)
+    assert value.dtype == derivative.dtype == np.float32
     assert_allclose(value, kernel_score(distance, members[None], y[:1])[0], rtol=1e-5)
-    assert np.isfinite([slope, curvature]).all()
+    assert np.isfinite([derivative, curvature]).all()
 
 
 @ALL
@@ -81,9 +81,9 @@ def test_energy_gradient_at_zero_distance():
     def loss(members):
         return js.energy_score(js.MultivariateEnsemble(members), [0, 4])
 
-    value, slope = jax.jit(jax.value_and_grad(loss))(np.array([[0.0, 0], [3, 4]]))
+    value, derivative = jax.jit(jax.value_and_grad(loss))(np.array([[0.0, 0], [3, 4]]))
     assert_allclose(value, 2.25)
-    assert_allclose(slope, [[0.15, -0.3], [0.35, -0.2]])
+    assert_allclose(derivative, [[0.15, -0.3], [0.35, -0.2]])
 
 
 @pytest.mark.parametrize("score", [js.energy_score, js.gaussian_kernel_score])
@@ -95,7 +95,7 @@ def test_close_members_far_from_zero_do_not_cancel(score):
 
 
 @pytest.mark.parametrize("shape", [(150, 5, 20), (75, 4, 130), (3, 67, 2)], ids=str)
-def test_energy_score_and_its_slope_for_many_cases_variables_or_members(shape):
+def test_energy_score_and_its_derivative_for_many_cases_variables_or_members(shape):
     rng = np.random.default_rng(1)
     point = members, _ = rng.normal(size=shape), rng.uniform(size=shape[:2])
     direction, y = tuple(rng.normal(size=a.shape) for a in point), members.mean(1)
@@ -106,13 +106,13 @@ def test_energy_score_and_its_slope_for_many_cases_variables_or_members(shape):
     def exact(members, weights):
         return kernel_score(lambda a, b: np.linalg.norm(a - b, axis=-1), members, y, weights)
 
-    value, slope = jax.jvp(ours, point, direction)
+    value, derivative = jax.jvp(ours, point, direction)
     assert_allclose([ours(*point), value], [exact(*point)] * 2, rtol=1e-12)
-    assert_allclose(slope, central_difference(exact, point, direction), rtol=1e-6, atol=1e-7)
+    assert_allclose(derivative, central_difference(exact, point, direction), rtol=1e-6, atol=1e-7)
 
 
 @pytest.mark.parametrize("weighted_cases", [(), (70,)], ids=["shared", "one a case"])
-def test_variogram_score_and_its_slope_in_blocks_of_cases(weighted_cases):
+def test_variogram_score_and_its_derivative_in_blocks_of_cases(weighted_cases):
     rng = np.random.default_rng(2)
     shapes = (70, 500, 4), (70, 4), (*weighted_cases, 4, 4)
     point, direction = (tuple(rng.uniform(size=shape) for shape in shapes) for _ in range(2))
@@ -162,7 +162,7 @@ def test_energy_score_of_a_normal_is_its_crps():
     assert_allclose(js.energy_score(forecast, y), js.crps(forecast, y), rtol=1e-8)
 
 
-def test_energy_score_of_an_isotropic_normal_and_its_slope():
+def test_energy_score_of_an_isotropic_normal_and_its_derivative():
     power = 1.9
 
     def moment(squared, scale):

@@ -37,19 +37,19 @@ def draw(*shape):
 def test_value_and_gradient_match_the_double_sum(count):
     parameters = draw(50, count)
     parameters[0, 0, 1:2] = -np.inf
-    expected, slopes = jax.jit(jax.vmap(jax.value_and_grad(double_sum), 1, (0, 1)))(parameters)
+    expected, derivatives = jax.jit(jax.vmap(jax.value_and_grad(double_sum), 1, (0, 1)))(parameters)
     value, pull_back = jax.vjp(ours, parameters)
     assert_allclose(ours(parameters), expected, rtol=1e-13)
     assert_allclose(value, expected, rtol=1e-13)
-    assert_allclose(pull_back(np.ones(50))[0], slopes, rtol=1e-9, atol=1e-13)
+    assert_allclose(pull_back(np.ones(50))[0], derivatives, rtol=1e-9, atol=1e-13)
 
 
 def test_a_large_grid_of_cases_is_differentiated_in_blocks_that_leave_none_out():
     parameters = draw(7, 9001, 3)
-    slopes = jax.jit(jax.grad(lambda p: jnp.sum(ours(p) ** 2)))(parameters)
+    derivatives = jax.jit(jax.grad(lambda p: jnp.sum(ours(p) ** 2)))(parameters)
     of_one = jax.grad(lambda p: double_sum(p) ** 2)
     expected = jax.jit(jax.vmap(jax.vmap(of_one, 1, 1), 1, 1))(parameters)
-    assert_allclose(slopes, expected, rtol=1e-9, atol=1e-12)
+    assert_allclose(derivatives, expected, rtol=1e-9, atol=1e-12)
 
 
 @on_each_path
@@ -61,7 +61,7 @@ def test_hessian_matches_the_double_sum_where_components_share_a_mean(count):
 
 
 @on_each_path
-def test_point_masses_score_as_an_ensemble_and_have_one_sided_slopes(count):
+def test_point_masses_score_as_an_ensemble_and_have_one_sided_derivatives(count):
     parameters = draw(count)
     logits, loc, scale = parameters
     scale[:], loc[1] = 0, loc[0]

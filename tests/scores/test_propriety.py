@@ -46,11 +46,11 @@ IMPROPER = {
 }
 
 
-def against_rivals(score, shift=0.0, stretch=1.0):
+def against_rivals(score, shift=0.0, scale=1.0):
     """The scores of the truth, and then of 20 rivals, at every node."""
     loc, log_scale = np.pad(np.random.default_rng(0).normal(0, 0.4, (2, 20)), [(0, 0), (1, 0)])
-    forecast = js.Normal(shift + stretch * loc, stretch * np.exp(log_scale))
-    return np.asarray(score(forecast, shift + stretch * (Y + 0 * loc), shift + stretch * 0.5))
+    forecast = js.Normal(shift + scale * loc, scale * np.exp(log_scale))
+    return np.asarray(score(forecast, shift + scale * (Y + 0 * loc), shift + scale * 0.5))
 
 
 @pytest.mark.parametrize("name", PROPER)
@@ -74,11 +74,11 @@ def test_float32_with_missing_targets_and_invalid_forecasts(name):
         return values[0], values
 
     scale = np.float32([1, 1, -1])
-    slope, values = jax.jit(jax.grad(loss, has_aux=True))(np.zeros(3, np.float32), scale)
+    derivative, values = jax.jit(jax.grad(loss, has_aux=True))(np.zeros(3, np.float32), scale)
     assert values.dtype == np.float32
     assert np.isnan(values).tolist() == [False, True, True]
-    assert np.isfinite(slope[0])
-    assert slope[1] == 0
+    assert np.isfinite(derivative[0])
+    assert derivative[1] == 0
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_quantile_weighted_gradient(weight, error):
     found = jax.jit(
         jax.grad(lambda p: js.quantile_weighted_crps(js.Logistic(*p), -1, weight=weight))
     )
-    assert_allclose(found(point), definitions.slopes(exact, point), atol=error)
+    assert_allclose(found(point), definitions.derivatives(exact, point), atol=error)
 
 
 def test_bad_level_weights_are_named():
@@ -117,6 +117,6 @@ def test_quantile_weighted_crps_on_a_smooth_region_with_its_gradient():
         return js.quantile_weighted_crps(js.Logistic(*p[:2]), -1, weight=weight)
 
     point = np.array([0.3, 1.2, 0.35, 0.1])
-    value, slopes = jax.jit(jax.value_and_grad(score))(point)
+    value, derivatives = jax.jit(jax.value_and_grad(score))(point)
     assert_allclose(value, exact(*point), rtol=1e-9)
-    assert_allclose(slopes, definitions.slopes(exact, point), atol=1e-7)
+    assert_allclose(derivatives, definitions.derivatives(exact, point), atol=1e-7)

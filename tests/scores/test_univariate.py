@@ -65,12 +65,12 @@ def test_vector_outcomes():
     forecast = distrax.MultivariateNormalFullCovariance(mean, covariance)
     y, peer = np.array([[0.5, 0], [np.nan, 0]]), stats.multivariate_normal(mean, covariance)
     precision = np.linalg.inv(covariance)
-    slope = precision @ (y[0] - mean)
+    derivative = precision @ (y[0] - mean)
     expected = {
         js.log_score: -peer.logpdf(y[0]),
         js.quadratic_score: peer.pdf(mean) / 2 - 2 * peer.pdf(y[0]),
-        js.hyvarinen_score: slope @ slope - 2 * np.trace(precision),
-        js.dawid_sebastiani_score: slope @ (y[0] - mean) + np.log(np.linalg.det(covariance)),
+        js.hyvarinen_score: derivative @ derivative - 2 * np.trace(precision),
+        js.dawid_sebastiani_score: derivative @ (y[0] - mean) + np.log(np.linalg.det(covariance)),
     }
     for score, value in expected.items():
         assert_allclose(score(forecast, y), [value, np.nan])

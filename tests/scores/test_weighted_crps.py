@@ -61,7 +61,9 @@ def test_skew_t_gradient_in_every_parameter_and_the_threshold():
         )
 
     point = np.array([5, -0.3, 0.3, 1.7, 0.8])
-    assert_allclose(jax.jit(jax.grad(loss))(point), definitions.slopes(exact, point), atol=1e-7)
+    assert_allclose(
+        jax.jit(jax.grad(loss))(point), definitions.derivatives(exact, point), atol=1e-7
+    )
 
 
 def edge(z):
@@ -115,7 +117,7 @@ def test_outcome_weighted_crps_on_a_soft_region(forecast, definition):
 
 
 def test_soft_region_gradient_where_only_it_is_singular():
-    """The rule is exact for 1 / √x, but not for its slope in the exponent."""
+    """The rule is exact for 1 / √x, but not for its derivative in the exponent."""
 
     def exact(shape):
         return soft_by_definition(lambda x: x ** (shape - 1) * np.exp(-x), 1.5, 0)
@@ -123,9 +125,9 @@ def test_soft_region_gradient_where_only_it_is_singular():
     def loss(shape):
         return js.outcome_weighted_crps(js.Gamma(shape, 1), 1.5, js.Above(0.5, smooth=0.3))
 
-    value, slope = jax.jit(jax.value_and_grad(loss))(0.5)
+    value, derivative = jax.jit(jax.value_and_grad(loss))(0.5)
     assert_allclose(value, exact(0.5), rtol=1e-7)
-    assert_allclose(slope, definitions.slopes(exact, [0.5]), rtol=1e-7)
+    assert_allclose(derivative, definitions.derivatives(exact, [0.5]), rtol=1e-7)
 
 
 def test_soft_region_gradient_where_a_censoring_bound_meets_a_kink():
@@ -140,9 +142,9 @@ def test_soft_region_gradient_where_a_censoring_bound_meets_a_kink():
         return js.outcome_weighted_crps(forecast, 1.5, js.Above(0.5, smooth=0.3))
 
     point = np.array([0.0, 1.2, 0.0])
-    value, slopes = jax.jit(jax.value_and_grad(loss))(point)
+    value, derivatives = jax.jit(jax.value_and_grad(loss))(point)
     assert_allclose(value, exact(*point), rtol=1e-7)
-    assert_allclose(slopes, definitions.slopes(exact, point, 1e-5), atol=1e-6)
+    assert_allclose(derivatives, definitions.derivatives(exact, point, 1e-5), atol=1e-6)
 
 
 def test_a_soft_region_reweights_point_masses():
@@ -188,11 +190,11 @@ def test_outcome_weighted_crps_of_counts_on_a_soft_region(dtype, rtol):
             [20_030.5, 20_000, 0.5, 20_000, 2],
         ]
     )
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(score)))(cases.astype(dtype))
+    values, derivatives = jax.jit(jax.vmap(jax.value_and_grad(score)))(cases.astype(dtype))
     assert values.dtype == dtype
     assert_allclose(values, [exact(*case) for case in cases], rtol=rtol)
-    for case, found in zip(cases[[0, 3]], slopes[::3], strict=True):
-        relative = definitions.slopes(lambda *r, case=case: exact(*case * r), np.ones(5), 1e-5)
+    for case, found in zip(cases[[0, 3]], derivatives[::3], strict=True):
+        relative = definitions.derivatives(lambda *r, case=case: exact(*case * r), np.ones(5), 1e-5)
         assert_allclose(found * case, relative, rtol=10 * rtol)
 
 
@@ -277,8 +279,8 @@ def test_a_region_without_probability_matters_only_when_it_is_hit():
     def score(members):
         return js.outcome_weighted_crps(js.Ensemble(members), [0, 9], js.Above(5))
 
-    value, slopes = jax.jit(lambda x: (score(x), jax.grad(lambda x: score(x)[0])(x)))(Y)
-    assert_allclose([*value, *slopes], [0, np.nan, 0, 0, 0])
+    value, derivatives = jax.jit(lambda x: (score(x), jax.grad(lambda x: score(x)[0])(x)))(Y)
+    assert_allclose([*value, *derivatives], [0, np.nan, 0, 0, 0])
 
 
 def test_infinite_and_invalid_input():

@@ -46,9 +46,9 @@ def test_outcome_weighting_scores_the_tilted_ensemble_and_differentiates():
         return smooth_weight(Y) * kernel_score(DISTANCE, members, Y, tilted)
 
     direction = (np.cos(5 * MEMBERS),)
-    value, slope = jax.jit(lambda m: jax.jvp(ours, (m,), direction))(MEMBERS)
+    value, derivative = jax.jit(lambda m: jax.jvp(ours, (m,), direction))(MEMBERS)
     assert_allclose(value, exact(MEMBERS), rtol=1e-12)
-    assert_allclose(slope, central_difference(exact, (MEMBERS,), direction), rtol=1e-6)
+    assert_allclose(derivative, central_difference(exact, (MEMBERS,), direction), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("score", "distance"), KERNELS.values(), ids=KERNELS)

@@ -64,11 +64,11 @@ def test_blocks_change_no_score_or_gradient(score, loops, in_blocks_of):
         in_blocks_of(size)
         return jax.jit(jax.grad(total, (0, 1), has_aux=True))(LOC, 0.7)
 
-    (slopes, values), (expected_slopes, expected) = run(4), run(math.inf)
+    (derivatives, values), (expected_derivatives, expected) = run(4), run(math.inf)
     assert loops == [values.shape]
     assert_allclose(values, expected, rtol=1e-8)
-    assert np.isfinite(np.hstack(slopes)).all()
-    assert_allclose(np.hstack(slopes), np.hstack(expected_slopes), rtol=1e-7)
+    assert np.isfinite(np.hstack(derivatives)).all()
+    assert_allclose(np.hstack(derivatives), np.hstack(expected_derivatives), rtol=1e-7)
 
 
 def test_what_blocks_would_spoil_or_slow_runs_at_once(loops, in_blocks_of):

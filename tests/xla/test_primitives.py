@@ -167,7 +167,7 @@ def test_mixed_precisions_and_random_keys_pass_through():
     jax.tree.map(assert_array_equal, jax.jit(fused(mixed))(X, keys), jax.jit(mixed)(X, keys))
 
 
-def test_a_result_that_does_not_move_meets_no_infinite_slope():
+def test_a_result_that_does_not_move_meets_no_infinite_derivative():
     def root_of_the_fixed_part(x):
         moving, fixed = fused(lambda: (x**3, lax.stop_gradient(x) - 2))()
         return moving + jnp.sqrt(fixed)
@@ -203,19 +203,19 @@ def test_a_users_checks_and_backward_rules_work_in_quadrature():
         lambda x: (jax.nn.sigmoid(x),) * 2, lambda s, change: (change * s * (1 - s),)
     )
 
-    def slope(weight):
+    def derivative(weight):
         region = js.Weight(weight)
         return jax.grad(lambda loc: js.threshold_weighted_crps(js.Normal(loc, 1), 1, region))(0.3)
 
-    assert_allclose(slope(own_sigmoid), slope(jax.nn.sigmoid), rtol=1e-12)
+    assert_allclose(derivative(own_sigmoid), derivative(jax.nn.sigmoid), rtol=1e-12)
 
     def checked(x):
         checkify.check(jnp.all(x != 99), "not this one")
         return jax.nn.sigmoid(x)
 
-    error, found = checkify.checkify(lambda: slope(checked))()
+    error, found = checkify.checkify(lambda: derivative(checked))()
     assert error.get() is None
-    assert_allclose(found, slope(jax.nn.sigmoid), rtol=1e-12)
+    assert_allclose(found, derivative(jax.nn.sigmoid), rtol=1e-12)
     score = partial(js.censored_likelihood, js.Normal(0, 1), region=js.Weight(checked))
     assert "not this one" in checkify.checkify(score)(99.0)[0].get()
 
@@ -255,8 +255,8 @@ def test_weights_that_the_blocks_share_take_no_more_kernels_than_their_own():
     members, weights = RNG.normal(size=(4000, 20)), RNG.uniform(size=20)
 
     def run(weights):
-        slopes = jax.grad(lambda x, w: js.crps(js.Ensemble(x, weights=w), 0).sum())
-        program = jax.jit(slopes).lower(members, weights).compile(AS_FOR_USERS)
+        derivatives = jax.grad(lambda x, w: js.crps(js.Ensemble(x, weights=w), 0).sum())
+        program = jax.jit(derivatives).lower(members, weights).compile(AS_FOR_USERS)
         return program(members, weights), program.as_text().count(" fusion(")
 
     (shared, few), (own, many) = run(weights), run(np.tile(weights, (4000, 1)))
@@ -292,6 +292,6 @@ def test_cases_on_a_grid_score_as_they_do_in_a_row(score, cases):
 
     x, y = RNG.normal(size=(2, *cases))
     run = jax.jit(jax.value_and_grad(total))
-    (found, slopes), (expected, in_a_row) = run(x, y), run(x.ravel(), y.ravel())
+    (found, derivatives), (expected, in_a_row) = run(x, y), run(x.ravel(), y.ravel())
     assert_allclose(found, expected, rtol=1e-4)
-    assert_allclose(slopes.ravel(), in_a_row, rtol=1e-4, atol=1e-4)
+    assert_allclose(derivatives.ravel(), in_a_row, rtol=1e-4, atol=1e-4)

@@ -1,7 +1,7 @@
 """Gradients of formulas that have a few inputs a case, taken forwards.
 
 A backward pass stores dozens of a formula's intermediate arrays, in many kernels. A forward pass
-for each input stores one slope each, and shares the value's kernels.
+for each input stores one derivative each, and shares the value's kernels.
 """
 
 from collections.abc import Callable
@@ -33,14 +33,14 @@ def linearize_casewise(function: Callable[[Inputs], list[Array]], point: Inputs)
     if any(step.name in _LOOPS for step in steps):
         return results, linear
 
-    def slope(place: int) -> Array:
+    def derivative(place: int) -> Array:
         along, step = programs.of_some(program, arrays), _step(arrays[place])
         # Unlike a call with zeros, `jvp` leaves out the work on the inputs that stand still.
         _, (change,) = jax.jvp(along, ({place: arrays[place]},), ({place: step},))
         return maskable(change / step, *results)
 
-    slopes = {i: slope(place) for place, i in places.items()}
-    return results, jax.tree_util.Partial(_change, slopes)
+    derivatives = {i: derivative(place) for place, i in places.items()}
+    return results, jax.tree_util.Partial(_change, derivatives)
 
 
 def _step(x: Array) -> Array:
@@ -49,5 +49,5 @@ def _step(x: Array) -> Array:
     return jnp.where((size > 0) & (size < 1), jnp.maximum(size, jnp.finfo(x.dtype).tiny ** 0.5), 1)
 
 
-def _change(slopes: Inputs, direction: Inputs) -> list[Any]:
-    return [sum(slope * direction[i] for i, slope in slopes.items())]
+def _change(derivatives: Inputs, direction: Inputs) -> list[Any]:
+    return [sum(derivative * direction[i] for i, derivative in derivatives.items())]

@@ -58,7 +58,7 @@ def _jvp(
 ) -> Any:
     point, direction = programs.moving(primals, tangents)
     results, linear = fused(linearize)(programs.of_some(program, primals), point)
-    # Zeros must stay known as such: written out, they would meet infinite slopes.
+    # Zeros must stay known as such: written out, they would meet infinite derivatives.
     changing = _depend_on_arguments(jax.make_jaxpr(linear)(direction))
     changes = fused(lambda: {i: c for i, c in enumerate(linear(direction)) if changing[i]})()
     zeros = [ad.Zero(kind.to_tangent_aval()) for kind in program.out_avals]

@@ -92,7 +92,7 @@ def _run_steps(steps: list[Step], results: Results) -> None:
 
 def _run_kernel(kernel: Kernel, results: Results) -> None:
     _run_steps(kernel.steps, results)
-    if kernel.needs_wall:
+    if kernel.needs_barrier:
         stored = [Result(step, 0) for step in kernel.stored]
         together = _from_one_kernel(*(results[value] for value in stored))
         results.update(zip(stored, together, strict=True))

@@ -26,7 +26,7 @@ class Kernel(NamedTuple):
     repeated: list[Step]
 
     @property
-    def needs_wall(self) -> bool:
+    def needs_barrier(self) -> bool:
         """Whether XLA, left alone, would break it up or copy it into its readers."""
         if len(self.stored) > 1:
             return True

@@ -52,7 +52,7 @@ class Custom(Wrapper):
     def _guarded(self, function: Callable[[Any, Array], Array], x: Array) -> tuple[Array, Array]:
         """Where `function` is finite, and its value there.
 
-        Off the support a formula is apt to have NaN slopes, so there it is given the median.
+        Off the support a formula is apt to have NaN derivatives, so there it is given the median.
         """
         probe = lax.stop_gradient(self)._apply(function, lax.stop_gradient(x))
         usable = jnp.isfinite(probe) & (jnp.abs(x) < _largest(x))

@@ -41,7 +41,7 @@ def _transformed(distribution: distrax.Transformed) -> Forecast:
 
 def _mixture(distribution: distrax.MixtureSameFamily) -> Mixture:
     choice = distribution.mixture_distribution
-    # Only the private attributes tell whether logits were given; `log(probs)` has no slope at 0.
+    # Only the private attributes tell if logits were given; `log(probs)` has no derivative at 0.
     logits = safe_log(choice._probs) if choice._logits is None else choice._logits
     return Mixture(logits, distribution.components_distribution)
 

@@ -20,12 +20,12 @@ class Transformed(Wrapper, BothTails):
     def __init__(self, base: Forecast, bijector: Any) -> None:
         shape = output_shape(bijector.forward, "bijector")
         self._wrap(bijector, jnp.broadcast_shapes(shape, base.batch_shape))
-        # The anchor is not the median, where an odd power would have no slope.
+        # The anchor is not the median, where an odd power would have no derivative.
         self._store(base=base, _anchor=weakly_typed(lax.stop_gradient(base).quantile(0.6)))
 
     def _is_valid(self) -> Array:
-        centre, slope = self._at_anchor()
-        return super()._is_valid() & jnp.isfinite(centre) & (jnp.abs(slope) >= 0)
+        centre, derivative = self._at_anchor()
+        return super()._is_valid() & jnp.isfinite(centre) & (jnp.abs(derivative) >= 0)
 
     @property
     def _has_smooth_density(self) -> bool:
@@ -38,7 +38,7 @@ class Transformed(Wrapper, BothTails):
         return self._apply(lambda bijector, x: bijector.inverse(x), x)
 
     def _at_anchor(self) -> tuple[Array, Array]:
-        """A point inside the support, and the bijector's slope there, which gives its direction."""
+        """A point inside the support, and the bijector's derivative there, for its sign."""
         fixed = lax.stop_gradient(self)
         return jax.jvp(fixed._forward, (fixed._anchor,), (jnp.ones_like(fixed._anchor),))
 
@@ -67,13 +67,16 @@ class Transformed(Wrapper, BothTails):
 
     def _log_prob(self, x: Array) -> Array:
         inside, x = self._within_image(x)
-        log_slope = self._apply(lambda bijector, x: bijector.inverse_log_det_jacobian(x), x)
-        return jnp.where(inside, self.base._log_prob(self._inverse(x)) + log_slope, -jnp.inf)
+        log_jacobian = self._apply(lambda bijector, x: bijector.inverse_log_det_jacobian(x), x)
+        return jnp.where(inside, self.base._log_prob(self._inverse(x)) + log_jacobian, -jnp.inf)
 
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        (centre, slope), (inside, inner) = self._at_anchor(), self._within_image(x)
+        (centre, derivative), (inside, inner) = self._at_anchor(), self._within_image(x)
         below, above = self.base._log_tails(self._inverse(inner))
-        below, above = jnp.where(slope >= 0, below, above), jnp.where(slope >= 0, above, below)
+        below, above = (
+            jnp.where(derivative >= 0, below, above),
+            jnp.where(derivative >= 0, above, below),
+        )
         return (
             jnp.where(inside, below, jnp.where(x < centre, -jnp.inf, 0.0)),
             jnp.where(inside, above, jnp.where(x < centre, 0.0, -jnp.inf)),

@@ -39,10 +39,10 @@ def crps_within(
     """The CRPS of `base` given `interval`, and the log of the interval's probability."""
     low, high = interval
     within = clamp(y, low, high)
-    stretches = base._stretches(low, within, high)
-    bottom, top = stretches.level(0), stretches.level(2)
+    partition = base._partition(low, within, high)
+    bottom, top = partition.level(0), partition.level(2)
     log_mass = log_mass_between(bottom, top, low, high)
-    value = jnp.abs(y - within) + stretches.squared_gaps([bottom, top], or_zero(log_mass))
+    value = jnp.abs(y - within) + partition.squared_gaps([bottom, top], or_zero(log_mass))
     if is_open(low) or is_open(high):
         return value, log_mass
     # The closed form loses three digits for each that the interval's mass loses to its tail.
@@ -65,12 +65,12 @@ def crps_outside(
     """The same for the two tails beyond a gap."""
     (bottom, low), (high, top) = left, right
     edges = bottom, clamp(y, bottom, low), low, high, clamp(y, high, top), top
-    stretches = base._stretches(*edges)
-    log_below, log_above = stretches.level(2)[0], stretches.level(3)[1]
+    partition = base._partition(*edges)
+    log_below, log_above = partition.level(2)[0], partition.level(3)[1]
     log_mass = log_add_exp(jnp.asarray(log_below), jnp.asarray(log_above))
     log_unit = or_zero(log_mass)
     mass = log_unit, log1mexp(log_unit)
-    value = stretches.squared_gaps([ZERO, mass, None, mass[::-1], ONE], log_unit)
+    value = partition.squared_gaps([ZERO, mass, None, mass[::-1], ONE], log_unit)
     # F is flat across the gap.
     below, above = (jnp.exp(2 * (log_tail - log_unit)) for log_tail in (log_below, log_above))
     within = clamp(y, low, high)

@@ -178,7 +178,7 @@ class Ensemble(Members, Forecast):
 
     def _weighted_crps(self, y: Array) -> Array:
         error = self._filled() - y[..., None]
-        # Unlike abs, this has zero slope where a member hits the observation.
+        # Unlike abs, this has zero derivative where a member hits the observation.
         mean_error = self._average(jnp.sign(error) * error)
         # An infinite member has no weight, or has made the error infinite already.
         finite = self._rebuilt(jnp.where(jnp.isinf(self.members), 0.0, self.members), self.weights)

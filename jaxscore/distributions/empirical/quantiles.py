@@ -109,8 +109,8 @@ class Quantiles(Forecast):
         levels, values = self._corners()
         x, start, stop, mass = x[..., None], values[..., :-1], values[..., 1:], jnp.diff(levels)
         atom = jnp.sum(jnp.where((start == x) & (x == stop), mass, 0.0), -1)
-        slopes = mass / jnp.where(start < stop, stop - start, 1.0)
-        density = jnp.sum(jnp.where((start <= x) & (x < stop), slopes, 0.0), -1)
+        heights = mass / jnp.where(start < stop, stop - start, 1.0)
+        density = jnp.sum(jnp.where((start <= x) & (x < stop), heights, 0.0), -1)
         return safe_log(jnp.where(atom > 0, atom, density))
 
     def _quantile(self, level: Array) -> Array:

@@ -26,7 +26,7 @@ from jaxscore.numerics.special.tails import (
 
 
 class Beta(OnInterval):
-    """The beta distribution, stretched over an interval.
+    """The beta distribution, rescaled to an interval.
 
     Args:
         alpha: The positive shape at the lower end.

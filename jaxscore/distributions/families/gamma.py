@@ -30,8 +30,8 @@ class Gamma(OnHalfLine):
             forecasts is `Censored(Gamma(concentration, rate, -shift), low=0)`.
 
     Examples:
-        >>> slope = jax.grad(lambda shape: js.Gamma(shape, 1).cdf(2))(3.0)
-        >>> print(f"{slope:.4f}")
+        >>> derivative = jax.grad(lambda shape: js.Gamma(shape, 1).cdf(2))(3.0)
+        >>> print(f"{derivative:.4f}")
         -0.2318
     """
 

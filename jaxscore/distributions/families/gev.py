@@ -82,8 +82,8 @@ def _light(shape: Array) -> Array:
 
 def _mean(shape: Array) -> Array:
     """(Γ(1 - shape) - 1) / shape."""
-    slope = jnp.euler_gamma + shape * log_gamma_curvature(shape)
-    return slope * expm1_ratio(shape * slope)
+    rate = jnp.euler_gamma + shape * log_gamma_curvature(shape)
+    return rate * expm1_ratio(shape * rate)
 
 
 def _mean_minimum(shape: Array) -> Array:

@@ -36,7 +36,7 @@ class Laplace(Symmetric):
         return False
 
     def _standard_log_prob(self, z: Array) -> Array:
-        # Unlike abs, this has zero slope at the peak.
+        # Unlike abs, this has zero derivative at the peak.
         return LOG_HALF - jnp.sign(z) * z
 
     def _standard_log_cdf(self, z: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Families that shift and stretch one standard form."""
+"""Families that shift and scale one standard form."""
 
 import abc
 from functools import partial
@@ -15,7 +15,7 @@ from jaxscore.distributions.constraints import (
 )
 from jaxscore.distributions.integrals import LogFunction, as_measure
 from jaxscore.distributions.pointwise import Limit
-from jaxscore.distributions.squared_gaps import ONE, ZERO, Edge, Stretches
+from jaxscore.distributions.squared_gaps import ONE, ZERO, Edge, Partition
 from jaxscore.numerics.elementary import safe_log, weighted
 from jaxscore.numerics.solvers.quadrature import Measure, is_open
 from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
@@ -134,7 +134,7 @@ class LocationScale(Forecast):
     def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
         if not self._has_tail_integrals:
             return super()._partial_crps(y, low, high)
-        return self._stretches(low, y, high).squared_gaps([ZERO, ONE])
+        return self._partition(low, y, high).squared_gaps([ZERO, ONE])
 
     def _edge(self, x: Array, *, bounded: bool) -> tuple[Edge, TailIntegrals]:
         """The edge at `x`, or a stack of them. It is `bounded` if no other edge is open."""
@@ -149,7 +149,7 @@ class LocationScale(Forecast):
         log_tail = jnp.where(some, tails.log_tail, -jnp.inf)
         return Edge(point, is_left, log_tail, self.scale * tails.first, self.scale * second), tails
 
-    def _stretches(self, *edges: Limit) -> Stretches:
+    def _partition(self, *edges: Limit) -> Partition:
         """The tails and their integrals at some increasing `edges`."""
         known = [edge for edge in edges if not is_open(edge)]
         points = jnp.broadcast_arrays(jnp.zeros(self.batch_shape, bool), *known)[1:]
@@ -162,7 +162,7 @@ class LocationScale(Forecast):
             found = map(Edge, *map(jnp.unstack, stacked))
             centre = (jnp.broadcast_to(value, stacked.point.shape)[0] for value in tails.centre)
         unbounded = (jnp.isinf(edges[0]) | jnp.isinf(edges[-1])) & (edges[0] < edges[-1])
-        return Stretches(
+        return Partition(
             [None if is_open(edge) else next(found) for edge in edges],
             Centre(*(self.scale * value for value in centre)),
             diverges=unbounded & tails.heavy & (self.scale > 0),

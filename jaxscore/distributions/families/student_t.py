@@ -27,8 +27,8 @@ class StudentT(Symmetric):
         scale: The scale; the standard deviation is `scale * sqrt(df / (df - 2))`.
 
     Examples:
-        >>> slope = jax.grad(lambda df: js.StudentT(df, 0, 1).cdf(1))(5.0)
-        >>> print(f"{slope:.6f}")
+        >>> derivative = jax.grad(lambda df: js.StudentT(df, 0, 1).cdf(1))(5.0)
+        >>> print(f"{derivative:.6f}")
         0.004337
     """
 

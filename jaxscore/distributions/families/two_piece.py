@@ -44,19 +44,19 @@ class TwoPiece(LocationScale):
         return self._half._has_smooth_density
 
     def _standard_log_power_integral(self, power: float) -> Array | float:
-        # The stretches of the halves average to one.
+        # The relative scales of the halves average to one.
         return self._half._standard_log_power_integral(power)
 
-    def _stretch(self, left: Array) -> Array:
+    def _side_scale(self, left: Array) -> Array:
         return jnp.where(left, 1 - self.skew, 1 + self.skew)
 
     def _log_outer_tail(self, z: Array) -> Array:
         """The log probability beyond `z`, seen from the mode."""
-        stretch = self._stretch(z < 0)
-        return jnp.log(stretch) + self._half._standard_log_cdf(-jnp.abs(z) / stretch)
+        side_scale = self._side_scale(z < 0)
+        return jnp.log(side_scale) + self._half._standard_log_cdf(-jnp.abs(z) / side_scale)
 
     def _standard_log_prob(self, z: Array) -> Array:
-        return self._half._standard_log_prob(z / self._stretch(z < 0))
+        return self._half._standard_log_prob(z / self._side_scale(z < 0))
 
     def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
         outer = self._log_outer_tail(z)
@@ -74,36 +74,42 @@ class TwoPiece(LocationScale):
         return self._half._has_tail_integrals
 
     def _standard_tail_integrals(self, z: Array) -> TailIntegrals:
-        stretch = self._stretch(z < 0)
-        half = self._half._standard_tail_integrals(z / stretch)
+        side_scale = self._side_scale(z < 0)
+        half = self._half._standard_tail_integrals(z / side_scale)
         _, left, right, squares = half.centre
         left, right = (1 - self.skew) ** 2 * left, (1 + self.skew) ** 2 * right
         return half._replace(
-            log_tail=jnp.log(stretch) + half.log_tail,
-            first=stretch * half.first,
-            second=stretch * half.second,
+            log_tail=jnp.log(side_scale) + half.log_tail,
+            first=side_scale * half.first,
+            second=side_scale * half.second,
             centre=Centre(0.0, left, right, (1 + 3 * self.skew**2) * squares),
-            remainder=stretch * half.remainder,
+            remainder=side_scale * half.remainder,
         )
 
     def _standard_excess(self, z: Array) -> tuple[Array, Array]:
-        stretch = self._stretch(z < 0)
-        left, excess = self._half._standard_excess(z / stretch)
-        return left, stretch**2 * excess
+        side_scale = self._side_scale(z < 0)
+        left, excess = self._half._standard_excess(z / side_scale)
+        return left, side_scale**2 * excess
 
     def _standard_quantile(self, level: Array) -> Array:
         left = level < (1 - self.skew) / 2
-        stretch = self._stretch(left)
-        lower = stretch * self._half._standard_quantile(jnp.where(left, level, 1 - level) / stretch)
+        side_scale = self._side_scale(left)
+        lower = side_scale * self._half._standard_quantile(
+            jnp.where(left, level, 1 - level) / side_scale
+        )
         return jnp.where(left, lower, -lower)
 
     def _standard_crps(self, z: Array) -> Array:
         """The CRPS at the mode, plus the integral of 2F - 1 from there, both from the half's."""
-        stretch = self._stretch(z < 0)
-        distance = jnp.abs(z) / stretch
+        side_scale = self._side_scale(z < 0)
+        distance = jnp.abs(z) / side_scale
         at_mode = self._half._standard_crps(jnp.zeros((), z.dtype))
         shortfall = self._half._standard_crps(distance) - distance
-        value = (1 + 3 * self.skew**2 - stretch**2) * at_mode + stretch**2 * shortfall + jnp.abs(z)
+        value = (
+            (1 + 3 * self.skew**2 - side_scale**2) * at_mode
+            + side_scale**2 * shortfall
+            + jnp.abs(z)
+        )
         return jnp.where(jnp.isinf(at_mode), jnp.inf, value)
 
     def _standard_mean(self) -> Array:
@@ -119,4 +125,4 @@ class TwoPiece(LocationScale):
         half = self._half.broadcast_to(self.batch_shape)
         size = jnp.abs(half._sample_n(size_key, n) - self.loc)
         left = jax.random.uniform(side_key, size.shape) < (1 - self.skew) / 2
-        return self.loc + jnp.where(left, -size, size) * self._stretch(left)
+        return self.loc + jnp.where(left, -size, size) * self._side_scale(left)

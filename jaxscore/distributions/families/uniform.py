@@ -57,5 +57,5 @@ class Uniform(OnInterval):
 
 
 def _clip(z: Array) -> Array:
-    """Unlike `jnp.clip`, this keeps its full slope at the ends."""
+    """Unlike `jnp.clip`, this keeps its full derivative at the ends."""
     return jnp.where(z < 0, 0.0, jnp.where(z > 1, 1.0, z))

@@ -22,7 +22,7 @@ class Categorical(Forecast):
     """Probabilities of the categories 0, 1, ..., on the last axis.
 
     Both the probabilities and their logarithms are kept, since each loses something of the
-    other: the slope at a probability of zero, or the value far below the smallest float.
+    other: the derivative at a probability of zero, or the value far below the smallest float.
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"probs": 1, "log_probs": 1}

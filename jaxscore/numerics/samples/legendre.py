@@ -40,7 +40,7 @@ def _legendre_sums_jvp(
 ) -> tuple[Array, Array]:
     (x, weights), (dx, dweights) = primals, tangents
     polynomials = _polynomials(x, order)
-    # Each slope is a sum of lower polynomials, so no gradient runs back through the recurrence.
-    slopes = legendre.legder(np.eye(order + 1)).astype(x.dtype)
-    by_x = jnp.matmul(_total(polynomials, weights * dx)[..., :-1], slopes, precision="highest")
+    # Each derivative is a sum of lower polynomials, so no gradient runs through the recurrence.
+    derivatives = legendre.legder(np.eye(order + 1)).astype(x.dtype)
+    by_x = jnp.matmul(_total(polynomials, weights * dx)[..., :-1], derivatives, precision="highest")
     return _total(polynomials, weights), by_x + _total(polynomials, dweights)

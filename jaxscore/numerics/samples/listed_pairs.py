@@ -1,4 +1,4 @@
-"""A sum over the pairs of a few vectors, and its slopes, from a list of all the pairs.
+"""A sum over the pairs of a few vectors, and its derivatives, from a list of all the pairs.
 
 Members come as (cases, members, variables) and shares as (cases, members). Inside, the cases go
 last, where the processor's vector lanes run through them.
@@ -25,7 +25,7 @@ def written_out(terms: Iterable[Array]) -> Array:
     return reduce(jnp.add, terms)
 
 
-def with_slope(profile: Profile, squares: Array) -> tuple[Array, Array]:
+def with_derivative(profile: Profile, squares: Array) -> tuple[Array, Array]:
     """The profile, and twice its derivative: the factor that turns a gap into a gradient."""
     squares = zero_if_nan(squares)  # As an infinite member is paired with itself.
     return jax.jvp(profile, (squares,), (jnp.full_like(squares, 2),))
@@ -49,14 +49,14 @@ def value(profile: Profile, members: Array, shares: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
+def derivatives(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
     """The derivatives of `value` in the members and in their shares."""
     variables, rows = isolated(lambda: (zero_if_nan(members.T), shares.T))
     first, second = np.triu_indices(len(rows))
     places = np.empty((len(rows), len(rows)), np.uint32)
     places[first, second] = places[second, first] = range(len(first))
     distances, pulls = isolated(
-        fused(lambda: with_slope(profile, _squares(variables, first, second)))
+        fused(lambda: with_derivative(profile, _squares(variables, first, second)))
     )
 
     def over_partners(of_pairs: Array, factor: Callable[[int], Array | int]) -> Array:

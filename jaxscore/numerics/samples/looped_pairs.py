@@ -10,13 +10,13 @@ from jax import Array, lax
 
 from jaxscore._xla import fused, isolated
 from jaxscore.numerics.elementary import zero_if_nan
-from jaxscore.numerics.samples.listed_pairs import Profile, with_slope, written_out
+from jaxscore.numerics.samples.listed_pairs import Profile, with_derivative, written_out
 
 _Two: TypeAlias = tuple[Array, Array]
 
 #: Writing out a sum over more variables takes too long to compile.
 MOST_UNROLLED = 128
-# A turn of the slopes' loop reads and writes all its totals, so it adds many partners to them.
+# A turn of the derivatives' loop reads and writes all its totals, so it adds many partners to them.
 _MOST_PARTNERS = 16
 
 
@@ -52,7 +52,7 @@ def value(profile: Profile, members: Array, shares: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
+def derivatives(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
     """Each turn pairs every member with the same few partners."""
     cases, size, _ = members.shape
     variables, rows = isolated(lambda: (zero_if_nan(members.T), shares.T))
@@ -68,7 +68,7 @@ def slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Arra
         def gaps(first: int, count: int) -> Array:
             return variables[first : first + count, None] - others[first : first + count]
 
-        distances, pulls = fused(lambda: with_slope(profile, _squares(gaps, len(variables))))()
+        distances, pulls = fused(lambda: with_derivative(profile, _squares(gaps, len(variables))))()
         for j, share in enumerate(their_shares):
             by_member += share * pulls[j] * (variables - others[:, j])
             by_share += share * distances[j]

@@ -47,7 +47,7 @@ def _is_listed(members: Array) -> bool:
     return max(members.shape[1:]) <= _MOST_LISTED and not may_be_sharded()
 
 
-def _rows_for_slopes(size: int, variables: int) -> int:
+def _rows_for_derivatives(size: int, variables: int) -> int:
     if size > _MOST_LISTED:
         return 1  # So many members fill the vector lanes by themselves.
     return min(_CASES_A_BLOCK, key=lambda rows: abs(rows * size * variables - _IN_CACHE))
@@ -70,9 +70,9 @@ def _by_case_jvp(
     profile: Profile, primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     (members, shares), (dmembers, dshares) = primals, tangents
-    slopes = listed_pairs.slopes if _is_listed(members) else looped_pairs.slopes
-    rows = _rows_for_slopes(*members.shape[1:])
-    by_member, by_share = in_blocks(partial(slopes, profile), members, shares, rows=rows)
+    derivatives = listed_pairs.derivatives if _is_listed(members) else looped_pairs.derivatives
+    rows = _rows_for_derivatives(*members.shape[1:])
+    by_member, by_share = in_blocks(partial(derivatives, profile), members, shares, rows=rows)
     change = jnp.sum(by_member * dmembers, (1, 2)) + jnp.sum(by_share * dshares, 1)
     # The sum is homogeneous of degree two in the shares.
     return jnp.sum(by_share * shares, 1) / 2, change

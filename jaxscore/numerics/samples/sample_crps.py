@@ -98,11 +98,11 @@ def _sample_crps_jvp(
     size, side = members.shape[-1], jnp.sign(members - y[..., None])
     weights, is_long = _Weights.of(members, fair), size > MOST_PAIRED
     ranks = below_less_above(members) if is_long else count_below_less_above(members)
-    slopes = weights.outermost * side + weights.pair * ((size - 1) * side - ranks)
+    derivatives = weights.outermost * side + weights.pair * ((size - 1) * side - ranks)
     if is_long:
-        # The score is linear between ties, so its slopes give its value with no second sort.
-        value = jnp.sum(zero_if_nan(slopes) * (primals[0] - primals[1][..., None]), -1)
+        # The score is linear between ties, so its derivatives give its value with no second sort.
+        value = jnp.sum(zero_if_nan(derivatives) * (primals[0] - primals[1][..., None]), -1)
     else:
         value = sample_crps(*primals, fair)
-    slopes = jnp.where(jnp.isnan(value)[..., None], 0.0, slopes)
-    return value, jnp.sum(slopes * (dmembers - dy[..., None]), -1)
+    derivatives = jnp.where(jnp.isnan(value)[..., None], 0.0, derivatives)
+    return value, jnp.sum(derivatives * (dmembers - dy[..., None]), -1)

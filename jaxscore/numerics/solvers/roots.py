@@ -42,8 +42,10 @@ def increasing_root(
     root, and needs no derivative.
     """
 
-    def divide_by_slope(linearised: Callable[[Array], Array], change: Array) -> Array:
-        slope = linearised(jnp.ones_like(change))
-        return change * jnp.where(slope > 0, 1 / jnp.where(slope > 0, slope, 1.0), 0.0)
+    def divide_by_derivative(linearised: Callable[[Array], Array], change: Array) -> Array:
+        derivative = linearised(jnp.ones_like(change))
+        return change * jnp.where(
+            derivative > 0, 1 / jnp.where(derivative > 0, derivative, 1.0), 0.0
+        )
 
-    return lax.custom_root(function, jnp.zeros_like(like), solve, divide_by_slope)
+    return lax.custom_root(function, jnp.zeros_like(like), solve, divide_by_derivative)

@@ -56,5 +56,5 @@ def depth_near_end(distance: Array, odds: Array | float = 0.0) -> Array:
 
 
 def _log_precision(like: Array) -> float:
-    """Minus the log of the error that is allowed, with room for slopes, which converge later."""
+    """Minus the log of the allowed error, with room for derivatives, which converge later."""
     return 3 - math.log(jnp.finfo(like.dtype).eps)

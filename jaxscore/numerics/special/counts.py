@@ -42,12 +42,12 @@ def katz_half_mean_distance(variance: Array, excess: Array) -> Array:
     def add(node: Array, total: Array) -> Array:
         v = (node.astype(width.dtype) + 0.5) * spacing
         s = width * jnp.sinh(v)
-        stretch = 1 + s**2 / 16
-        tangent, slope = s * stretch**4, stretch**3 * (9 * stretch - 8) * jnp.cosh(v)
+        factor = 1 + s**2 / 16
+        tangent, jacobian = s * factor**4, factor**3 * (9 * factor - 8) * jnp.cosh(v)
         cos_square = 1 / (1 + tangent**2)
         chord = 4 * tangent**2 * cos_square
         decay = jnp.exp(-(variance + d) * chord * log1p_ratio(d * chord))
-        return total + jnp.where(s < reach, decay * cos_square**2 * slope, 0.0)
+        return total + jnp.where(s < reach, decay * cos_square**2 * jacobian, 0.0)
 
     total = lax.fori_loop(0, nodes, add, jnp.zeros_like(width))
     return 4 / math.pi * variance * width * spacing * total

@@ -40,13 +40,13 @@ class PowerDistance:
     at_infinity = jnp.inf
 
     def __call__(self, squared: Array) -> Array:
-        """The distance from ‖x‖², with zero slope at zero."""
+        """The distance from ‖x‖², with zero derivative at zero."""
         zero = squared == 0
         squared = jnp.where(zero, 1.0, squared)
         return jnp.where(zero, 0.0, self._raised(jnp.sqrt(squared)))
 
     def of_number(self, x: Array) -> Array:
-        """The distance of each entry by itself, with zero slope at zero."""
+        """The distance of each entry by itself, with zero derivative at zero."""
         zero = x == 0
         return jnp.where(zero, 0.0, self._raised(jnp.abs(jnp.where(zero, 1.0, x))))
 

@@ -69,13 +69,13 @@ def folded_mean(loc: Array, scale: Array) -> Array:
     return jnp.abs(loc) + scale * (polynomial(numerator, z) / polynomial(denominator, z))
 
 
-def folded_mean_and_slopes(loc: Array, scale: Array) -> tuple[Array, Array, Array]:
+def folded_mean_and_derivatives(loc: Array, scale: Array) -> tuple[Array, Array, Array]:
     """`folded_mean`, and its derivatives in `loc` and in `scale`: 2Φ(z) - 1 and 2φ(z)."""
     z = _deviations(loc, scale, _NEGLIGIBLE)
     by_scale = 2 * normal.pdf(z)
     within = 1 - by_scale * normal.bulk_mills_ratio(z)
     by_loc = jnp.where(loc < 0, -within, within)
-    # The mean is homogeneous of degree one, so its slopes give it for free.
+    # The mean is homogeneous of degree one, so its derivatives give it for free.
     return by_loc * loc + by_scale * scale, by_loc, by_scale
 
 
@@ -83,5 +83,5 @@ def folded_mean_and_slopes(loc: Array, scale: Array) -> tuple[Array, Array, Arra
 def _folded_mean_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    value, by_loc, by_scale = folded_mean_and_slopes(*primals)
+    value, by_loc, by_scale = folded_mean_and_derivatives(*primals)
     return value, by_loc * tangents[0] + by_scale * tangents[1]

@@ -29,27 +29,27 @@ _STIRLING_REACH = 8
 
 
 @jax.jit
-def _log_peak_and_slope(a: Array) -> tuple[Array, Array]:
-    """log((a / e)^a / Γ(a)) and its slope, log(a) - ψ(a).
+def _log_peak_and_derivative(a: Array) -> tuple[Array, Array]:
+    """log((a / e)^a / Γ(a)) and its derivative, log(a) - ψ(a).
 
     A small `a` is carried into the reach of Stirling's series by Γ(a + 1) = a Γ(a).
     """
     small = a < _STIRLING_REACH
     near, far = jnp.where(small, a, 1.0), jnp.where(small, a + _STIRLING_REACH, a)
     step = 1 / far
-    slopes = [(2 * k + 1) * term for k, term in enumerate(_STIRLING_SERIES)]
+    derivatives = [(2 * k + 1) * term for k, term in enumerate(_STIRLING_SERIES)]
     value = -step * polynomial(_STIRLING_SERIES, step**2)
-    slope = step * (0.5 + step * polynomial(slopes, step**2))
+    derivative = step * (0.5 + step * polynomial(derivatives, step**2))
 
     def rising(a: Array) -> Array:
         return math.prod(((a + k) * (math.e * step) for k in range(1, _STIRLING_REACH)), start=a)
 
-    product, product_slope = jax.jvp(rising, (near,), (jnp.ones_like(near),))
+    product, product_derivative = jax.jvp(rising, (near,), (jnp.ones_like(near),))
     log_share = jnp.log(near * step)
     factor = jnp.sqrt(far / (2 * math.pi)) * jnp.where(small, product * (math.e * step), 1.0)
     return (
         value + jnp.log(factor) + jnp.where(small, near * log_share, 0.0),
-        slope + jnp.where(small, log_share + product_slope / product, 0.0),
+        derivative + jnp.where(small, log_share + product_derivative / product, 0.0),
     )
 
 
@@ -67,10 +67,10 @@ def _is_inside(x: Array) -> Array:
 @jax.custom_jvp
 def log_peak(a: Array) -> Array:
     """The greatest value of `log_kernel`, which is at x = a."""
-    return _log_peak_and_slope(a)[0]
+    return _log_peak_and_derivative(a)[0]
 
 
-log_peak.defjvps(lambda da, _, a: da * _log_peak_and_slope(a)[1])
+log_peak.defjvps(lambda da, _, a: da * _log_peak_and_derivative(a)[1])
 
 
 @jax.custom_jvp
@@ -79,7 +79,9 @@ def deviance(a: Array, x: Array) -> Array:
     """a log(a / x) + x - a, by which `log_kernel` falls short of its peak."""
     v = (a - x) / (a + x)
     series = v * (a - x) + 2 * a * v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
-    log_ratio = _log_ratio(jnp.where(_is_inside(x), x, 1.0), a)  # As the slope has it, to share it.
+    log_ratio = _log_ratio(
+        jnp.where(_is_inside(x), x, 1.0), a
+    )  # As the derivative has it, to share it.
     value = jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * log_ratio)
     return jnp.where((x <= 0) | (x == jnp.inf), jnp.inf, value)
 

@@ -54,7 +54,7 @@ def _shares(parts: Sequence[Array]) -> list[Array]:
 
 
 @fused
-def _with_slopes(logits: Array, log_values: Array) -> tuple[Array, Array, Array]:
+def _with_derivatives(logits: Array, log_values: Array) -> tuple[Array, Array, Array]:
     value, weights, terms = _with_terms(logits, log_values)
     after = _shares(terms)
     counts = reduce(jnp.add, after) > 0
@@ -66,5 +66,5 @@ def _with_slopes(logits: Array, log_values: Array) -> tuple[Array, Array, Array]
 def _unrolled_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    value, by_logits, by_values = _with_slopes(*primals)
+    value, by_logits, by_values = _with_derivatives(*primals)
     return value, jnp.sum(by_logits * tangents[0] + by_values * tangents[1], -1)

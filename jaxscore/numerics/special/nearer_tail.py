@@ -24,7 +24,7 @@ def log_tails_from(
     """The log CDF and log survival function.
 
     The kernel is the density of `position`, a function of the point. So the fraction is the log
-    tail's slope in it, and only the shapes need derivatives of the fraction's loop.
+    tail's derivative in it, and only the shapes need derivatives of the fraction's loop.
     """
     log_tail, sign = _log_tail_and_sign(nearer_tail, shapes, point, position)
     return both_tails(log_tail, sign > 0)
@@ -47,8 +47,8 @@ def _log_tail_and_sign_jvp(nearer_tail: NearerTail, primals: Any, tangents: Any)
     (shapes, point, _), (changes, _, shift) = primals, tangents
     moving = {i: change for i, change in enumerate(changes) if not isinstance(change, SymbolicZero)}
 
-    def of_moving(moved: dict[int, Array]) -> tuple[Array, tuple[Array, Array]]:
-        kernel, fraction, lower = nearer_tail(*map(moved.get, range(len(shapes)), shapes), *point)
+    def of_moving(varied: dict[int, Array]) -> tuple[Array, tuple[Array, Array]]:
+        kernel, fraction, lower = nearer_tail(*map(varied.get, range(len(shapes)), shapes), *point)
         return kernel - fraction, (fraction, _sign(lower, fraction))
 
     start = {i: shapes[i] for i in moving}

@@ -42,8 +42,8 @@ def mills_ratio(x: Array) -> Array:
 
 def bulk_mills_ratio(x: Array) -> Array:
     """A cheaper `mills_ratio`, whose product with the density has as small an absolute error."""
-    reciprocal, stretch = 1 / (x + _PIVOT), 4 / (_BULK_END + 1)
-    return reciprocal * _bulk_polynomial((stretch - 1) - (stretch * _PIVOT) * reciprocal)
+    reciprocal, scale = 1 / (x + _PIVOT), 4 / (_BULK_END + 1)
+    return reciprocal * _bulk_polynomial((scale - 1) - (scale * _PIVOT) * reciprocal)
 
 
 def log_pdf(z: Array) -> Array:
@@ -74,7 +74,7 @@ def log_cdf(z: Array) -> Array:
 
 
 def reversed_hazard(z: Array) -> Array:
-    """φ(z) / Φ(z), the slope of `log_cdf`."""
+    """φ(z) / Φ(z), the derivative of `log_cdf`."""
     density, ratio = pdf(z), mills_ratio(jnp.abs(z))
     return jnp.where(z < 0, 1.0, density) / jnp.where(z < 0, ratio, 1 - density * ratio)
 

@@ -17,13 +17,13 @@ from jax import Array, lax
 
 from jaxscore._xla import by_blocks, exceeds, fused, isolated, may_be_sharded
 from jaxscore.numerics.elementary import safe_sqrt
-from jaxscore.numerics.special.folded_normal import folded_mean, folded_mean_and_slopes
+from jaxscore.numerics.special.folded_normal import folded_mean, folded_mean_and_derivatives
 
 T = TypeVar("T")
 
 # Beyond this many components, a loop keeps the code short and the memory linear.
 _MOST_UNROLLED = 8
-# Beyond this many, writing out the slopes of every pair takes too long to compile.
+# Beyond this many, writing out the derivatives of every pair takes too long to compile.
 _MOST_BY_PAIRS = 6
 _BLOCK_ENTRIES = 2**16
 _HALF_SELF_DISTANCE = 1 / math.sqrt(math.pi)
@@ -37,7 +37,7 @@ class _Component(NamedTuple):
     scale: Array
 
 
-class _Slopes(NamedTuple):
+class _Derivatives(NamedTuple):
     """The CRPS's derivatives in a component. The last two are divided by its weight."""
 
     weight: Array
@@ -109,25 +109,30 @@ def _crps(logits: Array, loc: Array, scale: Array, y: Array) -> Array:
     return jnp.sum(own.weight * _over_partners(add, _own_term(own, y[..., None]), own), -1)
 
 
-def _own_slopes(own: _Component, y: Array) -> _Slopes:
-    error, by_loc, by_scale = folded_mean_and_slopes(own.loc - y, own.scale)
+def _own_derivatives(own: _Component, y: Array) -> _Derivatives:
+    error, by_loc, by_scale = folded_mean_and_derivatives(own.loc - y, own.scale)
     share = own.weight * _HALF_SELF_DISTANCE
-    return _Slopes(error - 2 * share * own.scale, by_loc, by_scale - share)
+    return _Derivatives(error - 2 * share * own.scale, by_loc, by_scale - share)
 
 
 def _with_pair(
-    first: _Component, second: _Component, of_first: _Slopes, of_second: _Slopes
-) -> tuple[_Slopes, _Slopes]:
-    """The slopes of two components, with the term for their pair added."""
+    first: _Component, second: _Component, of_first: _Derivatives, of_second: _Derivatives
+) -> tuple[_Derivatives, _Derivatives]:
+    """The derivatives of two components, with the term for their pair added."""
     gap, spread = first.loc - second.loc, safe_sqrt(first.scale**2 + second.scale**2)
-    distance, by_gap, by_spread = folded_mean_and_slopes(gap, spread)
+    distance, by_gap, by_spread = folded_mean_and_derivatives(gap, spread)
     # Two masses at one point must not both be told to move the same way.
     by_gap = jnp.where((gap == 0) & (spread == 0), 0.0, by_gap)
     per_scale = by_spread / jnp.where(spread > 0, spread, 1.0)
 
-    def less(slopes: _Slopes, weight: Array, by_loc: Array, scale: Array) -> _Slopes:
+    def less(derivatives: _Derivatives, weight: Array, by_loc: Array, scale: Array) -> _Derivatives:
         terms = distance, by_loc, per_scale * scale
-        return _Slopes(*(slope - weight * term for slope, term in zip(slopes, terms, strict=True)))
+        return _Derivatives(
+            *(
+                derivative - weight * term
+                for derivative, term in zip(derivatives, terms, strict=True)
+            )
+        )
 
     return (
         less(of_first, second.weight, by_gap, first.scale),
@@ -136,24 +141,26 @@ def _with_pair(
 
 
 @fused
-def _slopes_by_pairs(columns: Sequence[_Component], y: Array) -> list[_Slopes]:
-    slopes: list[_Slopes] = []
+def _derivatives_by_pairs(columns: Sequence[_Component], y: Array) -> list[_Derivatives]:
+    derivatives: list[_Derivatives] = []
     for k, own in enumerate(columns):
-        slopes.append(_own_slopes(own, y))
+        derivatives.append(_own_derivatives(own, y))
         for j in range(k):
-            slopes[j], slopes[k] = _with_pair(columns[j], own, slopes[j], slopes[k])
-    return slopes
+            derivatives[j], derivatives[k] = _with_pair(
+                columns[j], own, derivatives[j], derivatives[k]
+            )
+    return derivatives
 
 
 @fused
-def _slopes_by_partners(own: _Component, y: Array) -> _Slopes:
-    def add(slopes: _Slopes, partner: _Component) -> _Slopes:
-        return _with_pair(own, partner, slopes, slopes)[0]
+def _derivatives_by_partners(own: _Component, y: Array) -> _Derivatives:
+    def add(derivatives: _Derivatives, partner: _Component) -> _Derivatives:
+        return _with_pair(own, partner, derivatives, derivatives)[0]
 
-    return _over_partners(add, _own_slopes(own, y[..., None]), own)
+    return _over_partners(add, _own_derivatives(own, y[..., None]), own)
 
 
-def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tuple[Array, ...]:
+def _value_and_derivatives(logits: Array, loc: Array, scale: Array, y: Array) -> tuple[Array, ...]:
     """The CRPS, and its derivatives in the scales, locations and logits.
 
     In that order, XLA finds room for each derivative in the gradient that will replace it.
@@ -161,12 +168,14 @@ def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tupl
     if logits.shape[-1] <= _MOST_BY_PAIRS:
         columns = _columns(logits, loc, scale)
         weights = jnp.stack([own.weight for own in columns], -1)
-        slopes = jax.tree.map(lambda *each: jnp.stack(each, -1), *_slopes_by_pairs(columns, y))
+        derivatives = jax.tree.map(
+            lambda *each: jnp.stack(each, -1), *_derivatives_by_pairs(columns, y)
+        )
     else:
         weights = jax.nn.softmax(logits)
-        slopes = _slopes_by_partners(_Component(weights, loc, scale), y)
-    by_logits = weights * (slopes.weight - _total(weights * slopes.weight)[..., None])
-    by_loc, by_scale = weights * slopes.loc, weights * slopes.scale
+        derivatives = _derivatives_by_partners(_Component(weights, loc, scale), y)
+    by_logits = weights * (derivatives.weight - _total(weights * derivatives.weight)[..., None])
+    by_loc, by_scale = weights * derivatives.loc, weights * derivatives.scale
     # The CRPS is homogeneous of degree one in the scales and the locations about `y`.
     value = _total(by_loc * (loc - y[..., None]) + by_scale * scale)
     return value, by_scale, by_loc, by_logits
@@ -174,13 +183,13 @@ def _value_and_slopes(logits: Array, loc: Array, scale: Array, y: Array) -> tupl
 
 @jax.jit
 def _blockwise(*arrays: Array) -> tuple[Array, ...]:
-    """`_value_and_slopes` in equal blocks of cases, whose temporaries need no fresh memory."""
+    """`_value_and_derivatives` in equal blocks of cases, whose temporaries need no fresh memory."""
     logits, *_, y = arrays
     blocks = logits.size // _BLOCK_ENTRIES
     if not exceeds(blocks, 1) or may_be_sharded():
-        return _value_and_slopes(*arrays)
+        return _value_and_derivatives(*arrays)
     # A kernel that did its own slicing would not be vectorised.
-    return by_blocks(partial(isolated, _value_and_slopes), *arrays, rows=-(-y.size // blocks))
+    return by_blocks(partial(isolated, _value_and_derivatives), *arrays, rows=-(-y.size // blocks))
 
 
 @_crps.defjvp

@@ -27,9 +27,9 @@ def _integral(a: Array, b: Array, log_odds: Array) -> Array:
     a, b, log_odds = jnp.broadcast_arrays(a, b, log_odds)
     empty, diverges = jnp.isneginf(log_odds), jnp.isposinf(log_odds) & (b <= 0)
     limit = jnp.where(empty | diverges, 0.0, log_odds)
-    # In the log odds the integrand has one bend, and tails of slopes a and -b.
+    # In the log odds the integrand has one bend, and tails that decay at the rates a and b.
     bend = lax.stop_gradient(jnp.log(jnp.maximum(a, 1) / jnp.maximum(b, 1)))
-    left, right = lax.stop_gradient([8 + 40 / jnp.where(slope > 0, slope, 0.0) for slope in (a, b)])
+    left, right = lax.stop_gradient([8 + 40 / jnp.where(rate > 0, rate, 0.0) for rate in (a, b)])
     middle = jnp.where(limit < bend, limit, bend)
     starts = jnp.stack([middle - left, middle])
     widths = jnp.stack([left, jnp.where(limit < bend + right, limit - middle, right)])
@@ -52,7 +52,7 @@ def partial_beta(a: Array, b: Array, log_odds: Array) -> Array:
 
 @partial(partial_beta.defjvp, symbolic_zeros=True)
 def _partial_beta_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    """The slope in the limit is the integrand there, which needs no second quadrature."""
+    """The derivative in the limit is the integrand there, which needs no second quadrature."""
     (a, b, log_odds), (*moves, dlog_odds) = primals, tangents
     if all(isinstance(move, SymbolicZero) for move in moves):
         value = partial_beta(a, b, log_odds)
@@ -63,5 +63,5 @@ def _partial_beta_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> 
     if isinstance(dlog_odds, SymbolicZero):
         return value, change
     finite = jnp.isfinite(log_odds)
-    slope = jnp.where(finite, _height(a, b, jnp.where(finite, log_odds, 0.0)), 0.0)
-    return value, change + slope * dlog_odds
+    derivative = jnp.where(finite, _height(a, b, jnp.where(finite, log_odds, 0.0)), 0.0)
+    return value, change + derivative * dlog_odds

@@ -18,7 +18,12 @@ from jaxscore.numerics.elementary import expm1_ratio, reciprocal_sqrt
 from jaxscore.numerics.polynomials import interpolant, polynomial
 from jaxscore.numerics.solvers.roots import increasing_root
 from jaxscore.numerics.special.gamma_ratio import log_gamma_ratio, scaled_gamma_ratio
-from jaxscore.numerics.special.student_t_mass import half_slope, is_central, mass_ratio, share_df
+from jaxscore.numerics.special.student_t_mass import (
+    half_kernel_derivative,
+    is_central,
+    mass_ratio,
+    share_df,
+)
 
 
 def _crps_offset(u: np.ndarray) -> np.ndarray:
@@ -54,7 +59,9 @@ def _log_kernel_in_eta(t: Array, eta: Array, kernel: Array) -> Array:
     square = jnp.where(small, t, 0.0) ** 2
     series = polynomial([(-1) ** k * k / (k + 1) for k in range(1, 13)], eta * square)
     return jnp.where(
-        small, square**2 * series, (t * half_slope(t, eta) - kernel) / jnp.where(small, 1.0, eta)
+        small,
+        square**2 * series,
+        (t * half_kernel_derivative(t, eta) - kernel) / jnp.where(small, 1.0, eta),
     )
 
 
@@ -64,7 +71,7 @@ def _log_kernel_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
     kernel = _log_kernel(t, eta)
     change = jnp.zeros_like(kernel)
     if not isinstance(dt, SymbolicZero):
-        change += dt * (2 * half_slope(t, eta))
+        change += dt * (2 * half_kernel_derivative(t, eta))
     if not isinstance(deta, SymbolicZero):
         change += deta * _log_kernel_in_eta(t, eta, kernel)
     return kernel, change
@@ -95,7 +102,7 @@ def _log_tail(x: Array, df: Array) -> Array:
 
 @partial(_log_tail.defjvp, symbolic_zeros=True)
 def _log_tail_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
-    """Two slopes are all that the backward pass then needs."""
+    """Two derivatives are all that the backward pass then needs."""
     (x, df), (dx, ddf) = primals, tangents
     if isinstance(ddf, SymbolicZero):
         value, hazard = _log_tail_and_hazard(x, df)
@@ -165,11 +172,18 @@ def absolute_mean(df: Array) -> Array:
     return 2 * _peak(eta) / (1 - eta)
 
 
-def _crps_and_slope(t: Array, eta: Array) -> tuple[Array, Array]:
-    """The CRPS, and its slope in `t`.
+def _crps_and_derivative(t: Array, eta: Array) -> tuple[Array, Array]:
+    """The CRPS, and its derivative in `t`.
 
     It is t (2F(t) - 1) + 2 f(t) (df + t²) / (df - 1) - E|T - T'| / 2. The last two terms have
-    opposite poles at df = 1, which are cancelled here before anything is rounded.
+    opposite poles at df = 1, which are cancelled here before anything is rounded. With η = 1 / df
+    and h = log(1 + η t²) / (2η), the middle term is 2 f(0) exp((η - 1) h) / (1 - η), so
+
+        CRPS = |t| P(|T| < |t|) + 2 f(0) (offset - falling),
+        falling = (exp((η - 1) h) - 1) / (η - 1),
+        offset = 1 / (1 - η) - E|T - T'| / (4 f(0)).
+
+    The offset is smooth in η, and (2 - η) times it is fitted by a polynomial.
     """
     x = jnp.abs(t)
     peak, half_kernel = _peak(eta), jnp.minimum(0.5 * _log_kernel(x, eta), 1e6)
@@ -184,13 +198,15 @@ def _crps_and_slope(t: Array, eta: Array) -> tuple[Array, Array]:
 @jax.jit
 def crps(t: Array, df: Array) -> Array:
     """The integral of (F(z) - 1{t <= z})², which is finite for df > 1/2."""
-    return _crps_and_slope(t, 1 / df)[0]
+    return _crps_and_derivative(t, 1 / df)[0]
 
 
 @jax.jit
-def _crps_and_slopes(t: Array, eta: Array) -> tuple[Array, Array, Array]:
+def _crps_and_derivatives(t: Array, eta: Array) -> tuple[Array, Array, Array]:
     # Forward mode keeps this a few elementwise kernels, with no sum over the cases inside.
-    (value, by_t), (by_eta, _) = jax.jvp(partial(_crps_and_slope, t), (eta,), (jnp.ones_like(eta),))
+    (value, by_t), (by_eta, _) = jax.jvp(
+        partial(_crps_and_derivative, t), (eta,), (jnp.ones_like(eta),)
+    )
     return value, by_t, by_eta
 
 
@@ -199,8 +215,8 @@ def _crps_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[
     (t, df), (dt, ddf) = primals, tangents
     eta = 1 / df
     if isinstance(ddf, SymbolicZero):
-        value, by_t = _crps_and_slope(t, eta)
+        value, by_t = _crps_and_derivative(t, eta)
         return value, by_t * dt
-    value, by_t, by_eta = _crps_and_slopes(t, eta)
+    value, by_t, by_eta = _crps_and_derivatives(t, eta)
     change = by_eta * (-(eta**2) * ddf)
     return value, change if isinstance(dt, SymbolicZero) else change + by_t * dt

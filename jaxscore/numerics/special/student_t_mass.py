@@ -28,7 +28,7 @@ _FEWEST_SHARING = 16
 _MIDDLE_ETA, _NORMAL_PIVOT = 0.2, 3.0
 
 
-def half_slope(t: Array, eta: Array) -> Array:
+def half_kernel_derivative(t: Array, eta: Array) -> Array:
     """t / (1 + t² / df), written so that t² cannot overflow."""
     unit = 1 / jnp.maximum(jnp.abs(lax.stop_gradient(t)), 1.0)
     return t * unit / (unit + eta * t * (t * unit))
@@ -123,13 +123,13 @@ def mass_ratio(x: Array, eta: Array) -> Array:
     return _expand(x, eta)
 
 
-def _with_slope(x: Array, eta: Array, *, may_unroll: bool = True) -> tuple[Array, Array]:
+def _with_derivative(x: Array, eta: Array, *, may_unroll: bool = True) -> tuple[Array, Array]:
     return jax.jvp(partial(_expand, x, may_unroll=may_unroll), (eta,), (jnp.ones_like(eta),))
 
 
 # Written out, second derivatives would take ten seconds to compile.
-_mass_ratio_and_slope = jax.custom_jvp(jax.jit(lambda x, eta: _with_slope(x, eta)))
-_mass_ratio_and_slope.defjvp(partial(jax.jvp, partial(_with_slope, may_unroll=False)))
+_mass_ratio_and_derivative = jax.custom_jvp(jax.jit(lambda x, eta: _with_derivative(x, eta)))
+_mass_ratio_and_derivative.defjvp(partial(jax.jvp, partial(_with_derivative, may_unroll=False)))
 
 
 @partial(mass_ratio.defjvp, symbolic_zeros=True)
@@ -139,9 +139,9 @@ def _mass_ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
         ratio = mass_ratio(x, eta)
         change = jnp.zeros_like(ratio)
     else:
-        ratio, slope = _mass_ratio_and_slope(x, eta)
-        change = deta * slope
+        ratio, derivative = _mass_ratio_and_derivative(x, eta)
+        change = deta * derivative
     if not isinstance(dx, SymbolicZero):
-        falloff = (1 + eta) * half_slope(x, eta)
+        falloff = (1 + eta) * half_kernel_derivative(x, eta)
         change += dx * (ratio * falloff + jnp.where(is_central(x, eta), 1.0, -1.0))
     return ratio, change

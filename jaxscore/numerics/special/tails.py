@@ -17,7 +17,7 @@ LogSide: TypeAlias = Callable[[Array, Array], Array]
 
 
 def safe_exp(x: Array) -> Array:
-    """exp(x), with zero slope where it overflows or is NaN."""
+    """exp(x), with zero derivative where it overflows or is NaN."""
     fits = x < math.log(jnp.finfo(x.dtype).max)
     return jnp.where(fits, jnp.exp(jnp.where(fits, x, 0.0)), lax.stop_gradient(x) + jnp.inf)
 

@@ -21,7 +21,7 @@ _ROUGHNESS = 0.01
 
 
 def _unit_map(tail: Array, panel: Panel, nodes: np.ndarray) -> tuple[Array, Array, Array]:
-    """For a piece of unit length: the nodes' shifts from its ends, their stretches, the dead ones.
+    """Each node's offset from the end of a unit piece, its Jacobian, and a mask of unused nodes.
 
     The nodes crowd towards the knots, which tames a singularity there. In a tail they then
     spread doubly exponentially.
@@ -31,13 +31,13 @@ def _unit_map(tail: Array, panel: Panel, nodes: np.ndarray) -> tuple[Array, Arra
     u = panel.start + width * before(nodes, width)
     # Far out, where f has died away, its derivatives could overflow.
     passed = np.searchsorted(integral_rule(size)[0][1:], nodes, "right")
-    dead = tail & (before(passed, width) >= panel.live)
+    unused = tail & (before(passed, width) >= panel.live)
     near = jnp.maximum(jnp.minimum(u, 1 - u), jnp.finfo(u.dtype).tiny ** 0.4)
     step = jnp.where(u < 0.5, near, -near) * near * (3 - 2 * near)
     exponent = jnp.expm1(growth * u**2)
-    distance = jnp.where(dead, 0.0, jnp.expm1(exponent))
-    slope = jnp.where(tail, (distance + 1) * (exponent + 1) * 2 * growth, 6 * (1 - u))
-    return jnp.where(tail, distance, step), width * u * slope, dead
+    distance = jnp.where(unused, 0.0, jnp.expm1(exponent))
+    derivative = jnp.where(tail, (distance + 1) * (exponent + 1) * 2 * growth, 6 * (1 - u))
+    return jnp.where(tail, distance, step), width * u * derivative, unused
 
 
 class Line:
@@ -78,30 +78,30 @@ class Line:
     def evaluate(
         self, log_f: LogIntegrand, panel: Panel, nodes: np.ndarray
     ) -> tuple[Array, Array, Array, Array]:
-        """The nodes' points and stretches, the log of f there, and whether they are in a tail."""
+        """The nodes' points and Jacobians, the log of f there, and whether they are in a tail."""
         a, b, tail, length = self._ends(panel)
-        shift, stretch, dead = _unit_map(tail, panel, nodes)
+        offset, jacobian, unused = _unit_map(tail, panel, nodes)
         # Measuring from the nearer end keeps the digits beside a knot.
-        x = jnp.where(shift < 0, b, a) + length * shift
+        x = jnp.where(offset < 0, b, a) + length * offset
         log_value = log_f(x, panel)
-        ignored = dead | (log_value == jnp.inf) | (tail & jnp.isnan(log_value))
-        stretch *= jnp.where(tail, self.span, length)
-        return x, stretch, jnp.where(ignored, -jnp.inf, log_value), tail
+        ignored = unused | (log_value == jnp.inf) | (tail & jnp.isnan(log_value))
+        jacobian *= jnp.where(tail, self.span, length)
+        return x, jacobian, jnp.where(ignored, -jnp.inf, log_value), tail
 
     def sample(self, log_f: LogIntegrand, panel: Panel, ends: Sequence[Array] = ()) -> Samples:
         """f at the nodes of the rule."""
         nodes, rule = integral_rule(settings(self.edges).nodes)
-        x, stretch, log_value, tail = self.evaluate(log_f, panel, nodes)
+        x, jacobian, log_value, tail = self.evaluate(log_f, panel, nodes)
         least = jnp.finfo(x.dtype).tiny ** 0.5
         logs = sum(jnp.log1p(1 / (jnp.abs(x - end) / self.span + least)) for end in ends)
         outermost, roughness = tail & (panel.stop == 1), 1 + _ROUGHNESS * logs
-        return Samples(log_value, stretch, before(rule, panel.start), outermost, roughness)
+        return Samples(log_value, jacobian, before(rule, panel.start), outermost, roughness)
 
     def search(self, log_f: LogIntegrand, ends: Sequence[Array] = ()) -> Mesh:
         """A mesh for the integral of f.
 
         Beside the `ends`, f may be a power of the distance. Even if that power is smooth, its
-        slope in the exponent has a logarithm, so the mesh is made to suit one.
+        derivative in the exponent has a logarithm, so the mesh is made to suit one.
         """
         # Empty pieces are kept, since their ends may be moving apart.
         zeros = jnp.zeros_like(self.edges[1:])

@@ -48,8 +48,8 @@ def _further(offset: Array, other: Array) -> Array:
 def measure_crps(measure: Measure, y: Array, cusps: Sequence[Array]) -> tuple[Array, Array]:
     """The CRPS of `measure` when scaled to a total of one, and the log of its total.
 
-    `cusps` repeats the knots at which the density's slope may be infinite. Where they equal other
-    knots, the pieces on both sides then move with them, and that slope drops out.
+    `cusps` repeats the knots at which the density's derivative may be infinite. Where they equal
+    other knots, the pieces on both sides then move with them, and that derivative drops out.
     """
     at_y = measure.knots.shape[-1]
     line = Line(join_knots(measure.knots, [y], cusps), -np.inf, np.inf)
@@ -79,8 +79,8 @@ def measure_crps(measure: Measure, y: Array, cusps: Sequence[Array]) -> tuple[Ar
 
     def add_panel(slot: Array) -> tuple[Array, Array, Array, Array]:
         panel = mesh.panel(slot)
-        x, stretch, log_value, tail = line.evaluate(log_density, panel, nodes)
-        density, rising = stretch * capped_exp(log_value - shift), line.is_past(panel, at_y)
+        x, jacobian, log_value, tail = line.evaluate(log_density, panel, nodes)
+        density, rising = jacobian * capped_exp(log_value - shift), line.is_past(panel, at_y)
         parts = jnp.tensordot(partial_rules.astype(x.dtype), density, 1, precision="highest")
         below, above = jnp.split(parts, 2)
         shares = before(rule, line.span) * density[:size]

@@ -16,7 +16,7 @@ _MOST_SPLITS = 48
 
 
 class Panel(NamedTuple):
-    """A stretch of one of the pieces between the knots."""
+    """An interval within one of the pieces between the knots."""
 
     piece: Array
     start: Array
@@ -26,10 +26,10 @@ class Panel(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """A panel's integral is the sum over the nodes of rule[0] * stretch * exp(log_value)."""
+    """A panel's integral is the sum over the nodes of rule[0] * jacobian * exp(log_value)."""
 
     log_value: Array
-    stretch: Array
+    jacobian: Array
     rule: Array
     reaches_infinity: Array
     #: A factor on the terms that only the checks see.
@@ -53,7 +53,7 @@ class Mesh(NamedTuple):
 
 def _assess(samples: Samples) -> tuple[Array, Array, Array]:
     """A panel's log integral, the log of its error, and its number of live nodes."""
-    terms = samples.log_value + safe_log(samples.stretch)
+    terms = samples.log_value + safe_log(samples.jacobian)
     peak = jnp.max(terms, 0)
     scaled = jnp.exp(terms - jnp.where(jnp.isfinite(peak), peak, 0.0))
     total = jnp.sum(samples.rule[0] * scaled, 0)

@@ -21,8 +21,8 @@ def _with_derivatives(sample: Callable[[Panel], Samples], mesh: Mesh) -> Array:
     shift = jnp.where(finite, mesh.log_total, 0.0)
 
     def share(slot: Array) -> Array:
-        log_value, stretch, rule, *_ = sample(mesh.panel(slot))
-        return jnp.sum(rule[0] * stretch * capped_exp(log_value - shift), 0)
+        log_value, jacobian, rule, *_ = sample(mesh.panel(slot))
+        return jnp.sum(rule[0] * jacobian * capped_exp(log_value - shift), 0)
 
     total = sum_over(share, mesh.used, most=mesh.fields.shape[1])
     # The total is known to be one. Under `vmap`, that one must be as batched as the total is.

@@ -1,14 +1,35 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRA ?= dev
+NEWEST_VENV ?= .venv-newest
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test test-defaults test-newest upgrade-jax lint bench docs
 
 demo: $(VENV)/demo.installed
 	$(BIN)/jaxscore demo
 
 test: $(VENV)/dev.installed
 	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+
+# Setting XLA_FLAGS, even to nothing, keeps conftest.py from changing how JAX compiles.
+test-defaults: $(VENV)/$(EXTRA).installed
+	XLA_FLAGS= $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder \
+		tests/xla/test_plain_path.py tests/released tests/scores/test_extending.py \
+		tests/test_docs.py::test_the_readme_loop_trains
+
+test-newest:
+	@python=$$(.ci/newest-python); \
+	if [ -z "$$python" ]; then \
+		echo "Skipped: the newest JAX needs Python 3.12 or later, and none was found."; \
+	else \
+		set -- PYTHON="$$python" VENV=$(NEWEST_VENV) EXTRA=test; \
+		$(MAKE) "$$@" upgrade-jax && $(MAKE) "$$@" test-defaults; \
+	fi
+
+upgrade-jax: $(VENV)/$(EXTRA).installed
+	$(BIN)/pip install --quiet --upgrade jax jaxlib
+	$(BIN)/python -c "import jax; print('JAX', jax.__version__)"
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

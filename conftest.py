@@ -13,7 +13,7 @@ _UNOPTIMISED = "jax_disable_most_optimizations"
 
 jax.config.update("jax_enable_x64", True)
 # Most tests spend their time compiling small programs, not running them. Child processes inherit
-# these settings.
+# these settings. `make test-defaults` runs some of the tests without them.
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = "--xla_cpu_parallel_codegen_split_count=1"
     if jax.__version_info__ < (0, 11):

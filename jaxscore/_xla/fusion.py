@@ -1,14 +1,9 @@
-"""Steering XLA's CPU compiler. Nothing here changes a result."""
-
-from collections.abc import Callable
-from typing import TypeVar
+"""Facts about devices and sizes on which tuning depends, and steps that fuse well."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-
-T = TypeVar("T")
+from jax import Array
 
 
 def on_cpu() -> bool:
@@ -28,24 +23,6 @@ def may_be_sharded() -> bool:
 def exceeds(size: int, limit: float) -> bool:
     """Whether `size` is known to be over `limit`. Under `jax.export` it may be a symbol."""
     return isinstance(size, int) and size > limit
-
-
-def isolated(function: Callable[..., T], *arrays: Array) -> T:
-    """Call `function` where XLA cannot fuse it with its neighbours.
-
-    A long elementwise kernel that XLA would run as one loop falls into dozens once a reduction
-    follows it. A branch that is always taken is a wall that, unlike a barrier, stays up.
-    """
-
-    function = jax.jit(function)  # So that it is traced once.
-
-    def never(*arrays: Array) -> T:
-        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
-
-    # Were the choice the same at each turn of a loop, JAX would move the branch's unchanging
-    # broadcasts out of the loop and store them.
-    always, arrays = lax.optimization_barrier((True, arrays))
-    return lax.cond(always, function, never, *arrays)
 
 
 def take_rows(matrix: Array, rows: Array | np.ndarray) -> Array:

@@ -14,8 +14,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxscore._core.arrays import PyTree, is_array, replace_leaves
 from jaxscore._xla import fusion
-from jaxscore._xla.slopes import Inputs, maskable
+from jaxscore._xla.partials import Inputs, maskable
+from jaxscore._xla.switch import is_plain
 
 T = TypeVar("T")
 
@@ -46,7 +48,7 @@ def _loop(function: Callable[..., T], *arrays: Array, rows: int) -> T:
 
 def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:
     """Apply a row-wise `function` to `rows` rows at a time."""
-    if not fusion.exceeds(arrays[0].shape[0], rows) or fusion.may_be_sharded():
+    if not fusion.exceeds(arrays[0].shape[0], rows) or fusion.may_be_sharded() or is_plain():
         return function(*arrays)
     blockwise = partial(_loop, function, rows=rows)
     return lax.platform_dependent(*arrays, cpu=blockwise, default=function)
@@ -67,10 +69,31 @@ def by_blocks(function: Callable[..., T], *arrays: Array, rows: int | None = Non
 
 
 def is_worth_cutting(cases: tuple[int, ...], most: int) -> bool:
-    """Whether there are more than `most` cases, on a lone CPU."""
-    return (
-        fusion.exceeds(math.prod(cases), most) and fusion.on_cpu() and not fusion.may_be_sharded()
-    )
+    """Whether there are more than `most` cases, on a lone CPU and the tuned path."""
+    is_lone_cpu = fusion.on_cpu() and not fusion.may_be_sharded()
+    return fusion.exceeds(math.prod(cases), most) and is_lone_cpu and not is_plain()
+
+
+def by_blocks_of_cases(
+    function: Callable[..., Array],
+    *inputs: PyTree,
+    cases: tuple[int, ...],
+    own_ranks: Sequence[int],
+    rows: int,
+    fewest_blocks: int = 1,
+) -> Array:
+    """`function(*inputs)`, through `reduce_by_blocks` if the `cases` fill over `fewest_blocks`.
+
+    `own_ranks` has an entry for each array among the leaves of `inputs`.
+    """
+    if not is_worth_cutting(cases, fewest_blocks * rows):
+        return function(*inputs)
+
+    def of_arrays(*arrays: Array) -> Array:
+        return function(*replace_leaves(inputs, arrays))
+
+    arrays = filter(is_array, jax.tree.leaves(inputs))
+    return reduce_by_blocks(of_arrays, *arrays, own_ranks=own_ranks, rows=rows)
 
 
 def reduce_by_blocks(
@@ -79,14 +102,14 @@ def reduce_by_blocks(
     """`function(*arrays)`, which is one number a case from that case alone, `rows` cases at a time.
 
     Each array has as many last axes of its own as `own_ranks` says. The others broadcast to the
-    cases, of which there must be `rows` or more. The slopes are found block by block too, where
-    JAX would store every block's temporaries between one loop forwards and another backwards.
+    cases, of which there must be `rows` or more. The derivatives are found block by block too,
+    where JAX would store every block's temporaries between a forward loop and a backward one.
     """
     shapes = [(1,) * (own - a.ndim) + a.shape for a, own in zip(arrays, own_ranks, strict=True)]
     leading = [shape[: len(shape) - own] for shape, own in zip(shapes, own_ranks, strict=True)]
     owns = [shape[len(first) :] for shape, first in zip(shapes, leading, strict=True)]
     cases = jnp.broadcast_shapes(*leading)
-    function = jax.jit(function)  # So that the value and the slopes can share one tracing.
+    function = jax.jit(function)  # So that the value and the derivatives can share one tracing.
 
     def loop(on_block: Callable[[list[Array]], T], arrays: Sequence[Array], also: list[int]) -> T:
         """What all the cases share stays shared, unless its position is in `also`."""
@@ -103,17 +126,17 @@ def reduce_by_blocks(
     def jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
-        def with_slopes(block: list[Array]) -> tuple[Array, Inputs]:
+        def with_derivatives(block: list[Array]) -> tuple[Array, Inputs]:
             point = {i: block[i] for i in moving}
             value, pull_back = jax.vjp(lambda point: function(*_replaced(block, point)), point)
             return value, *pull_back(jnp.ones_like(value))
 
-        # With a copy of each moving array for each case, one backward pass gives every slope.
-        value, slopes = loop(with_slopes, primals, moving)
+        # With a copy of each moving array for each case, one backward pass gives every derivative.
+        value, derivatives = loop(with_derivatives, primals, moving)
         change = jnp.zeros_like(value)
-        for i, slope in slopes.items():
-            own = range(value.ndim, slope.ndim)
-            change += jnp.sum(maskable(slope, jnp.expand_dims(value, own)) * tangents[i], own)
+        for i, derivative in derivatives.items():
+            own = range(value.ndim, derivative.ndim)
+            change += jnp.sum(maskable(derivative, jnp.expand_dims(value, own)) * tangents[i], own)
         return value, change
 
     looped = jax.custom_jvp(lambda *arrays: loop(lambda block: function(*block), arrays, []))

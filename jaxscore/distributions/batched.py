@@ -1,6 +1,9 @@
 """Distributions and regions as immutable pytrees that can be indexed by case."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from itertools import starmap
 from typing import Any, ClassVar, Self
 
 import distrax
@@ -9,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import PyTree, as_float, is_array, replace_leaves
-from jaxscore._xla.row_blocks import reduce_by_blocks
+from jaxscore._core.arrays import PyTree, as_float, is_array
+from jaxscore.distributions.constraints import Constraints
 
 
 class Parameterised:
@@ -24,6 +27,8 @@ class Parameterised:
     _own_axes: ClassVar[Mapping[str, int]] = {}
     #: Attributes that are hashable settings rather than parameters.
     _settings: ClassVar[tuple[str, ...]] = ()
+    #: What valid parameters satisfy. A class adds to its parents', or replaces them by name.
+    _constraints: ClassVar[Constraints] = {}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -44,7 +49,10 @@ class Parameterised:
         _ = self.batch_shape  # Raises now if the shapes clash.
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"{self.name} is immutable: build a new one to change `{name}`.")
+        raise AttributeError(
+            f"{self.name} is immutable: build a new one to change `{name}`. A constructor sets it "
+            f"with `self._store({name}=...)`."
+        )
 
     def _parameters(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in self._settings}
@@ -87,6 +95,24 @@ class Parameterised:
         changed = (change(v, self._split_shape(name)[1]) for name, v in self._parameters().items())
         return self.tree_unflatten(self.tree_flatten()[1], changed)
 
+    def _is_valid(self) -> Array:
+        """Which cases meet the `_constraints`, and have valid forecasts and regions as parts.
+
+        Extend it for a condition on several parameters. Comparisons must fail for NaN.
+        """
+        constraints: Constraints = {}
+        for kind in reversed(type(self).__mro__):
+            constraints = {**constraints, **vars(kind).get("_constraints", {})}
+        parts = ((k, v) for k, v in self._parameters().items() if isinstance(v, Parameterised))
+        checks = [(name, part._is_valid()) for name, part in parts]
+        checks += [(name, holds(getattr(self, name))) for name, holds in constraints.items()]
+
+        def by_case(name: str, valid: Array) -> Array:
+            own = min(self._own_axes.get(name, 0), jnp.ndim(valid))
+            return jnp.all(valid, tuple(range(-own, 0))) if own else valid
+
+        return reduce(operator.and_, starmap(by_case, checks)) if checks else jnp.asarray(True)
+
     def broadcast_to(self, shape: tuple[int, ...]) -> Self:
         """Give every parameter the batch axes `shape`, as `vmap` and `scan` need."""
 
@@ -96,18 +122,6 @@ class Parameterised:
             return jnp.broadcast_to(value, (*shape, *own))
 
         return self._map_parameters(broadcast)
-
-    @property
-    def _is_fused(self) -> bool:
-        """Whether scores are `fused`, which suits formulas but not the loops tuned for samples."""
-        return False
-
-    def _parts(self) -> Iterator["Parameterised"]:
-        """Itself, and every forecast and region that it is built from."""
-        yield self
-        for value in self._parameters().values():
-            if isinstance(value, Parameterised):
-                yield from value._parts()
 
     def __getitem__(self, index: Any) -> Self:
         """Select cases, as one would index an array of shape `batch_shape`."""
@@ -128,6 +142,11 @@ class Parameterised:
 class Batched(Parameterised, distrax.Distribution):
     """A distribution of any event shape, with one set of parameters a case."""
 
+    @property
+    def _is_parametric(self) -> bool:
+        """Whether it is made of the library's formulas in a few parameters, unlike a sample."""
+        return False
+
     def _log_power_integral(self, power: float) -> Array:
         """log ∫ p^power, with a sum in place of the integral at point masses."""
         raise TypeError(f"This score needs the integral of a density, which {self.name} lacks.")
@@ -143,32 +162,22 @@ class Batched(Parameterised, distrax.Distribution):
         return True
 
 
-def by_blocks_of_cases(
-    function: Callable[..., Array], *inputs: PyTree, rows: int, own_ranks: Sequence[int] = ()
-) -> Array:
-    """`function(*inputs)`, which is one number a case from that case alone, `rows` at a time.
+def own_ranks(tree: PyTree, rank: int = 0) -> Iterator[int]:
+    """For each array in `tree`, the number of its last axes that do not index the cases.
 
-    Forecasts and regions know which of their last axes are not the cases'. Other arrays have
-    none, or as many as `own_ranks` says for their input.
+    Forecasts and regions know theirs. Every array has `rank` more.
     """
-    pairs = [
-        pair
-        for whole, rank in zip(inputs, own_ranks or [0] * len(inputs), strict=True)
-        for part in jax.tree.leaves(whole, is_leaf=lambda part: isinstance(part, Parameterised))
-        for pair in _with_own_ranks(part, rank)
-    ]
-    arrays, ranks = zip(*pairs, strict=True)
-
-    def of_arrays(*arrays: Array) -> Array:
-        return function(*replace_leaves(inputs, arrays))
-
-    return reduce_by_blocks(of_arrays, *arrays, own_ranks=ranks, rows=rows)
+    for part in jax.tree.leaves(tree, is_leaf=lambda part: isinstance(part, Parameterised)):
+        if isinstance(part, Parameterised):
+            for name, value in part._parameters().items():
+                yield from own_ranks(value, rank + len(part._split_shape(name)[1]))
+        elif is_array(part):
+            yield rank
 
 
-def _with_own_ranks(part: Any, rank: int = 0) -> Iterator[tuple[Array, int]]:
-    """Each array in `part`, with the number of its last axes that do not index the cases."""
-    if isinstance(part, Parameterised):
-        for name, value in part._parameters().items():
-            yield from _with_own_ranks(value, rank + len(part._split_shape(name)[1]))
-    elif is_array(part):
-        yield part, rank
+def parts_of(whole: Parameterised) -> Iterator[Parameterised]:
+    """`whole`, and every forecast and region that it is built from."""
+    yield whole
+    for value in whole._parameters().values():
+        if isinstance(value, Parameterised):
+            yield from parts_of(value)

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
-from jaxscore._xla import fused, jit_arrays, per_shard
+from jaxscore._xla import jit_arrays, per_shard, tuned
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.batched import Batched, own_ranks, parts_of
 from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.regions.base import Region
-from jaxscore.scores.blocks import quadrature_in_blocks
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Batched)
@@ -53,13 +53,13 @@ def scoring_rule_for(
         def masked(forecast: F, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
             forecast, y, args, kwargs = common_precision((forecast, y, args, kwargs))
             missing, event_axes = jnp.isnan(y), tuple(range(-len(forecast.event_shape), 0))
-            cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
-            # `fused` also keeps sums over many axes from crashing some releases of JAX.
-            is_fused = forecast._is_fused or len(cases) > 4
             apart = _keeps_cases_apart(formula, forecast, (args, kwargs))
-            casewise = apart and not any(part._own_axes for part in forecast._parts())
-            apply = fused(formula, casewise=casewise) if is_fused else formula
-            apply = quadrature_in_blocks(apply, cases) if apart else apply
+            apply = tuned(
+                formula,
+                cases=_cases(forecast, y),
+                is_parametric=forecast._is_parametric,
+                own_ranks=[*own_ranks((forecast, y, args, kwargs))] if apart else None,
+            )
             value = apply(forecast, jnp.where(missing, 0.0, y), *args, **kwargs)
             return jnp.where(missing.any(event_axes), jnp.nan, value)
 
@@ -67,7 +67,8 @@ def scoring_rule_for(
         def score(forecast: ForecastLike, y: ArrayLike, *args: P.args, **kwargs: P.kwargs) -> Array:
             forecast, y = read(forecast), as_float(y, "y")
             check_cases(forecast.batch_shape, _case_shape(forecast, y))
-            return masked(forecast, y, *args, **jax.tree.map(_without_pandas, kwargs))
+            args, kwargs = jax.tree.map(_without_pandas, (args, kwargs))
+            return masked(forecast, y, *args, **kwargs)
 
         _RULES.add(score)
         return cast(ScoringRule[P], score)
@@ -75,9 +76,50 @@ def scoring_rule_for(
     return decorate
 
 
-def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
+def univariate_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
     """`scoring_rule_for` univariate forecasts."""
     return scoring_rule_for(as_univariate)(formula)
+
+
+def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> ScoringRule[P]:
+    """Make a score of your own formula, which then behaves as the built-in scores do.
+
+    The score takes any univariate forecast and array-like, checks their shapes, and is compiled.
+    It gives NaN and no gradient where `y` is missing, and NaN where the forecast is invalid.
+
+    Args:
+        formula: A JAX function `(forecast, y, ...)` that returns one loss a case. It is given a
+            `Forecast`, and a `y` of the same precision with zero in place of NaN. Among its other
+            arguments, arrays and regions are traced. Numbers, strings and functions are static,
+            so each new value compiles anew.
+
+    Returns:
+        The score, `(forecast, y, ...)`, whose options may be given by position or by keyword.
+
+    Examples:
+        >>> @js.scoring_rule
+        ... def median_error(forecast, y, power=1):
+        ...     return jnp.abs(forecast.median() - y) ** power
+        >>> print(median_error(js.Normal(0, 1), [2, jnp.nan], power=2))
+        [ 4. nan]
+    """
+    if not callable(formula):
+        raise TypeError(f"`formula` must be a function `(forecast, y, ...)`, not {formula!r}.")
+
+    # Being a closure, this is never assumed to keep its cases apart.
+    @functools.wraps(formula)
+    def checked(forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
+        value, cases = formula(forecast, y, *args, **kwargs), _cases(forecast, y)
+        value = as_float(value, f"the result of {checked.__name__}")
+        if value.shape != cases:
+            raise ValueError(
+                f"{checked.__name__} returned shape {value.shape} for cases of shape {cases}. A "
+                "score gives one loss a case: average outside it, and give each option one value "
+                "for all the cases or one a case."
+            )
+        return mask_invalid(forecast, value)
+
+    return univariate_rule(checked)
 
 
 def skips_missing(score: Callable[..., Array]) -> bool:
@@ -87,7 +129,7 @@ def skips_missing(score: Callable[..., Array]) -> bool:
 
 def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array) -> None:
     """Refuse an option whose shape would multiply the cases."""
-    cases = jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
+    cases = _cases(forecast, y)
     sizes = zip(shape[::-1], cases[::-1], strict=False)
     if len(shape) > len(cases) or any(size not in (1, wanted) for size, wanted in sizes):
         raise ValueError(
@@ -100,11 +142,20 @@ def _keeps_cases_apart(formula: Callable[..., Array], forecast: Batched, options
     """Whether no code of a user's could mix the cases, and each array's case axes are known."""
     options = jax.tree.leaves(options, is_leaf=lambda option: isinstance(option, Region))
     regions = [option for option in options if isinstance(option, Region)]
+    parts = [part for whole in (forecast, *regions) for part in parts_of(whole)]
     return (
         not (formula.__closure__ or forecast.event_shape)
         and all(isinstance(option, int | float | str | Region) for option in options)
-        and not any(part._settings for whole in (forecast, *regions) for part in whole._parts())
+        and not any(part._settings or _is_users_region(part) for part in parts)
     )
+
+
+def _is_users_region(part: object) -> bool:
+    return isinstance(part, Region) and not type(part).__module__.startswith("jaxscore.")
+
+
+def _cases(forecast: Batched, y: Array) -> tuple[int, ...]:
+    return jnp.broadcast_shapes(forecast.batch_shape, _case_shape(forecast, y))
 
 
 def _case_shape(forecast: Batched, y: Array) -> tuple[int, ...]:

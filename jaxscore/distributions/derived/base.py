@@ -1,15 +1,19 @@
 """Forecasts made from another forecast and a region."""
 
 import math
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
-from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.reading import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
-from jaxscore.distributions.integrals import Limit
+from jaxscore.distributions.constraints import (
+    Constraints,
+)
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.solvers.quadrature import join_knots
 from jaxscore.regions.base import Region
 from jaxscore.regions.kinds import Above, Below, Between, interval
@@ -21,9 +25,6 @@ class Derived(BothTails):
     base: Forecast
     region: Region
 
-    def _is_valid(self) -> Array:
-        return self.base._is_valid() & self.region._is_valid()
-
     @property
     def _has_density(self) -> bool:
         return self.base._has_density
@@ -33,8 +34,8 @@ class Derived(BothTails):
         return self.base._is_count
 
     @property
-    def _is_fused(self) -> bool:
-        return self.base._is_fused
+    def _is_parametric(self) -> bool:
+        return self.base._is_parametric
 
     def _knots(self) -> Array:
         return join_knots(self.base._knots(), self.region._knots())
@@ -43,6 +44,10 @@ class Derived(BothTails):
 class Limited(Derived):
     """A forecast whose region is the interval from `low` to `high`."""
 
+    _constraints: ClassVar[Constraints] = {
+        "low": lambda low: low < jnp.inf,
+        "high": lambda high: high > -jnp.inf,
+    }
     region: Above | Below | Between
 
     def __init__(
@@ -59,6 +64,3 @@ class Limited(Derived):
     def high(self) -> Limit:
         """The upper bound."""
         return self.region._ends()[1]
-
-    def _is_valid(self) -> Array:
-        return super()._is_valid() & (self.low < jnp.inf) & (self.high > -jnp.inf)

@@ -9,10 +9,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import may_be_sharded
+from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit, LogFunction
+from jaxscore.distributions.constraints import (
+    Constraints,
+    real,
+)
+from jaxscore.distributions.integrals import LogFunction
+from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import anywhere, clamp, safe_log
 from jaxscore.numerics.samples.ranking import smallest
 from jaxscore.numerics.solvers.quadrature import Measure, join_knots, log_integral
@@ -34,6 +38,7 @@ class Quantiles(Forecast):
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"levels": 1, "values": 1}
+    _constraints: ClassVar[Constraints] = {"values": real}
     levels: Array
     values: Array
 
@@ -51,7 +56,7 @@ class Quantiles(Forecast):
         self._store(levels=levels.astype(values.dtype) if plain else levels, values=values)
 
     def _is_valid(self) -> Array:
-        return jnp.isfinite(self.values).all(-1) & _in_order(self.levels)
+        return super()._is_valid() & _in_order(self.levels)
 
     @property
     def _has_atoms(self) -> bool:
@@ -104,8 +109,8 @@ class Quantiles(Forecast):
         levels, values = self._corners()
         x, start, stop, mass = x[..., None], values[..., :-1], values[..., 1:], jnp.diff(levels)
         atom = jnp.sum(jnp.where((start == x) & (x == stop), mass, 0.0), -1)
-        slopes = mass / jnp.where(start < stop, stop - start, 1.0)
-        density = jnp.sum(jnp.where((start <= x) & (x < stop), slopes, 0.0), -1)
+        heights = mass / jnp.where(start < stop, stop - start, 1.0)
+        density = jnp.sum(jnp.where((start <= x) & (x < stop), heights, 0.0), -1)
         return safe_log(jnp.where(atom > 0, atom, density))
 
     def _quantile(self, level: Array) -> Array:

@@ -5,8 +5,8 @@ import abc
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore.distributions.base import mask_invalid
 from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.pointwise import mask_invalid
 from jaxscore.numerics.special.tails import tail_quantile
 
 
@@ -40,7 +40,7 @@ class Count(BothTails):
         return True
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
 
     def _support(self) -> tuple[Array | float, Array | float]:
@@ -83,8 +83,3 @@ class Count(BothTails):
         shortfall = jnp.where(inside, self._shortfall_ratio(k) * jnp.exp(self._log_mass(k)), 0.0)
         distance = (y - self._mean()) * (2 * self._cdf(y) - 1) + 2 * shortfall
         return distance - self._half_mean_distance()
-
-
-def is_whole(count: Array) -> Array:
-    """Where `count` is 0, 1, 2 and so on."""
-    return (count >= 0) & (count < jnp.inf) & (count == jnp.floor(count))

@@ -1,4 +1,4 @@
-"""Families that shift and stretch one standard form."""
+"""Families that shift and scale one standard form."""
 
 import abc
 from functools import partial
@@ -8,8 +8,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.integrals import Limit, LogFunction, as_measure
-from jaxscore.distributions.squared_gaps import Edge, Stretches
+from jaxscore.distributions.constraints import (
+    Constraints,
+    nonnegative,
+    real,
+)
+from jaxscore.distributions.integrals import LogFunction, as_measure
+from jaxscore.distributions.pointwise import Limit
+from jaxscore.distributions.squared_gaps import ONE, ZERO, Edge, Partition
 from jaxscore.numerics.elementary import safe_log, weighted
 from jaxscore.numerics.solvers.quadrature import Measure, is_open
 from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
@@ -21,8 +27,11 @@ BULK = 6.0
 class LocationScale(Forecast):
     """X = loc + scale Z. A family describes Z; a zero scale is a point mass at `loc`."""
 
+    _constraints: ClassVar[Constraints] = {"loc": real, "scale": nonnegative}
     #: Whether its tail integrals are written out for each edge, which runs faster than stacking.
     _has_short_integrals: ClassVar[bool] = False
+    #: Whether integrating the density twice is quicker than integrating the CDF once.
+    _has_slow_cdf: ClassVar[bool] = False
 
     loc: Array
     scale: Array
@@ -54,6 +63,11 @@ class LocationScale(Forecast):
     def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
         return self._standard_log_cdf(z), self._standard_log_sf(z)
 
+    @property
+    def _has_tail_integrals(self) -> bool:
+        """Whether the integrals of F and F² have closed forms, in `_standard_tail_integrals`."""
+        return False
+
     def _standard_tail_integrals(self, z: Array) -> TailIntegrals:
         """For a `z` that spans the batch. A family that gives these sets `_has_tail_integrals`."""
         raise NotImplementedError
@@ -64,11 +78,8 @@ class LocationScale(Forecast):
         return left, jnp.exp(log_tail) * first
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
-
-    def _is_valid(self) -> Array:
-        return jnp.isfinite(self.loc) & jnp.isfinite(self.scale) & (self.scale >= 0)
 
     @property
     def _divisor(self) -> Array:
@@ -120,6 +131,11 @@ class LocationScale(Forecast):
         value = weighted(self.scale, self._standard_crps(self._standardize(y)))
         return self._unless_point_mass(value, jnp.abs(y - self.loc))
 
+    def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
+        if not self._has_tail_integrals:
+            return super()._partial_crps(y, low, high)
+        return self._partition(low, y, high).squared_gaps([ZERO, ONE])
+
     def _edge(self, x: Array, *, bounded: bool) -> tuple[Edge, TailIntegrals]:
         """The edge at `x`, or a stack of them. It is `bounded` if no other edge is open."""
         point = jnp.where(jnp.isfinite(x), x - self.loc, 0.0)
@@ -133,7 +149,8 @@ class LocationScale(Forecast):
         log_tail = jnp.where(some, tails.log_tail, -jnp.inf)
         return Edge(point, is_left, log_tail, self.scale * tails.first, self.scale * second), tails
 
-    def _stretches(self, *edges: Limit) -> Stretches:
+    def _partition(self, *edges: Limit) -> Partition:
+        """The tails and their integrals at some increasing `edges`."""
         known = [edge for edge in edges if not is_open(edge)]
         points = jnp.broadcast_arrays(jnp.zeros(self.batch_shape, bool), *known)[1:]
         edge_at = partial(self._edge, bounded=len(known) == len(edges))
@@ -145,7 +162,7 @@ class LocationScale(Forecast):
             found = map(Edge, *map(jnp.unstack, stacked))
             centre = (jnp.broadcast_to(value, stacked.point.shape)[0] for value in tails.centre)
         unbounded = (jnp.isinf(edges[0]) | jnp.isinf(edges[-1])) & (edges[0] < edges[-1])
-        return Stretches(
+        return Partition(
             [None if is_open(edge) else next(found) for edge in edges],
             Centre(*(self.scale * value for value in centre)),
             diverges=unbounded & tails.heavy & (self.scale > 0),

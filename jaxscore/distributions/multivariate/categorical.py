@@ -11,6 +11,9 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.constraints import (
+    Constraints,
+)
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.numerics.elementary import log_sum_exp, safe_log
 
@@ -19,10 +22,13 @@ class Categorical(Forecast):
     """Probabilities of the categories 0, 1, ..., on the last axis.
 
     Both the probabilities and their logarithms are kept, since each loses something of the
-    other: the slope at a probability of zero, or the value far below the smallest float.
+    other: the derivative at a probability of zero, or the value far below the smallest float.
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"probs": 1, "log_probs": 1}
+    _constraints: ClassVar[Constraints] = {"probs": lambda p: p >= 0}
+    #: Whether scores take it for the probability of one event, and not of two categories.
+    _is_event: ClassVar[bool] = False
     probs: Array
     log_probs: Array
 
@@ -48,12 +54,12 @@ class Categorical(Forecast):
         return Ensemble(self._categories, weights=self.probs)
 
     @property
-    def _is_fused(self) -> bool:
+    def _is_parametric(self) -> bool:
         return True
 
     def _is_valid(self) -> Array:
         # The slack admits probabilities that were rounded before they got here.
-        return jnp.all(self.probs >= 0, -1) & (jnp.abs(jnp.sum(self.probs, -1) - 1) < 0.02)
+        return super()._is_valid() & (jnp.abs(jnp.sum(self.probs, -1) - 1) < 0.02)
 
     @property
     def _has_atoms(self) -> bool:
@@ -65,6 +71,11 @@ class Categorical(Forecast):
 
     def _support(self) -> tuple[Array, Array]:
         return self._as_ensemble._support()
+
+    def _with_indicators(self, y: Array) -> tuple["Categorical", Array, Array]:
+        """The forecast, `y` as one-hot vectors, and where both are valid."""
+        hits = self._categories == y[..., None]
+        return self, hits.astype(y.dtype), self._is_valid() & hits.any(-1)
 
     def _log_total(self, chosen: Array) -> Array:
         return log_sum_exp(jnp.where(chosen, self.log_probs, -jnp.inf))
@@ -102,10 +113,15 @@ class Categorical(Forecast):
 class Bernoulli(Categorical):
     """The two categories of an event: 0 if it fails and 1 if it happens."""
 
+    _is_event = True
+
     @classmethod
     def from_probability(cls, probability: Array) -> Self:
         """From the probability of the event."""
         return cls.from_probs(jnp.stack([1 - probability, probability], -1))
+
+    def _with_indicators(self, y: Array) -> tuple[Categorical, Array, Array]:
+        return self, jnp.stack([1 - y, y], -1), self._is_valid() & (y >= 0) & (y <= 1)
 
 
 class OneHotCategorical(Batched):
@@ -130,6 +146,9 @@ class OneHotCategorical(Batched):
     def log_prob(self, value: ArrayLike) -> Array:
         """The log probability of a one-hot vector."""
         return self.categorical.log_prob(self.category(value))
+
+    def _with_indicators(self, y: Array) -> tuple[Categorical, Array, Array]:
+        return self.categorical._with_indicators(self.category(y))
 
     def _log_power_integral(self, power: float) -> Array:
         return self.categorical._log_power_integral(power)

@@ -8,16 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla import fused
-from jaxscore._xla.fusion import isolated
+from jaxscore._xla import fused, isolated
 from jaxscore.numerics.elementary import zero_if_nan
-from jaxscore.numerics.samples.listed_pairs import Profile, with_slope, written_out
+from jaxscore.numerics.samples.listed_pairs import Profile, with_derivative, written_out
 
 _Two: TypeAlias = tuple[Array, Array]
 
 #: Writing out a sum over more variables takes too long to compile.
 MOST_UNROLLED = 128
-# A turn of the slopes' loop reads and writes all its totals, so it adds many partners to them.
+# A turn of the derivatives' loop reads and writes all its totals, so it adds many partners to them.
 _MOST_PARTNERS = 16
 
 
@@ -47,12 +46,13 @@ def value(profile: Profile, members: Array, shares: Array) -> Array:
         count = jnp.where(2 * turn == size, 0.5, 1.0)
         return total + count * share * profile(_squares(gaps, variables)), None
 
-    total, _ = lax.scan(add, jnp.zeros_like(members, shape=length), jnp.arange(1, size // 2 + 1))
+    zeros = jnp.zeros_like(members[..., 0] * shares, shape=length)
+    total, _ = lax.scan(add, zeros, jnp.arange(1, size // 2 + 1))
     return jnp.sum(shares * total.reshape(size, cases).T, -1)
 
 
 @partial(jax.jit, static_argnums=0)
-def slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
+def derivatives(profile: Profile, members: Array, shares: Array) -> tuple[Array, Array]:
     """Each turn pairs every member with the same few partners."""
     cases, size, _ = members.shape
     variables, rows = isolated(lambda: (zero_if_nan(members.T), shares.T))
@@ -68,12 +68,13 @@ def slopes(profile: Profile, members: Array, shares: Array) -> tuple[Array, Arra
         def gaps(first: int, count: int) -> Array:
             return variables[first : first + count, None] - others[first : first + count]
 
-        distances, pulls = fused(lambda: with_slope(profile, _squares(gaps, len(variables))))()
+        distances, pulls = fused(lambda: with_derivative(profile, _squares(gaps, len(variables))))()
         for j, share in enumerate(their_shares):
             by_member += share * pulls[j] * (variables - others[:, j])
             by_share += share * distances[j]
         return (by_member, by_share), None
 
-    zeros = jnp.zeros_like(variables), jnp.zeros_like(rows)
+    # Under `shard_map`, a total must vary between devices if either input does.
+    zeros = jnp.zeros_like(variables * rows), jnp.zeros_like(variables[0] * rows)
     (by_member, by_share), _ = lax.scan(add, zeros, (partners.swapaxes(0, 1), their_shares))
     return shares[..., None] * by_member.T, by_share.T

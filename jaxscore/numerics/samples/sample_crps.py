@@ -11,8 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla.fusion import isolated
-from jaxscore._xla.row_blocks import by_blocks
+from jaxscore._xla import by_blocks, by_platform, isolated
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.samples.bitonic import bitonic_sum
 from jaxscore.numerics.samples.member_pairs import MOST_PAIRED, count_below_less_above
@@ -88,9 +87,7 @@ def sample_crps(members: Array, y: Array, fair: float) -> Array:
     """
     weights = _Weights.of(members, fair)
     on_cpu = _by_blocks if members.shape[-1] > _LONGEST_NETWORK else _by_network
-    return lax.platform_dependent(
-        members, y, cpu=partial(on_cpu, weights), default=partial(_by_sort, weights)
-    )
+    return by_platform(members, y, cpu=partial(on_cpu, weights), default=partial(_by_sort, weights))
 
 
 @sample_crps.defjvp
@@ -101,11 +98,11 @@ def _sample_crps_jvp(
     size, side = members.shape[-1], jnp.sign(members - y[..., None])
     weights, is_long = _Weights.of(members, fair), size > MOST_PAIRED
     ranks = below_less_above(members) if is_long else count_below_less_above(members)
-    slopes = weights.outermost * side + weights.pair * ((size - 1) * side - ranks)
+    derivatives = weights.outermost * side + weights.pair * ((size - 1) * side - ranks)
     if is_long:
-        # The score is linear between ties, so its slopes give its value with no second sort.
-        value = jnp.sum(zero_if_nan(slopes) * (primals[0] - primals[1][..., None]), -1)
+        # The score is linear between ties, so its derivatives give its value with no second sort.
+        value = jnp.sum(zero_if_nan(derivatives) * (primals[0] - primals[1][..., None]), -1)
     else:
         value = sample_crps(*primals, fair)
-    slopes = jnp.where(jnp.isnan(value)[..., None], 0.0, slopes)
-    return value, jnp.sum(slopes * (dmembers - dy[..., None]), -1)
+    derivatives = jnp.where(jnp.isnan(value)[..., None], 0.0, derivatives)
+    return value, jnp.sum(derivatives * (dmembers - dy[..., None]), -1)

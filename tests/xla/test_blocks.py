@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxscore as js
-from jaxscore.distributions.batched import by_blocks_of_cases
-from jaxscore.scores import blocks
+from jaxscore._xla import by_blocks_of_cases, tuning
 
 RNG = np.random.default_rng(0)
 LOC, Y = RNG.normal(size=(2, 19))
@@ -29,14 +28,14 @@ def loops(monkeypatch):
         shapes.append(values.shape)
         return values
 
-    monkeypatch.setattr(blocks, "by_blocks_of_cases", watched)
+    monkeypatch.setattr(tuning, "by_blocks_of_cases", watched)
     return shapes
 
 
 @pytest.fixture
 def in_blocks_of(monkeypatch):
     def resize(cases):
-        monkeypatch.setattr(blocks, "_CASES_A_BLOCK", cases)
+        monkeypatch.setattr(tuning, "_CASES_A_BLOCK", cases)
         jax.clear_caches()
 
     yield resize
@@ -65,11 +64,11 @@ def test_blocks_change_no_score_or_gradient(score, loops, in_blocks_of):
         in_blocks_of(size)
         return jax.jit(jax.grad(total, (0, 1), has_aux=True))(LOC, 0.7)
 
-    (slopes, values), (expected_slopes, expected) = run(4), run(math.inf)
+    (derivatives, values), (expected_derivatives, expected) = run(4), run(math.inf)
     assert loops == [values.shape]
     assert_allclose(values, expected, rtol=1e-8)
-    assert np.isfinite(np.hstack(slopes)).all()
-    assert_allclose(np.hstack(slopes), np.hstack(expected_slopes), rtol=1e-7)
+    assert np.isfinite(np.hstack(derivatives)).all()
+    assert_allclose(np.hstack(derivatives), np.hstack(expected_derivatives), rtol=1e-7)
 
 
 def test_what_blocks_would_spoil_or_slow_runs_at_once(loops, in_blocks_of):

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxscore._xla.dataflow import Step
 from jaxscore._xla.fusion import exceeds
-from jaxscore._xla.scheduling import CHEAP, COSTLY, ELEMENTWISE
+from jaxscore._xla.primitives.dataflow import Step
+from jaxscore._xla.primitives.scheduling import CHEAP, COSTLY, ELEMENTWISE
 
 # With more results than this, XLA does not vectorise a kernel.
 _MOST_RESULTS = 14
@@ -26,7 +26,7 @@ class Kernel(NamedTuple):
     repeated: list[Step]
 
     @property
-    def needs_wall(self) -> bool:
+    def needs_barrier(self) -> bool:
         """Whether XLA, left alone, would break it up or copy it into its readers."""
         if len(self.stored) > 1:
             return True

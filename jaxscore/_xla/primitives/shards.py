@@ -15,13 +15,13 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxscore._core.arrays import is_array, replace_leaves
-from jaxscore._xla import programs
+from jaxscore._xla.primitives import programs
 
 P = ParamSpec("P")
 
 
 def per_shard(function: Callable[P, Array]) -> Callable[P, Array]:
-    """`function`, whose result depends on all its arrays, made fit for `jax.shard_map`."""
+    """`function`, traced on arrays whose types name no axis of the mesh."""
 
     @functools.wraps(function)
     def unnamed(*args: P.args, **kwargs: P.kwargs) -> Array:

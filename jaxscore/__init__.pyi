@@ -38,6 +38,7 @@ from .distributions.families.two_piece_exponential import TwoPieceExponential as
 from .distributions.families.two_piece_normal import TwoPieceNormal as TwoPieceNormal
 from .distributions.families.uniform import Uniform as Uniform
 from .distributions.multivariate.ensemble import MultivariateEnsemble as MultivariateEnsemble
+from .models.adaptive import Adaptive as Adaptive
 from .models.emos import EMOS as EMOS
 from .models.emos import Inflation as Inflation
 from .models.garch import APARCH as APARCH
@@ -45,6 +46,7 @@ from .models.garch import EGARCH as EGARCH
 from .models.garch import GARCH as GARCH
 from .models.garch import RiskMetrics as RiskMetrics
 from .models.mdn import MDN as MDN
+from .models.network.model import VolatilityNetwork as VolatilityNetwork
 from .models.unconditional import Unconditional as Unconditional
 from .regions.base import Region as Region
 from .regions.kinds import Above as Above

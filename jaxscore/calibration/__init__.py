@@ -7,6 +7,7 @@ A missing `y` makes the result for its series NaN unless `skip_missing=True`. An
 of an observed case always does, as does a series with no observation.
 """
 
+from jaxscore.calibration.adaptation import Adaptation, adapt
 from jaxscore.calibration.dependence import Correlogram, correlogram, ljung_box, multi_step
 from jaxscore.calibration.faults import Finding
 from jaxscore.calibration.histograms import (
@@ -34,6 +35,7 @@ from jaxscore.calibration.uniformity import (
 )
 
 __all__ = [
+    "Adaptation",
     "ChiSquaredResult",
     "Correlogram",
     "Cusum",
@@ -42,6 +44,7 @@ __all__ = [
     "Recalibrated",
     "Report",
     "TestResult",
+    "adapt",
     "anderson_darling",
     "anderson_darling_critical_value",
     "berkowitz",

@@ -23,6 +23,8 @@ class Model(abc.ABC):
     is_time_series: ClassVar[bool] = False
     #: Whether `apply` takes inputs with NaN, and columns that stand for categories or for gaps.
     _takes_any_table: ClassVar[bool] = False
+    #: Whether a series' past enters only through features that no parameter changes.
+    _has_features: ClassVar[bool] = False
 
     @abc.abstractmethod
     def init(self, key: Array | None, y: Any, x: Any = None) -> tuple[PyTree, PyTree]:
@@ -51,6 +53,20 @@ class Model(abc.ABC):
         """Raise `ValueError` if the model cannot be fitted to these finite data."""
         if np.ptp(y) == 0:
             raise ValueError(f"`y` has no variance: every value is {y.flat[0]}.")
+
+    @property
+    def _trainee(self) -> "Model":
+        """The model that `fit` trains in this one's place, on the same `params` and `stats`."""
+        return self
+
+    @property
+    def _batch_size(self) -> int | None:
+        """The rows in a minibatch by default; None for all."""
+        return None
+
+    def _as_regression(self, stats: PyTree, y: Array) -> tuple["Model", PyTree]:
+        """If it `_has_features`: the regression on them that gives its forecasts, and them."""
+        raise NotImplementedError
 
     def _hold(self, params: PyTree, stats: PyTree, values: Coefficients, *, far: bool) -> PyTree:
         """`params`, moved to where some coefficients take given `values`: see `solve_for`."""

@@ -29,6 +29,11 @@ class SeriesModel(Model):
 
     is_time_series: ClassVar[bool] = True
 
+    @property
+    def _takes_panels(self) -> bool:
+        """Whether `y` may be (days, series), with each series filtered by itself."""
+        return False
+
     def coefficients(self, params: PyTree, stats: PyTree) -> PyTree:
         """What the other methods are given: by default, `params` as they are."""
         return params

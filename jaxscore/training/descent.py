@@ -94,8 +94,10 @@ class Descent:
         last_look = (state.step - 1) // CHECK_EVERY * CHECK_EVERY
         return last_look - state.best_step >= self.patience
 
-    def _uses_minibatches(self, task: Task) -> bool:
-        return self.batch_size is not None and self.batch_size < task.training.rows
+    def _minibatch_size(self, task: Task) -> int | None:
+        """None if each step sees all the cases."""
+        size = self.batch_size or task.objective.model._batch_size
+        return size if size is not None and size < task.training.rows else None
 
     def begin(self, task: Task) -> _State:
         """The state before the first step."""
@@ -116,10 +118,9 @@ class Descent:
                 look = partial(_validate, task)
                 state = lax.cond(state.step % CHECK_EVERY == 0, look, lambda state: state, state)
             batch = task.training
-            if self._uses_minibatches(task):
+            if size := self._minibatch_size(task):
                 assert task.key is not None
-                key = jax.random.fold_in(task.key, state.step)
-                batch = batch.minibatch(key, self.batch_size or batch.rows)
+                batch = batch.minibatch(jax.random.fold_in(task.key, state.step), size)
             evaluate = jax.value_and_grad(_penalized, has_aux=True)
             (value, (loss, unit)), gradient = evaluate(state.trainable, task, batch)
             extra = optimizers.extra_arguments(
@@ -153,7 +154,7 @@ class Descent:
             history = history | {"validation_loss": looks}
         gradient, (loss, unit) = jax.grad(_penalized, has_aux=True)(trainable, task, task.training)
         tolerance = kink_tolerance(task.training)
-        if self._uses_minibatches(task) or count_parameters(trainable) > FEW_PARAMETERS:
+        if self._minibatch_size(task) or count_parameters(trainable) > FEW_PARAMETERS:
             # These never come to rest; a gradient within the sample's own standard error will do.
             tolerance = jnp.maximum(tolerance, jnp.minimum(task.training.size**-0.5, 0.05))
         flat = _free_gradient_norm(gradient, state.trainable, task) <= tolerance * unit

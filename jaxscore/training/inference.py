@@ -79,8 +79,10 @@ def standard_errors(
     """
     assert record.score is not None
     assert record.training is not None
-    data = record.training.made_safe()
-    task = Task(Objective(model, record.score), params, stats, record.fixed, data)
+    task = Task(
+        Objective(model, record.score), params, stats, record.fixed, record.training
+    ).prepared()
+    data = task.training
     point, unravel = ravel_pytree(without_settings(params))
     weights = data.frequencies.astype(point.dtype)
 

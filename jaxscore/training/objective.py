@@ -137,6 +137,18 @@ class Task(NamedTuple):
     validation: Dataset | None = None
     key: Array | None = None
 
+    def prepared(self) -> "Task":
+        """The task as it is trained: safe in every row, and with any features worked out once."""
+        model, datasets = self.objective.model._trainee, {}
+        trained = model
+        for name in ("training", "validation"):
+            if (data := getattr(self, name)) is not None:
+                datasets[name] = data = data.made_safe()
+                if model._has_features:
+                    trained, features = model._as_regression(self.stats, data.y)
+                    datasets[name] = replace(data, x=features, ordered=False)
+        return self._replace(objective=replace(self.objective, model=trained), **datasets)
+
     def params_at(self, trainable: PyTree) -> PyTree:
         """`params` with these floating-point arrays, and the fixed coefficients in place."""
         params = with_floats(self.params, trainable)

@@ -65,7 +65,7 @@ class Plan:
         for name, value in {"steps": steps, "batch_size": batch_size, "patience": patience}.items():
             if value is not None:
                 check_count(name, value, 1)
-        if batch_size is not None and model.is_time_series:
+        if batch_size is not None and model.is_time_series and not model._trainee._has_features:
             raise ValueError("A time series cannot be cut into minibatches: drop `batch_size`.")
         if patience is not None and not validates:
             raise ValueError("`patience` needs `validation` data to watch.")
@@ -139,12 +139,10 @@ def _begin(
     batch_key = None
     if isinstance(plan.method, Descent):
         key, batch_key = jax.random.split(jax.random.key(0) if key is None else key)
-    training, validation = (
-        training.made_safe(),
-        None if validation is None else validation.made_safe(),
-    )
-    params, stats = initialize(plan.model, key, training, start)
-    task = Task(plan.objective, params, stats, start.fixed, training, validation, batch_key)
+    params, stats = initialize(plan.model, key, training.made_safe(), start)
+    task = Task(
+        plan.objective, params, stats, start.fixed, training, validation, batch_key
+    ).prepared()
     return Packed.of(task), plan.method.begin(task)
 
 

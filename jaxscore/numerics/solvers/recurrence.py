@@ -61,3 +61,17 @@ def linear_recurrence(weights: Array, drive: Array) -> Array:
         lambda _, drive: solve(forward, drive, reverse=False),
         lambda _, drive: solve(weights, drive, reverse=True),
     )
+
+
+def decaying_sums(decays: Array, drive: Array) -> Array:
+    """Solve v[t] = decays[t] v[t - 1] + drive[t] for each entry of the other axes, from rest."""
+
+    def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
+        return early[0] * late[0], early[1] * late[0] + late[1]
+
+    def step(total: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        return (given[0] * total + given[1],) * 2
+
+    if fusion.on_cpu():
+        return lax.scan(step, jnp.zeros(drive.shape[1:], drive.dtype), (decays, drive))[1]
+    return lax.associative_scan(compose, (decays, drive))[1]

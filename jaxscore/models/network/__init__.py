@@ -1,0 +1,1 @@
+"""One small network that forecasts any series of returns from averages of its past."""

@@ -12,6 +12,7 @@ from .distributions.adapters.conversion import as_forecast as as_forecast
 from .distributions.base import Forecast as Forecast
 from .distributions.derived.censored import Censored as Censored
 from .distributions.derived.mixture import Mixture as Mixture
+from .distributions.derived.pool import Pool as Pool
 from .distributions.derived.truncated import Truncated as Truncated
 from .distributions.empirical.ensemble import Ensemble as Ensemble
 from .distributions.empirical.kernel_density import kernel_density as kernel_density

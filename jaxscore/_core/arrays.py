@@ -1,7 +1,7 @@
 """Turning what users pass into floating-point arrays, and taking pytrees of them apart."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeAlias, TypeVar
 
 import jax
@@ -43,17 +43,6 @@ def as_float(value: ArrayLike, name: str) -> Array:
         return array
     # Multiplying by a Python float keeps counts from deciding the precision.
     return array * 1.0
-
-
-def as_inputs(x: Any, name: str = "x") -> PyTree:
-    """Convert an array-like, or a dict or tuple of them. Integers may be indices, and stay."""
-    if isinstance(x, Mapping):
-        return {key: as_inputs(value, name) for key, value in x.items()}
-    if isinstance(x, tuple) and not any(np.isscalar(value) for value in x):
-        return tuple(as_inputs(value, name) for value in x)
-    if x is None or (is_array(x) and not np.ma.isMaskedArray(x) and x.dtype.kind in "iub"):
-        return x
-    return as_float(x, name)
 
 
 def take_rows(tree: PyTree, rows: Any) -> PyTree:

@@ -1,5 +1,7 @@
 """Missing values (NaN) in arrays whose first axis runs over the cases."""
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,8 +9,10 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import PyTree, is_float, is_readable
 
+A = TypeVar("A", Array, np.ndarray)
 
-def by_row(values: Array, like: Array) -> Array:
+
+def by_row(values: A, like: Array | np.ndarray) -> A:
     """`values`, with new last axes so that it lines up with the first axes of `like`."""
     return values.reshape(values.shape + (1,) * (like.ndim - values.ndim))
 

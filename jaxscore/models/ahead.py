@@ -1,6 +1,7 @@
 """Looking past the end of a series: the next day, and simulated paths."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -27,6 +28,8 @@ class FilteredState:
     y: Array
     past_x: PyTree
     past_states: PyTree
+    #: Which series of a panel this is.
+    series: Array | None = None
 
     @classmethod
     def after(
@@ -57,6 +60,7 @@ class FilteredState:
     def paths(self, key: Array, count: int, bootstrap: bool) -> Array:
         """Simulated futures, with the days on the first axis and `count` members on the last."""
         model, coefficients, shape = self.model, self.coefficients, (self.horizon, count)
+        key = key if self.series is None else jax.random.fold_in(key, self.series)
         if bootstrap:
             innovations = self._resampled_residuals(key, shape)
         else:
@@ -72,3 +76,25 @@ class FilteredState:
             return lax.scan(day, self.state, (self.future_x, innovations))[1]
 
         return jax.vmap(path, 1, -1)(innovations)
+
+
+def look_ahead(
+    view: Callable[..., Any],
+    model: SeriesModel,
+    params: PyTree,
+    stats: PyTree,
+    y: Array,
+    x: Any,
+    horizon: int,
+    *options: Any,
+) -> Any:
+    """`view(filtered_state, *options)`, for a series or for each one of a panel."""
+
+    def of_series(y: Array, series: Array | None) -> Any:
+        filtered = FilteredState.after(model, params, stats, y, x, horizon)
+        return view(replace(filtered, series=series), *options)
+
+    if not (model._takes_panels and y.ndim == 2):
+        return of_series(y, None)
+    after_days = int(view is FilteredState.paths)
+    return jax.vmap(of_series, (1, 0), after_days)(y, jnp.arange(y.shape[1]))

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, as_inputs, common_precision
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore._core.missing import blank_rows, complete_rows, fill_forward
 from jaxscore.calibration.transform import pit
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.batched import Batched
 from jaxscore.models.base import Model
+from jaxscore.models.inputs import as_inputs
 
 
 class SeriesModel(Model):

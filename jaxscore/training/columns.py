@@ -1,6 +1,5 @@
 """The columns of a table of inputs, kept so that later tables are read in the same way."""
 
-from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ import numpy as np
 from jaxscore._core.arrays import as_float, is_readable
 from jaxscore._core.warnings import warn
 from jaxscore.models.base import Model
+from jaxscore.models.inputs import map_inputs
 
 
 def _is_frame(table: Any) -> bool:
@@ -133,14 +133,6 @@ class Columns(NamedTuple):
 Schema: TypeAlias = tuple[tuple[str, Columns], ...]
 
 
-def _map_tables(function: Callable[[str, Any], Any], x: Any, path: str = "x") -> Any:
-    if isinstance(x, Mapping):
-        return {key: _map_tables(function, part, f"{path}.{key}") for key, part in x.items()}
-    if isinstance(x, tuple) and not any(np.isscalar(part) for part in x):
-        return tuple(_map_tables(function, part, f"{path}.{i}") for i, part in enumerate(x))
-    return None if x is None else function(path, x)
-
-
 def describe_inputs(model: Model, x: Any, case_axes: int = 1) -> Schema:
     """What must be remembered of the training inputs."""
     found = {}
@@ -148,7 +140,7 @@ def describe_inputs(model: Model, x: Any, case_axes: int = 1) -> Schema:
     def describe(path: str, table: Any) -> None:
         found[path] = Columns.of(table, any_table=model._takes_any_table, case_axes=case_axes)
 
-    _map_tables(describe, x)
+    map_inputs(describe, x)
     return tuple((path, c) for path, c in found.items() if c.names or c.categories or c.flagged)
 
 
@@ -162,7 +154,7 @@ def read_inputs(schema: Schema, x: Any, name: str = "x") -> Any:
         columns = known.get(path, known.get(aliases.get(path, path)))
         return table if columns is None else columns.read(table)
 
-    return _map_tables(read, x, name)
+    return map_inputs(read, x, name)
 
 
 def is_dated_frame(table: Any) -> bool:

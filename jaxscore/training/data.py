@@ -13,16 +13,16 @@ from jaxscore._core.arrays import (
     Packed,
     PyTree,
     as_float,
-    as_inputs,
     is_array,
     is_float,
     is_readable,
     take_rows,
 )
-from jaxscore._core.missing import complete_rows, may_be_missing
+from jaxscore._core.missing import by_row, complete_rows, may_be_missing
 from jaxscore._core.warnings import warn
 from jaxscore.distributions.batched import Parameterised
 from jaxscore.models.base import Model
+from jaxscore.models.inputs import as_inputs
 from jaxscore.training.columns import Schema, describe_inputs, read_inputs
 from jaxscore.training.dataset import Dataset
 
@@ -38,6 +38,10 @@ def as_score_arg(value: Any, name: str) -> Any:
         if is_table
         else value
     )
+
+
+def _is_region_or_forecast(value: Any) -> bool:
+    return isinstance(value, Parameterised)
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
@@ -134,16 +138,16 @@ def _check_values(model: Model, data: Dataset, skip_missing: bool) -> None:
         np.full(data.rows, skip_missing) if data.weights is None else skip_missing | (weights == 0)
     )
     for name, value in {"y": data.y, "x": data.x, **data.case_args}.items():
-        for array in filter(is_float, jax.tree.leaves(value)):
-            may_lack = excused | (name == "x" and model._takes_any_table)
-            gaps = np.isnan(array) & may_lack.reshape(-1, *(1,) * (array.ndim - 1))
-            if name in data.case_args:
-                array = np.where(np.isinf(array), 0, array)  # A region may have no end.
-            else:
-                check_finite(np.where(np.isnan(array), 0, array), name)
-            check_finite(
-                np.where(gaps, 0, array), name, "Pass `skip_missing=True` to leave such cases out."
-            )
+        may_lack = excused | (name == "x" and model._takes_any_table)
+        for part in jax.tree.leaves(value, is_leaf=_is_region_or_forecast):
+            # A bound, or the degrees of freedom of a t, may well be infinite.
+            may_be_infinite = name in data.case_args or _is_region_or_forecast(part)
+            for array in filter(is_float, jax.tree.leaves(part)):
+                gaps = np.isnan(array)
+                if not may_be_infinite:
+                    check_finite(np.where(gaps, 0, array), name)
+                remedy = "Pass `skip_missing=True` to leave such cases out."
+                check_finite(np.where(gaps & ~by_row(may_lack, array), np.nan, 0), name, remedy)
 
 
 def check_model(model: Model, data: Dataset) -> None:
@@ -170,6 +174,15 @@ def as_dataset(
 ) -> Dataset:
     """Gather the arguments of `fit`. Shapes are always checked, and values when at hand."""
     labelled, y, inputs = y, as_float(y, "y"), as_inputs(x)
+    inputs = jax.tree.map(
+        lambda part: (
+            part.broadcast_to(y.shape)
+            if _is_region_or_forecast(part) and not part.batch_shape
+            else part
+        ),
+        inputs,
+        is_leaf=_is_region_or_forecast,
+    )
     check_shapes(y, inputs)
     case_args, shared_args = _split_score_args(score_args, y)
     _check_labels(labelled, {"x": x, "weights": weights, **(score_args or {})})

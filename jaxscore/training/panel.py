@@ -11,12 +11,12 @@ from jaxscore._core.arrays import (
     ArrayLike,
     PyTree,
     as_float,
-    as_inputs,
     is_readable,
     take_rows,
 )
 from jaxscore._core.missing import may_be_missing
 from jaxscore.models.base import Model
+from jaxscore.models.inputs import as_inputs
 from jaxscore.training.columns import Columns, Schema, describe_inputs, is_dated_frame, read_inputs
 from jaxscore.training.data import (
     ScoreArgs,

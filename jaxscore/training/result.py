@@ -15,7 +15,6 @@ from jaxscore._core.arrays import (
     ArrayLike,
     PyTree,
     as_float,
-    as_inputs,
     is_array,
     is_float,
     is_readable,
@@ -28,9 +27,10 @@ from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.models.ahead import FilteredState
+from jaxscore.models.ahead import FilteredState, look_ahead
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
+from jaxscore.models.inputs import as_inputs
 from jaxscore.models.series import SeriesModel
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.moments import Moments, moments
@@ -205,7 +205,7 @@ class Fit:
         """Simulate the days after `y`, as an ensemble with one case a day.
 
         Args:
-            y: The series so far.
+            y: The series so far. Those of a panel are simulated independently of each other.
             x: Any regressors, with `horizon` more rows than `y`.
             horizon: How many days to simulate.
             key: The source of randomness.
@@ -382,4 +382,4 @@ def _ahead(
         y = y.astype(
             jnp.result_type(*filter(is_float, jax.tree.leaves((fit.params, fit.stats))), float)
         )
-    return view(FilteredState.after(fit.model, fit.params, fit.stats, y, x, horizon), *options)
+    return look_ahead(view, fit.model, fit.params, fit.stats, y, x, horizon, *options)

@@ -11,9 +11,11 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, Packed, PyTree, as_float, is_readable, without_settings
 from jaxscore._core.options import accepted_by
 from jaxscore._xla import jit_arrays
+from jaxscore.distributions.derived.pool import Pool
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
 from jaxscore.models.function import FunctionModel
+from jaxscore.models.pooling import Pooling
 from jaxscore.training.dataset import Dataset
 
 #: A model, or a function `(params, x) -> forecast`.
@@ -26,6 +28,10 @@ def as_model(model: Any, params: PyTree) -> Model:
     """Read the first argument of `fit`: a model, or a function with starting `params`."""
     if isinstance(model, Model):
         return model
+    if model is Pool:
+        return Pooling() if params is None else FunctionModel(Pool)
+    if isinstance(model, Pool):
+        raise TypeError("To train a pool's weights, call `js.fit(js.Pool, y, forecasts, score)`.")
     if isinstance(model, type) or not callable(model):
         raise TypeError(
             f"`model` must be a model such as `js.GARCH()`, or a function, but it is {model!r}."

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxscore._core.arrays import is_array
-from jaxscore.models.catalogue import BUILT_IN
+from jaxscore.models.catalogue import BUILT_IN, SCORES
 
 _KIND, _FORMAT = "jaxscore fit", 2
 #: The attributes of a fit, and of its inference data, that are saved under their own names.
@@ -48,6 +48,8 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if dataclasses.is_dataclass(value) and type(value) in BUILT_IN.values():
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         return {"built_in": type(value).__name__, "fields": _encode(fields, arrays)}
+    if names := [name for name, score in SCORES.items() if score is value]:
+        return {"score": names[0]}
     return {"own": getattr(value, "__name__", type(value).__name__)}
 
 
@@ -66,6 +68,8 @@ def _decode(node: Any, arrays: Any, argument: str) -> Any:
             return tuple(_decode(item, arrays, argument) for item in items)
         case {"built_in": name, "fields": fields}:
             return BUILT_IN[name](**_decode(fields, arrays, argument))
+        case {"score": name}:
+            return SCORES[name]
         case {"own": name}:
             raise ValueError(
                 f"The saved fit uses your own {name}, and files hold no code. Pass `{argument}=` "

@@ -22,6 +22,9 @@ RECIPES = {
     "inflation": (js.Inflation(), X, {}),
     "unconditional": (js.Unconditional("t"), None, {}),
     "empirical": (js.Unconditional("empirical"), None, {"score": js.crps}),
+    "adaptive": (js.Adaptive(js.GARCH(), rate=0.01, score=js.crps), None, {"steps": 5}),
+    "network": (js.VolatilityNetwork((2,), "normal"), None, {"steps": 20}),
+    "pool": (js.Pool, [js.Normal(X[:, 0], 1), js.Laplace(X[:, 1], 1)], {}),
     "many": (js.GARCH(), None, {"starts": 2}),
 }
 
@@ -39,8 +42,8 @@ def read(name, fit):
     found["quantiles"] = np.atleast_1d(forecast.quantile(0.1))[..., ::17]
     if fit.model.is_time_series:
         found["next"] = fit.forecast_next(Y[:-1], x).quantile(0.1)
-    if name == "mdn":
+    if fit.validation_loss is not None:
         found["validation_loss"] = fit.validation_loss
-    else:
+    if "estimate" in (fit[0] if name == "many" else fit).summary():
         found |= {"coefficients": fit.coefficients, "errors": fit.standard_errors()}
     return jax.tree.map(lambda array: np.asarray(array).tolist(), found)

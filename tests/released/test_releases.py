@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import jaxscore as js
 from jaxscore.models.catalogue import BUILT_IN
+from jaxscore.training.start import as_model
 from tests.released import fits, interface
 
 HERE = Path(__file__).parent
@@ -49,12 +50,12 @@ def test_every_released_file_opens_whole(path, tmp_path):
     expected = json.loads(path.with_name("fits.json").read_text())[path.stem]
     js.load(path).save(tmp_path / "again")
     for fit in (js.load(path), js.load(tmp_path / "again")):
-        assert fit.model == fits.RECIPES[path.stem][0]
+        assert fit.model == as_model(fits.RECIPES[path.stem][0], None)
         found = fits.read(path.stem, fit)
         jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9), found, expected)
 
 
 def test_the_recipes_name_every_class_in_the_catalogue():
-    models = [model for model, _, _ in fits.RECIPES.values()]
+    models = [as_model(model, None) for model, _, _ in fits.RECIPES.values()]
     parts = [getattr(model, field.name) for model in models for field in dataclasses.fields(model)]
     assert {type(part) for part in models + parts} >= set(BUILT_IN.values())

@@ -1,7 +1,7 @@
 """Finite mixtures of any family."""
 
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Callable, Mapping
+from typing import ClassVar, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,20 +12,21 @@ from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore._xla import fused
 from jaxscore.distributions.adapters.reading import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.derived.blend import Blend
 from jaxscore.distributions.families.normal import Normal
 from jaxscore.distributions.integrals import LogFunction
 from jaxscore.distributions.pointwise import Limit
-from jaxscore.numerics.elementary import log_from_smaller, log_sum_exp, weighted
+from jaxscore.numerics.elementary import log_sum_exp
 from jaxscore.numerics.solvers.quadrature import Measure
-from jaxscore.numerics.special.log_average import log_average
 from jaxscore.numerics.special.normal_mixture import mixture_crps
+
+T = TypeVar("T")
 
 # Quadrature finds the other components by itself, and its cost stays linear in their number.
 _MOST_KNOTS = 32
 
 
-class Mixture(BothTails):
+class Mixture(Blend):
     """A weighted mixture of forecasts.
 
     Args:
@@ -39,7 +40,6 @@ class Mixture(BothTails):
     """
 
     _own_axes: ClassVar[Mapping[str, int]] = {"logits": 1, "components": 1}
-    logits: Array
     components: Forecast
 
     def __init__(self, logits: ArrayLike, components: ForecastLike) -> None:
@@ -56,29 +56,11 @@ class Mixture(BothTails):
         self._store(logits=logits, components=components)
 
     @property
-    def weights(self) -> Array:
-        """The probability of each component."""
-        return jax.nn.softmax(self.logits)
+    def _parts(self) -> tuple[Forecast, ...]:
+        return (self.components,)
 
-    def _is_valid(self) -> Array:
-        admissible = self.components._is_valid() & (self.logits < jnp.inf)
-        return jnp.all(admissible, -1) & jnp.any(jnp.isfinite(self.logits), -1)
-
-    @property
-    def _has_atoms(self) -> bool:
-        return self.components._has_atoms
-
-    @property
-    def _is_count(self) -> bool:
-        return self.components._is_count
-
-    @property
-    def _has_density(self) -> bool:
-        return self.components._has_density
-
-    @property
-    def _has_smooth_density(self) -> bool:
-        return self.components._has_smooth_density
+    def _each(self, function: Callable[..., T], *points: Array) -> T:
+        return function(self.components, *(point[..., None] for point in points))
 
     def _knots(self) -> Array:
         knots = self.components._knots()
@@ -88,56 +70,6 @@ class Mixture(BothTails):
             return knots
         knots = jnp.sort(jnp.where(jnp.isfinite(knots), knots, knots[..., :1]))
         return knots[..., np.linspace(0, knots.shape[-1] - 1, _MOST_KNOTS).astype(int)]
-
-    def _support(self) -> tuple[Array, Array]:
-        low, high = (jnp.asarray(end, self.dtype) for end in self.components._support())
-        used = self.logits > -jnp.inf
-        return jnp.where(used, low, jnp.inf).min(-1), jnp.where(used, high, -jnp.inf).max(-1)
-
-    def _log_average(self, log_values: Array) -> Array:
-        return log_average(self.logits, log_values)
-
-    def _log_prob(self, x: Array) -> Array:
-        log_probs = self.components._log_prob(x[..., None])
-        if self._has_atoms and not self._is_count:
-            # Beside a point mass, the other components' densities count for nothing.
-            outweighed = self._is_atom(x)[..., None] & ~self.components._is_atom(x[..., None])
-            log_probs = jnp.where(outweighed, -jnp.inf, log_probs)
-        return self._log_average(log_probs)
-
-    def _is_atom(self, x: Array) -> Array:
-        x = x[..., None]
-        possible = self.logits + self.components._log_prob(x) > -jnp.inf
-        return jnp.any(self.components._is_atom(x) & possible, -1)
-
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        below, above = map(self._log_average, self.components._log_tails(x[..., None]))
-        return log_from_smaller(below, above), log_from_smaller(above, below)
-
-    def _log_side(self, x: Array, upper: Array) -> Array:
-        return self._log_average(self.components._log_side(x[..., None], upper[..., None]))
-
-    def _average(self, values: Array) -> Array:
-        return jnp.sum(weighted(self.weights, values), -1)
-
-    def _moments(self, count: int) -> list[Array]:
-        means, *higher = self.components._moments(count)
-        moments = [self._average(means)]
-        offsets = means - moments[0][..., None]
-        if count > 1:
-            moments.append(self._average(higher[0] + offsets**2))
-        if count > 2:
-            moments.append(self._average(higher[1] + weighted(offsets, 3 * higher[0] + offsets**2)))
-        return moments
-
-    def _mean(self) -> Array:
-        return self._moments(1)[0]
-
-    def _variance(self) -> Array:
-        return self._moments(2)[1]
-
-    def _shortfall(self, x: Array) -> Array:
-        return self._average(self.components._shortfall(x[..., None]))
 
     @fused
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
@@ -180,9 +112,7 @@ class Mixture(BothTails):
     def _sample_n(self, key: Array, n: int) -> Array:
         choice_key, draw_key = jax.random.split(key)
         components = self.broadcast_to(self.batch_shape).components
-        choice = jax.random.categorical(choice_key, self.logits, shape=(n, *self.batch_shape))
-        draws = components._sample_n(draw_key, n)
-        return jnp.take_along_axis(draws, choice[..., None], -1)[..., 0]
+        return self._choose(choice_key, components._sample_n(draw_key, n))
 
 
 def _log_overlap(log_weights: Array, normals: Normal) -> Array:

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, as_inputs, common_precision
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore._core.missing import blank_rows, complete_rows, fill_forward, may_be_missing
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.coefficients import Coefficients
+from jaxscore.models.inputs import as_inputs
 from jaxscore.models.series import SeriesModel, blank_unknown
 from jaxscore.models.statistics import observed_moments
 from jaxscore.models.volatility.innovations import Innovation

@@ -23,7 +23,8 @@ nav:
   - Forecasts and scores: [forecasts.md, scores.md, multivariate.md]
   - Judging: [calibration.md, comparison.md]
   - Models and training:
-      [training.md, data.md, choosing-a-training-score.md, volatility.md, series-models.md, regression.md, pareto.md, scaling.md]
+      [training.md, data.md, choosing-a-training-score.md, volatility.md, network.md, adaptation.md,
+       series-models.md, regression.md, deep-ensembles.md, pareto.md, scaling.md]
   - Command line: [command-line.md, files.md]
   - Background: [precision.md, performance.md, migrating.md, architecture.md]
   - Reproductions:

@@ -94,10 +94,13 @@ def other_fits(name: str, y: np.ndarray, quick: bool) -> dict[str, js.Fit]:
         "+ coverage": penalized(js.surrogates.coverage, level=VAR_LEVELS),
     }
     rows = [("normal", score) for score in scores] + [("skewt", s) for s in list(scores)[:4]]
-    return {
+    fits = {
         f"{dist}, {score}": js.fit(MODELS[name](dist=dist), y, score=scores[score])
         for dist, score in (rows[:2] if quick else rows)
     }
+    gjr = js.GARCH(o=1, dist="skewt")
+    adapted = {} if quick else {"skewt GJR": gjr, "skewt GJR, adapted": js.Adaptive(gjr)}
+    return fits | {row: js.fit(model, y) for row, model in adapted.items()}
 
 
 def judge(forecasts: dict[str, js.Forecast], y: np.ndarray) -> pd.DataFrame:

@@ -86,7 +86,7 @@ class Adaptation:
     def update(
         self, state: AdaptationState, forecast: ForecastLike, y: ArrayLike
     ) -> AdaptationState:
-        """The state after the outcome `y` of today's uncorrected `forecast`. NaN changes nothing."""
+        """The state after today's uncorrected `forecast` and its outcome. NaN changes nothing."""
         return _update(self, state, *as_cases(_as_continuous(forecast), y))
 
     def _step(
@@ -98,6 +98,10 @@ class Adaptation:
 
         def total(offsets: Array) -> tuple[Array, Array]:
             losses = self.score(Warped(base, offsets, median, spread), y)
+            if jnp.shape(losses) != y.shape:
+                raise ValueError(
+                    f"`score` must score each case, but it has shape {jnp.shape(losses)}."
+                )
             return jnp.sum(losses), losses
 
         gradient, losses = jax.grad(total, has_aux=True)(state.offsets)

@@ -19,6 +19,7 @@ from jaxscore.cli.options import (
     SCORE_HELP,
     SERIES_OPTIONS,
     TABLE_OPTIONS,
+    Adapt,
     File,
     Json,
     Levels,
@@ -86,7 +87,10 @@ def _order(name: str, text: str) -> Any:
 def fit(
     file: File,
     model: Annotated[str, Option(help=MODEL_HELP)] = "garch",
-    dist: Annotated[str, Option(help=DIST_HELP)] = "normal",
+    dist: Annotated[
+        str | None, Option(help=DIST_HELP, show_default="normal; skewt for the network")
+    ] = None,
+    adapt: Adapt = False,
     score: Annotated[str, Option(help=SCORE_HELP)] = "log",
     region: Annotated[str, Option(help=f"For weighted scores: {REGION_HELP}")] = LOSS_TAIL,
     holdout: Annotated[int, Option(min=0, help="Judge the fit on this many last days.")] = 0,
@@ -103,7 +107,10 @@ def fit(
     **reading: Any,
 ) -> None:
     """Fit a volatility model, and give the next day's risk."""
-    model, dist = choose("--model", model, MODELS), choose("--dist", dist, DISTS)
+    model, dist = (
+        choose("--model", model, MODELS),
+        None if dist is None else choose("--dist", dist, DISTS),
+    )
     score, place = choose("--score", score, SCORES), choices.parse_region(region)
     levels = choices.parse_tail_levels(level or _LEVELS)
     check_destinations(save, report, inputs=(file,))
@@ -112,7 +119,9 @@ def fit(
     from jaxscore.cli.fitting import run
 
     built = choices.make_model(model, dist, mean=mean, p=p, o=o, q=q, ar=ar, ma=ma)
-    fitted, result = run(series, built, score, place, holdout, levels)
+    fitted, result = run(
+        series, js.Adaptive(built) if adapt else built, score, place, holdout, levels
+    )
     if save:
         fitted.save(save)
         say(f"Wrote {save}.")
@@ -132,6 +141,7 @@ def forecast(
     cumulative: Annotated[
         bool, Option("--cumulative", help="Forecast the sum of the days after the file's last.")
     ] = False,
+    adapt: Adapt = False,
     history: Annotated[bool, Option(help="Also forecast each of the file's own days.")] = True,
     seed: Annotated[int, Option(min=0, max=2**32, help="Seeds days after the first.")] = 0,
     output: Annotated[Path | None, Option(help="Write here, not to standard output.")] = None,
@@ -144,7 +154,9 @@ def forecast(
     start_jax()
     from jaxscore.cli.forecasting import run, write_csv
 
-    write_csv(run(js.load(saved), series, levels, horizon, cumulative, history, seed), output)
+    write_csv(
+        run(js.load(saved), series, levels, horizon, cumulative, adapt, history, seed), output
+    )
 
 
 @app.command()
@@ -164,6 +176,7 @@ def compare(
     window: Annotated[int, Option(min=2, help="How many days each fit sees.")] = 500,
     refit_every: Annotated[int, Option(min=1, help="Days between fits.")] = 20,
     expanding: Annotated[bool, Option("--expanding", help="Keep all earlier days.")] = False,
+    adapt: Annotated[bool, Option("--adapt", help="Also show each forecaster adapted.")] = False,
     level: Levels = None,
     json: Json = False,
     report: Report = None,
@@ -185,7 +198,7 @@ def compare(
     from jaxscore.cli.comparing import run
 
     built = {f"{m}-{d}": choices.make_model(m, d) for m in models for d in dists}
-    result = run(series, built, scores, places, levels, window, refit_every, expanding)
+    result = run(series, built, scores, places, levels, window, refit_every, expanding, adapt)
     result.publish(f"Comparison on {file.name}", json, report)
 
 
@@ -236,7 +249,7 @@ def evaluate(
 def demo(
     output: Annotated[Path, Option(help="Where to save the figure.")] = Path("jaxscore-demo.png"),
 ) -> None:
-    """Compare training scores on the S&P 500."""
+    """Show what training on a score, and adaptation, do for forecasts of the S&P 500."""
     if output.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--output must end in .png, .svg or .pdf, but it is {output}.")
     check_destinations(output)

@@ -14,8 +14,15 @@ import jaxscore as js
 if TYPE_CHECKING:
     import numpy as np
 
-MODELS = ("garch", "gjr", "egarch", "aparch", "riskmetrics")
-DISTS = ("normal", "t", "skewt", "ged")
+MODELS = {
+    "garch": "GARCH",
+    "gjr": "GARCH",
+    "egarch": "EGARCH",
+    "aparch": "APARCH",
+    "riskmetrics": "RiskMetrics",
+    "network": "VolatilityNetwork",
+}
+DISTS = ("normal", "t", "skewt", "ged", "mixture")
 
 _WHOLE_SCORES = {
     "log": "log_score",
@@ -116,17 +123,17 @@ def parse_region(text: str) -> Callable[[np.ndarray], NamedRegion]:
     return place
 
 
-def make_model(name: str, dist: str, **settings: Any) -> Any:
-    """A volatility model. `settings` that are None keep the model's own default."""
-    given = {key: value for key, value in settings.items() if value is not None}
-    if name == "riskmetrics":
-        if orders := sorted(given.keys() - {"mean"}):
-            raise ValueError(f"--model riskmetrics has no --{orders[0]}.")
-        return js.RiskMetrics(dist=dist, **given)
-    model = {"garch": js.GARCH, "gjr": js.GARCH, "egarch": js.EGARCH, "aparch": js.APARCH}[name]
+def make_model(name: str, dist: str | None, **settings: Any) -> Any:
+    """A volatility model. Settings that are None keep the model's own default."""
+    given = {key: value for key, value in (settings | {"dist": dist}).items() if value is not None}
+    if dist == ("ged" if name == "network" else "mixture"):
+        raise ValueError(f"--model {name} has no --dist {dist}.")
+    takes = {"riskmetrics": {"dist", "mean"}, "network": {"dist"}}.get(name, given.keys())
+    if others := sorted(given.keys() - takes):
+        raise ValueError(f"--model {name} has no --{others[0]}.")
     if name == "gjr":
         given.setdefault("o", 1)
-    return model(dist=dist, **given)
+    return getattr(js, MODELS[name])(**given)
 
 
 def make_score(name: str, region: NamedRegion) -> Callable:

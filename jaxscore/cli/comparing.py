@@ -23,6 +23,7 @@ def run(
     window: int,
     refit_every: int,
     expanding: bool,
+    adapt: bool,
 ) -> Result:
     """Backtest every model on every training score, and test the forecasts against each other."""
     y, observed = series.values, series.values[window:]
@@ -51,6 +52,9 @@ def run(
         fits[name] = {"refits": converged.size, "converged": converged.sum()}
         if not converged.all():
             say(f"Warning: {(~converged).sum()} of {converged.size} refits did not converge.")
+        if adapt:
+            forecasts[f"{name}/adapted"] = js.calibration.adapt(backtest.forecasts, observed)
+            fits[f"{name}/adapted"] = fits[name]
 
     say("Comparing the forecasts…")
     judges = {"everywhere": {SCORES[s]: make_score(s, regions[0]) for s in ("log", "crps")}}

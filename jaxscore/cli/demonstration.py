@@ -1,132 +1,104 @@
-"""`jaxscore demo`: what the training score does to forecasts of daily returns."""
+"""`jaxscore demo`: maximum likelihood, then training on a score, then adaptation."""
 
-import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 # Named here so that no thread has to load them.
 from jaxscore import (
     GARCH,
-    MDN,
-    Below,
     Fit,
     Forecast,
+    VolatilityNetwork,
     calibration,
-    censored_likelihood,
+    compare,
     crps,
     fit,
     log_score,
-    surrogates,
+    quantile_score,
 )
 from jaxscore.cli import figures
 from jaxscore.cli.output import replacing, say
 from jaxscore.cli.result import Section
+from jaxscore.scores.rule import Score
 
-_HOLDOUT = 1000
-_LAGS = 20
-_LOSS_TAIL = -1.0
-_SURROGATE_WEIGHT = 10.0
+_HOLDOUT = 2000
 _SIMULATED = {"mu": 0.05, "omega": 0.02, "alpha": 0.09, "beta": 0.9, "df": 6.0}
 
 
 def load_returns() -> tuple[str, np.ndarray, np.ndarray | None]:
-    """The name, percent log returns and dates of the S&P 500, or else of a simulated series."""
+    """The first one's name, and the percent log returns and dates of the S&P 500 and the NASDAQ."""
     try:
-        from arch.data import sp500
+        from arch.data import nasdaq, sp500
     except ImportError:
         say(
             "The S&P 500 comes with the arch package (jaxscore's `demo` extra), which is not "
-            "installed. Using a simulated t-GARCH series instead."
+            "installed. Using simulated t-GARCH series instead."
         )
         truth = Fit.from_coefficients(GARCH(dist="t"), _SIMULATED)
-        return "Simulated t-GARCH", np.asarray(truth.simulate(jax.random.key(0), 5030)), None
-    prices = sp500.load()["Adj Close"]
-    return "S&P 500", 100 * np.diff(np.log(prices.to_numpy())), prices.index.to_numpy()[1:]
+        series = [truth.simulate(jax.random.key(seed), 5030) for seed in range(2)]
+        return "Simulated t-GARCH", np.stack(series, 1), None
+    prices = [index.load()["Adj Close"] for index in (sp500, nasdaq)]
+    return "S&P 500", 100 * np.diff(np.log(prices)).T, prices[0].index.to_numpy()[1:]
 
 
-def _tail_score(forecast: Forecast, y: jax.Array | np.ndarray) -> jax.Array:
-    return censored_likelihood(forecast, y, Below(_LOSS_TAIL))
+def _garch(panel: np.ndarray, score: Score) -> Fit:
+    return fit(GARCH(o=1, dist="skewt"), panel[:-_HOLDOUT, 0], score=score)
 
 
-def _calibrated_log_score(forecast: Forecast, y: jax.Array) -> jax.Array:
-    penalty = surrogates.anderson_darling(forecast, y)
-    return log_score(forecast, y) + _SURROGATE_WEIGHT * penalty
+def _network(panel: np.ndarray, score: Score) -> Fit:
+    return fit(VolatilityNetwork(), panel[:-_HOLDOUT], score=score, progress=False)
 
 
-def _garch(y: np.ndarray, score: Callable) -> Forecast:
-    fitted = fit(GARCH(o=1, dist="skewt"), y[:-_HOLDOUT], score=score)
-    if not fitted.converged:
-        say("Warning: the fit did not converge.")
-    return fitted.forecast(y)[-_HOLDOUT:]
-
-
-def _mdn(y: np.ndarray, score: Callable) -> Forecast:
-    lagged, target = sliding_window_view(y[:-1], _LAGS), y[_LAGS:]
-    # The sizes of past returns say more about tomorrow's spread than their signs do.
-    x = np.concatenate([lagged, np.abs(lagged)], 1)
-    fitted = fit(
-        MDN(components=2, hidden=(8,)),
-        target[:-_HOLDOUT],
-        x[:-_HOLDOUT],
-        score=score,
-        validation=0.2,
-        steps=600,
-        progress=False,
-    )
-    return fitted.forecast(x[-_HOLDOUT:])
-
-
-_FORECASTERS: dict[str, tuple[Callable, Callable]] = {
-    "GARCH, log score": (_garch, log_score),
+_FORECASTERS = {
+    "GARCH, likelihood": (_garch, log_score),
     "GARCH, CRPS": (_garch, crps),
-    "GARCH, tail score": (_garch, _tail_score),
-    "GARCH, log + A²": (_garch, _calibrated_log_score),
-    "MDN, CRPS": (_mdn, crps),
+    "Network, CRPS": (_network, crps),
 }
 
 
-def _measure(forecast: Forecast, y: np.ndarray) -> dict[str, str]:
-    scores = {"CRPS": crps, "log": log_score, "tail": _tail_score}
-    test = calibration.anderson_darling(forecast, y)
-    pit = np.asarray(calibration.pit(forecast, y))
+def _measure(forecast: Forecast, baseline: Forecast, y: np.ndarray) -> dict[str, str]:
+    scores, test = log_score(forecast, y), calibration.anderson_darling(forecast, y)
+    lead = compare.diebold_mariano(scores, log_score(baseline, y)).statistic
     return {
-        **{name: f"{np.asarray(score(forecast, y)).mean():.4f}" for name, score in scores.items()},
+        "log": f"{np.mean(np.asarray(scores)):.4f}",
+        "DM": "" if forecast is baseline else f"{lead:.1f}",
+        "CRPS": f"{np.mean(np.asarray(crps(forecast, y))):.4f}",
+        "1% loss": f"{np.mean(np.asarray(quantile_score(forecast, y, level=0.01))):.4f}",
+        "breaches": f"{np.mean(np.asarray(calibration.pit(forecast, y)) < 0.01):.1%}",
         "A²": f"{test.statistic:.2f}",
-        "p": f"{test.pvalue:.3f}" if test.pvalue.item() >= 0.001 else "<0.001",
-        **{f"{level:.0%} VaR": f"{np.mean(pit < level):.1%}" for level in (0.01, 0.05)},
     }
 
 
 def run(output: Path) -> None:
     """Train each forecaster, print how it does on the held-out days, and save the figure."""
-    name, y, dates = load_returns()
+    name, panel, dates = load_returns()
+    y, held = panel[:, 0], panel[-_HOLDOUT:, 0]
     say(f"{name}: training on {len(y) - _HOLDOUT} daily returns, holding out {_HOLDOUT}…")
-    held, outcomes = y[-_HOLDOUT:], {}
 
-    def study(label: str) -> tuple[Forecast, dict[str, str]]:
+    def study(label: str) -> Forecast:
         train, score = _FORECASTERS[label]
-        forecast = train(y, score)
-        return forecast, _measure(forecast, held)
+        fitted = train(panel, score)
+        say(f"Trained {label}" + ("" if fitted.converged else ", which did not converge"))
+        return fitted.forecast(y)
 
-    # Most of the time goes to compiling, which threads can overlap. The longest jobs go first.
-    labels = list(reversed(_FORECASTERS))
-    with ThreadPoolExecutor(min(len(_FORECASTERS), os.cpu_count() or 1)) as pool:
-        for label, outcome in zip(labels, pool.map(study, labels), strict=True):
-            outcomes[label] = outcome
-            say(f"[{len(outcomes)}/{len(_FORECASTERS)}] Trained {label}")
-    forecasts = {label: outcomes[label][0] for label in _FORECASTERS}
-    rows = {label: outcomes[label][1] for label in _FORECASTERS}
+    # Most of the time goes to compiling, which threads can overlap.
+    with ThreadPoolExecutor() as pool:
+        whole = dict(zip(_FORECASTERS, pool.map(study, _FORECASTERS), strict=True))
+        say("Adapting and judging…")
+        whole["Network, adapted"] = calibration.adapt(whole["Network, CRPS"], y)
+        forecasts = {label: forecast[-_HOLDOUT:] for label, forecast in whole.items()}
+        baseline = forecasts["GARCH, likelihood"]
+        measures = pool.map(lambda each: _measure(each, baseline, held), forecasts.values())
+        rows = dict(zip(forecasts, measures, strict=True))
 
     title = f"{name}, the last {_HOLDOUT} days, out of sample"
     notes = [
-        "Each row names a model and its training score. GARCH is a skew-t GJR-GARCH(1,1).",
-        f"Lower scores are better; tail is the censored likelihood below {_LOSS_TAIL:g}%.",
-        "A² is the exact Anderson-Darling test. Under VaR is the share of days that breach it.",
+        "GARCH is a skew-t GJR model. The network was trained on this series and one other.",
+        "Lower scores are better. DM tests the log score against the first row: below -2 wins.",
+        "1% loss and breaches judge the 1% quantile. A² above 2.49 rejects calibration at 5%.",
     ]
     Section(title, rows, notes).print()
     figure = figures.overview(title, forecasts, held, None if dates is None else dates[-_HOLDOUT:])

@@ -7,6 +7,7 @@ from jax import Array
 from matplotlib.figure import Figure, FigureBase
 
 import jaxscore as js
+from jaxscore.plot.canvas import GUIDE, time_axis
 
 Forecasts = Mapping[str, js.Forecast]
 
@@ -69,14 +70,19 @@ def diagnostics(
 
 
 def overview(title: str, forecasts: Forecasts, y: np.ndarray, dates: np.ndarray | None) -> Figure:
-    """Every model's PIT histogram, above the first one's Value-at-Risk."""
+    """Every forecaster's PIT histogram, above its running lead over the first in log score."""
     figure = _figure(6.2)
     figure.suptitle(title, fontweight="bold")
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1, 1.3)).ravel()
     top.suptitle("PIT histograms: flat when calibrated (dashes: 95% band)", fontsize="medium")
     _draw_histograms(top, forecasts, y)
-    name, forecast = next(iter(forecasts.items()))
-    ax = js.plot.value_at_risk(forecast, y, times=dates, ax=bottom.subplots())
-    ax.set_title(f"1% Value-at-Risk of {name}", fontsize="medium")
-    ax.set_ylabel("Return (%)")
+    ax, scores = bottom.subplots(), {name: js.log_score(f, y) for name, f in forecasts.items()}
+    times, (first, baseline) = time_axis(ax, dates, y, len(y)), next(iter(scores.items()))
+    for name, values in scores.items():
+        ax.plot(
+            times, np.cumsum(baseline - values), label=name, color=GUIDE if name == first else None
+        )
+    ax.set_title(f"Log-likelihood gained over “{first}”: higher is better", fontsize="medium")
+    ax.set_ylabel("Running total")
+    ax.legend()
     return figure

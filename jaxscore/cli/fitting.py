@@ -65,8 +65,15 @@ def run(
     facts = {"n": n, "holdout": holdout, "converged": bool(fit.converged)}
     notes = [f"Trained on {labels[SCORES[score]]} over {n} returns."]
     notes += [] if fit.converged else ["THE FIT DID NOT CONVERGE."]
+    if isinstance(model, js.Adaptive):
+        notes.append(
+            "The fit is that of the plain model; all that follows is of adapted forecasts."
+        )
     likelihood = {}
-    if score == "log":
+    # A network's weights would tell nothing, and its prior spoils the information criteria.
+    is_network = isinstance(model._trainee, js.VolatilityNetwork)
+    coefficients, errors = ({}, {}) if is_network else (fit.coefficients, fit.standard_errors())
+    if score == "log" and not is_network:
         likelihood = {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic}
         notes.append("Log-likelihood {:.2f}, AIC {:.2f}, BIC {:.2f}.".format(*likelihood.values()))
     data = {
@@ -76,8 +83,8 @@ def run(
         "column": series.column,
         **facts,
         **likelihood,
-        "coefficients": fit.coefficients,
-        "standard_errors": fit.standard_errors(),
+        "coefficients": coefficients,
+        "standard_errors": errors,
         "scores": scores,
         "calibration": report.to_dict(),
         "var_tests": backtests,
@@ -86,7 +93,7 @@ def run(
     scope = f" on the last {holdout} days" if holdout else " in sample"
     units = "percent log returns" if series.kind == "prices" else "the file's units"
     sections = [
-        Section(str(model), _coefficient_rows(fit), notes),
+        Section(str(model), _coefficient_rows(coefficients, errors), notes),
         Section("Mean scores (lower is better)", {labels[k]: row for k, row in scores.items()}),
         calibration_section(report, scope),
         interval_section(report, scope),
@@ -105,9 +112,11 @@ def run(
     )
 
 
-def _coefficient_rows(fit: js.Fit) -> dict[str, dict[str, float]]:
-    rows, errors = {}, fit.standard_errors()
-    for name, values in fit.coefficients.items():
+def _coefficient_rows(
+    coefficients: dict[str, Any], errors: dict[str, Any]
+) -> dict[str, dict[str, float]]:
+    rows = {}
+    for name, values in coefficients.items():
         pairs = zip(np.ravel(values), np.ravel(errors[name]), strict=True)
         for lag, (value, error) in enumerate(pairs, start=1):
             label = f"{name}[{lag}]" if values.size > 1 else name

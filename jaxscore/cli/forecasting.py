@@ -1,5 +1,6 @@
 """`jaxscore forecast`."""
 
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -23,15 +24,18 @@ def run(
     levels: list[float],
     horizon: int,
     cumulative: bool,
+    adapt: bool,
     history: bool,
     seed: int,
 ) -> pd.DataFrame:
     """A row for each day of the file, if `history`, and for each of `horizon` days after it."""
-    if not fit.model.is_time_series or np.ndim(fit.loss):
+    if not isinstance(fit.model, js.models.SeriesModel) or np.ndim(fit.loss):
         raise ValueError("The saved fit must be of one volatility model, as `jaxscore fit` writes.")
+    if adapt and not isinstance(fit.model, js.Adaptive):
+        fit = dataclasses.replace(fit, model=js.Adaptive(fit.model))
     y = series.values
     ratio = y.std() / fit.stats["scale"].item()
-    if not 0.1 < ratio < 10:
+    if not 0.1 < ratio < 10 and not isinstance(fit.model._trainee, js.VolatilityNetwork):
         say(
             f"Warning: these returns vary {ratio:.2g} times as much as those that the model was "
             "fitted to. Are they in the same units?"

@@ -12,6 +12,9 @@ from jaxscore.cli.choices import DISTS, MODELS, SCORES
 
 File = Annotated[Path, Argument(help="A CSV or other text table, or an xlsx workbook.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
+Adapt = Annotated[
+    bool, Option("--adapt", help="Correct each forecast from the outcomes before it.")
+]
 Report = Annotated[Path | None, Option(help="Write the tables and plots as one HTML page.")]
 Levels = Annotated[
     list[str] | None,
@@ -19,7 +22,7 @@ Levels = Annotated[
 ]
 
 MODEL_HELP = f"{', '.join(MODELS)}."
-DIST_HELP = f"The innovations: {', '.join(DISTS)}."
+DIST_HELP = f"The innovations: {', '.join(DISTS)} (for the network only)."
 SCORE_HELP = f"The score to train on: {', '.join(SCORES)}."
 REGION_HELP = (
     "below:X, above:X, between:X,Y or outside:X,Y. A threshold is a number, or a quantile of the "

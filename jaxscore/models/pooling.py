@@ -15,7 +15,7 @@ from jaxscore.models.coefficients import Coefficients
 
 @dataclass(frozen=True)
 class Pooling(Model):
-    """What `fit` makes of `js.Pool`. Its `params` are the logits, less that of the last forecast."""
+    """What `fit` makes of `js.Pool`. Its `params` are the logits, less the last one."""
 
     def init(self, key: Array | None, y: Any, x: Any = None) -> tuple[PyTree, PyTree]:
         if not isinstance(x, tuple) or len(x) < 2:

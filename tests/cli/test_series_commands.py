@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import jaxscore as js
 from jaxscore.cli import figures
 from tests.price_files import DAYS, FORMS, RETURNS, text
 
@@ -66,6 +67,29 @@ def test_a_weighted_score_trains_and_the_holdout_stays_unseen(run):
     assert scores == pytest.approx(censored(result["coefficients"]))
     by_likelihood = run("fit prices.csv --json").json["coefficients"]
     assert scores["in_sample"] < censored(by_likelihood)["in_sample"]
+
+
+def test_adapt_corrects_a_fit_or_a_saved_one(run):
+    result = run("fit prices.csv --adapt --save adapted.npz --json").json
+    mu, std = moments(result["coefficients"])
+    expected = js.calibration.adapt(js.Normal(mu, std), np.r_[RETURNS, np.nan]).quantile(0.01)
+    assert result["next_day"]["0.01"]["value_at_risk"] == pytest.approx(-expected[-1])
+    run("fit prices.csv --save plain.npz")
+    for saved in ("adapted.npz", "plain.npz --adapt"):
+        frame = pd.read_csv(io.StringIO(run(f"forecast {saved} prices.csv --quantiles 0.01").out))
+        assert frame["q0.01"].to_numpy() == pytest.approx(np.asarray(expected))
+
+
+def test_the_network_fits_and_forecasts_in_any_units(run):
+    result = run("fit prices.csv --model network --dist normal --save fit.npz --json").json
+    assert result["coefficients"] == {}
+    np.savetxt("fractions.csv", RETURNS / 100)
+    outcome = run("forecast fit.npz fractions.csv --quantiles 0.01 --no-history")
+    assert "Warning" not in outcome.err
+    quantile = pd.read_csv(io.StringIO(outcome.out))["q0.01"].item()
+    assert result["next_day"]["0.01"]["value_at_risk"] == pytest.approx(-100 * quantile)
+    assert "network has no --p" in run("fit prices.csv --model network --p 2").err
+    assert "garch has no --dist mixture" in run("fit prices.csv --dist mixture").err
 
 
 def test_a_saved_fit_forecasts_quantiles_that_evaluate_reads(run):

@@ -100,8 +100,12 @@ def test_exact_statistics_take_sharded_cases():
 
 @pytest.mark.parametrize(
     ("model", "x", "options"),
-    [(js.GARCH(), None, {}), (js.MDN(2, (4,)), sp500()[:203], {"steps": 50, "batch_size": 32})],
-    ids=["GARCH", "MDN"],
+    [
+        (js.GARCH(), None, {}),
+        (js.MDN(2, (4,)), sp500()[:203], {"steps": 50, "batch_size": 32}),
+        (js.VolatilityNetwork(dist="normal"), None, {"steps": 50, "batch_size": 32}),
+    ],
+    ids=["GARCH", "MDN", "network"],
 )
 def test_data_parallel_fit(model, x, options):
     alone, shared = (js.fit(model, sp500()[1:204], x, mesh=m, **options) for m in (None, FOUR))

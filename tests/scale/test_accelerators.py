@@ -61,6 +61,7 @@ def test_one_exported_score_serves_two_numbers_of_cases(name):
         js.EGARCH(dist="ged"),
         js.APARCH(),
         js.RiskMetrics(dist="t"),
+        js.Adaptive(js.VolatilityNetwork(dist="t")),
         js.MDN(hidden=(4,)),
         js.EMOS(),
         js.Inflation(),

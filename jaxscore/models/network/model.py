@@ -35,8 +35,8 @@ _START_SHARES = np.array(
 # How far each output moves for one unit of the perceptron's. Returns say little of the mean, and
 # the CRPS says little of the shape.
 _PACES = {"mean": 0.1, "spread": 0.3, "shape": 0.1}
-# The precision of the prior on the shares and biases. That on the weights is one an input.
-_BASE_PRECISION = 10.0
+# The precisions of the prior: on each weight, per input of its layer, and on each share and bias.
+_PRECISION, _BASE_PRECISION = 5.0, 50.0
 _SHAPES = {"normal": 0, "t": 1, "skewt": 2, "mixture": 8}
 _CASES_A_STEP = 2048
 
@@ -88,11 +88,11 @@ class VolatilityNetwork(SeriesModel):
         return default_adam(steps)
 
     def penalty(self, params: PyTree) -> Array:
-        """The negative log prior, up to a constant. `fit` shares it among a panel's series."""
+        """The negative log prior, up to a constant. `fit` weakens it for a panel."""
         weights = [params["skip"], *(layer["weight"] for layer in params["layers"])]
         network = sum(len(w) * jnp.sum(w**2) for w in weights)
         base = jnp.sum(params["shares"] ** 2) + jnp.sum(params["bias"] ** 2)
-        return self.weight_decay / 2 * (network + _BASE_PRECISION * base)
+        return self.weight_decay / 2 * (_PRECISION * network + _BASE_PRECISION * base)
 
     def init(self, key: Array | None, y: ArrayLike, x: Any = None) -> tuple[PyTree, PyTree]:
         """A network that changes nothing yet, and the usual size of `y`, for a first day."""
@@ -206,7 +206,8 @@ class _Head(Model):
         return self.network.optimizer(steps)
 
     def penalty(self, params: PyTree) -> Array:
-        return self.network.penalty(params) / self.series
+        # `fit` charges it against the days alone. A lone series needs more of it than its share.
+        return self.network.penalty(params) / self.series**1.5
 
     @property
     def _batch_size(self) -> int:

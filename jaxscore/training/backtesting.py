@@ -21,10 +21,10 @@ from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
+from jaxscore.training.checks import check_model
 from jaxscore.training.closures import check_follows_rows
 from jaxscore.training.data import (
     ScoreArgs,
-    check_model,
     read_data,
 )
 from jaxscore.training.dataset import Dataset
@@ -72,7 +72,8 @@ def _refit(
         training, unseen = data.take(slice(length)), jnp.asarray(length)
     fit = plan.run(key, start, training)
     # A recurrent function must not meet a missing input, which would spoil all later forecasts.
-    seen = data.made_safe() if data.ordered and not model.is_time_series else data
+    is_recurrent = data.ordered and not (model.is_time_series or data.x_may_be_missing)
+    seen = data.made_safe() if is_recurrent else data
     forecasts = as_forecast(predict(model, fit.params, fit.stats, seen))
     ahead = jax.tree.map(
         lambda a: lax.dynamic_slice_in_dim(a, unseen, every),

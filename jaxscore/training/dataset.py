@@ -1,7 +1,8 @@
 """The cases of a fit, with everything that follows their rows."""
 
-import dataclasses
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -31,7 +32,8 @@ class Dataset:
         counted: Which cases may count, if some are known not to.
         shared_args: The score's other keyword arguments.
         ordered: Whether a case's forecast may depend on the cases before it.
-        has_gaps: Whether anything may be missing.
+        has_gaps: Whether anything that a case needs may be missing.
+        x_may_be_missing: Whether the model forecasts each row by itself, from whatever it has.
     """
 
     y: Array
@@ -40,8 +42,9 @@ class Dataset:
     case_args: dict[str, Any]
     counted: Array | None
     shared_args: Packed
-    ordered: bool = dataclasses.field(metadata={"static": True})
-    has_gaps: bool = dataclasses.field(metadata={"static": True})
+    ordered: bool = field(metadata={"static": True})
+    has_gaps: bool = field(metadata={"static": True})
+    x_may_be_missing: bool = field(metadata={"static": True})
 
     @property
     def rows(self) -> int:
@@ -91,10 +94,10 @@ class Dataset:
     def _by_case(self) -> dict[str, PyTree]:
         return {name: getattr(self, name) for name in ("y", "x", "weights", "case_args", "counted")}
 
-    def map(self, function: Any, *others: Self) -> Self:
+    def map(self, function: Callable[..., Any], *others: Self) -> Self:
         """Apply `function` to each array that has a row a case."""
         parts = (data._by_case() for data in (self, *others))
-        return dataclasses.replace(self, **jax.tree.map(function, *parts))
+        return replace(self, **jax.tree.map(function, *parts))
 
     def take(self, rows: Any) -> Self:
         """Some of the cases."""
@@ -107,18 +110,17 @@ class Dataset:
     def only(self, chosen: Array) -> Self:
         """The same rows, of which only those `chosen` may count."""
         counted = chosen if self.counted is None else self.counted & chosen
-        return dataclasses.replace(self, counted=counted)
+        return replace(self, counted=counted)
 
     def followed_by(self, later: Self) -> Self:
         """These cases and then the `later` ones, of which only the later count."""
-        parts = [data.only(jnp.full(data.rows, data is later)) for data in (self, later)]
-        weights = (
-            [jnp.ones(self.rows, later.weights.dtype)] if later.weights is not None else [None]
+        weights = None if later.weights is None else jnp.ones(self.rows, later.weights.dtype)
+        first = replace(self, weights=weights, has_gaps=self.has_gaps or later.has_gaps)
+        first, later = (
+            first.only(jnp.zeros(self.rows, bool)),
+            later.only(jnp.ones(later.rows, bool)),
         )
-        whole = dataclasses.replace(
-            parts[0], weights=weights[0], has_gaps=self.has_gaps or later.has_gaps
-        )
-        return whole.map(lambda *arrays: jnp.concatenate(arrays), parts[1])
+        return first.map(lambda *arrays: jnp.concatenate(arrays), later)
 
     def compact(self) -> Self:
         """Without the rows that do not count, so that random draws are as if they never were."""
@@ -126,25 +128,23 @@ class Dataset:
             return self
         kept = self.take(np.flatnonzero(self.observed))
         is_even = kept.weights is None or np.all(kept.weights == 1)
-        return dataclasses.replace(kept, weights=None) if is_even else kept
+        return replace(kept, weights=None) if is_even else kept
 
     def made_safe(self) -> Self:
         """With usable inputs in the rows that do not count, whose NaN would reach the gradient."""
         inputs = self.x, self.case_args
-        if self.ordered:
-            if not self.has_gaps:
-                return self
+        if self.counted is None or (self.ordered and not self.has_gaps):
+            return self
+        if self.ordered and not self.x_may_be_missing:
             y = blank_rows(self.y, complete_rows(self.x, self.rows))
             x, case_args = fill_forward(inputs)
-            return dataclasses.replace(self, y=y, x=x, case_args=case_args)
-        if self.counted is None:
-            return self
+            return replace(self, y=y, x=x, case_args=case_args)
         x, case_args = jax.tree.map(
             lambda array, usable: jnp.where(by_row(self.observed, array), array, usable),
             inputs,
             take_rows(inputs, jnp.argmax(self.observed)),
         )
-        return dataclasses.replace(self, x=x, case_args=case_args)
+        return replace(self, x=x, case_args=case_args)
 
     def _draw(self, key: Array, count: int) -> Array:
         """Rows at random, each as often as its weight says."""
@@ -162,7 +162,7 @@ class Dataset:
     def minibatch(self, key: Array, size: int) -> Self:
         """Cases drawn with replacement; or, if they are ordered, a run of them."""
         if not self.ordered:
-            return dataclasses.replace(self.take(self._draw(key, size)), weights=None)
+            return replace(self.take(self._draw(key, size)), weights=None)
         case_key, offset_key = jax.random.split(key)
         start = self._draw(case_key, 1)[0] - jax.random.randint(offset_key, (), 0, size, jnp.int32)
         return self.window(jnp.clip(start, 0, self.rows - size), size)
@@ -173,7 +173,5 @@ class Dataset:
         if self.weights is None:
             return self.take(rows)
         counts = jax.random.multinomial(key, self.size, self.frequencies / self.size)
-        recounted = dataclasses.replace(self, weights=counts.astype(self.weights.dtype)).only(
-            counts > 0
-        )
-        return recounted.map(lambda a, b: jnp.where(self.weights_are_counts, a, b), self.take(rows))
+        recounted = replace(self, weights=counts.astype(self.weights.dtype)).only(counts > 0)
+        return recounted.map(partial(jnp.where, self.weights_are_counts), self.take(rows))

@@ -14,7 +14,7 @@ from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.models.unconditional import Unconditional
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
-from jaxscore.training.data import check_finite, check_shapes
+from jaxscore.training.checks import check_finite, check_shapes
 from jaxscore.training.fitting import fit
 
 

@@ -17,13 +17,13 @@ from jaxscore._core.arrays import (
 from jaxscore._core.missing import may_be_missing
 from jaxscore.models.base import Model
 from jaxscore.models.inputs import as_inputs
+from jaxscore.training.checks import check_model
 from jaxscore.training.columns import Columns, Schema, describe_inputs, is_dated_frame, read_inputs
 from jaxscore.training.data import (
     ScoreArgs,
     as_dataset,
     as_score_arg,
     broadcast,
-    check_model,
     shape_of,
 )
 from jaxscore.training.dataset import Dataset

@@ -31,6 +31,7 @@ from jaxscore.models.ahead import FilteredState, look_ahead
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
 from jaxscore.models.inputs import as_inputs
+from jaxscore.models.network.model import VolatilityNetwork
 from jaxscore.models.series import SeriesModel
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.moments import Moments, moments
@@ -253,6 +254,8 @@ class Fit:
             return self._inference.errors
         if self._inference.training is None:
             raise ValueError("This fit did not minimise one score, so it has no standard errors.")
+        if isinstance(self.model._trainee, VolatilityNetwork):
+            raise TypeError("A network's weights have no standard errors.")
         return self._each(
             lambda fit: inference.standard_errors(fit.model, fit.params, fit.stats, fit._inference)
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
@@ -116,5 +117,5 @@ def packed_start(model: Model, key: Array | None, data: Dataset, start: Start) -
 
 @jit_arrays
 def _is_reached(model: Model, data: Dataset, start: Start) -> Array:
-    params = initialize(model, None, data.made_safe(), start)[0]
+    params = initialize(model, jax.random.key(0), data.made_safe(), start)[0]
     return ~jnp.isnan(optax.tree.sum(without_settings(params)))

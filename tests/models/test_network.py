@@ -96,7 +96,9 @@ def test_an_adapted_mixture_trains_on_a_ragged_panel_with_runs_of_zeros(panel):
     assert_allclose(fit.forecast_next(y[:-1]).cdf(-1.0), forecast[-1].cdf(-1.0), rtol=1e-3)
 
 
-def test_bad_input_is_named(panel):
+def test_bad_input_is_named(fit, panel):
+    with pytest.raises(TypeError, match="no standard errors"):
+        fit.standard_errors()
     with pytest.raises(ValueError, match="no regressors"):
         js.fit(MODEL, panel, panel)
     with pytest.raises(ValueError, match=r"panel \(days, series\)"):

@@ -152,14 +152,11 @@ def test_ordered_cases_are_validated_last_and_in_one_run():
 
 
 def test_an_ordered_minibatch_is_a_run_of_cases():
-    def mean_step(_, x):
-        return js.Normal(_, 1.0 + 0 * x)
-
     def score(forecast, y):
         return js.log_score(forecast, jnp.full_like(y, jnp.abs(jnp.diff(y)).max()))
 
     days = np.arange(40.0)
-    fit = js.fit(mean_step, days, days, score, params=0.0, batch_size=5, ordered=True)
+    fit = js.fit(constant, days, None, score, params=0.0, batch_size=5, ordered=True)
     assert_allclose(fit.params, 1, atol=1e-3)
 
 

@@ -93,6 +93,10 @@ def test_float32(fixed):
     assert_allclose(fit.forecast(Y).df, 6, rtol=1e-6)
 
 
+def test_a_value_far_from_the_start_and_near_a_bound_is_reached():
+    assert_allclose(js.fit(js.GARCH(dist="t"), Y, fixed={"df": 9000}).forecast(Y).df, 9000)
+
+
 def test_regressions_and_functions():
     y, x = noisy_line(0)
     held = js.fit(js.Unconditional("t"), y, fixed={"df": 3}).forecast()

@@ -73,6 +73,14 @@ def test_numbered_categories_are_no_numbers_and_a_new_one_is_named():
         )
 
 
+def test_ordered_cases_keep_their_missing_inputs():
+    frame, y = FRAME.assign(age=FRAME["age"].where(FRAME["age"] < 30)), Y.where(Y.index != 5)
+    ordered, plain = (
+        js.fit(LINEAR, y, frame, skip_missing=True, ordered=o, steps=50) for o in (True, False)
+    )
+    assert_allclose([ordered.loss, ordered.n], [plain.loss, 299])
+
+
 def test_a_gap_in_a_column_that_had_none_stands_at_the_mean(fit):
     gap, mean = (fit.forecast([[1.0, age]]).mean() for age in (np.nan, FRAME["age"].mean()))
     assert_allclose(gap, mean)

@@ -15,13 +15,11 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, PyTree, as_float
 from jaxscore._core.options import check_choice, check_count
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.derived.mixture import Mixture
-from jaxscore.distributions.families.normal import Normal
 from jaxscore.models.base import Model, default_adam
 from jaxscore.models.network import features as averages
 from jaxscore.models.network.features import Features
+from jaxscore.models.network.outputs import SHAPES, as_distribution
 from jaxscore.models.series import SeriesModel
-from jaxscore.models.volatility.innovations import INNOVATIONS
 
 # Before training, the variance is about that of a GJR model of daily returns. The rows weigh the
 # averages of |y|, of y², and of y² after falls; the columns are their half-lives.
@@ -37,7 +35,6 @@ _START_SHARES = np.array(
 _PACES = {"mean": 0.1, "spread": 0.3, "shape": 0.1}
 # The precisions of the prior: on each weight, per input of its layer, and on each share and bias.
 _PRECISION, _BASE_PRECISION = 5.0, 50.0
-_SHAPES = {"normal": 0, "t": 1, "skewt": 2, "mixture": 8}
 _CASES_A_STEP = 2048
 
 
@@ -74,7 +71,7 @@ class VolatilityNetwork(SeriesModel):
         object.__setattr__(self, "hidden", tuple(np.atleast_1d(self.hidden).tolist()))
         for width in self.hidden:
             check_count("hidden", width, 1)
-        check_choice("dist", self.dist, tuple(_SHAPES))
+        check_choice("dist", self.dist, tuple(SHAPES))
         if not 0 <= self.weight_decay < math.inf:
             raise ValueError(
                 f"`weight_decay` must be finite and not negative, but it is {self.weight_decay}."
@@ -97,7 +94,7 @@ class VolatilityNetwork(SeriesModel):
     def init(self, key: Array | None, y: ArrayLike, x: Any = None) -> tuple[PyTree, PyTree]:
         """A network that changes nothing yet, and the usual size of `y`, for a first day."""
         y = _as_returns(y, x)
-        dtype, outputs = jnp.promote_types(y.dtype, jnp.float32), 2 + _SHAPES[self.dist]
+        dtype, outputs = jnp.promote_types(y.dtype, jnp.float32), 2 + SHAPES[self.dist]
         widths = (averages.INPUTS, *self.hidden)
         keys = jax.random.split(jax.random.key(0) if key is None else key, len(widths))
         layers = [
@@ -123,23 +120,11 @@ class VolatilityNetwork(SeriesModel):
             for layer in params["layers"][:-1]:
                 hidden = jnp.tanh(hidden @ layer["weight"] + layer["bias"])
             changes += hidden @ params["layers"][-1]["weight"]
-        paces = [_PACES["mean"], _PACES["spread"], *[_PACES["shape"]] * _SHAPES[self.dist]]
+        paces = [_PACES["mean"], _PACES["spread"], *[_PACES["shape"]] * SHAPES[self.dist]]
         outputs = params["bias"] + np.array(paces, changes.dtype) * changes
         shares = jax.nn.softmax(np.log(_START_SHARES).astype(changes.dtype) + params["shares"])
         std = features.unit * jnp.sqrt(jnp.sum(shares * features.variances, -1))
-        mean, std, shape = (
-            std * outputs[..., 0] / 4,
-            std * jnp.exp(outputs[..., 1]),
-            outputs[..., 2:],
-        )
-        if self.dist == "mixture":
-            return _mixture(mean, std, shape)
-        names = {"df": lambda v: 2.5 + 4 * jnp.exp(2 * v), "skew": lambda v: 0.9 * jnp.tanh(v / 2)}
-        given = {
-            k: link(v)
-            for (k, link), v in zip(names.items(), jnp.unstack(shape, axis=-1), strict=False)
-        }
-        return INNOVATIONS[self.dist].distribution(given, mean, std)
+        return as_distribution(self.dist, std, outputs)
 
     def initial_state(self, coefficients: PyTree, stats: PyTree) -> tuple[Array, Array]:
         return averages.no_sums(stats["scale"].dtype), stats["scale"]
@@ -176,17 +161,6 @@ def _as_returns(y: ArrayLike, x: Any) -> Array:
     if y.ndim not in (1, 2):
         raise ValueError(f"`y` must be a series or a panel (days, series), not of shape {y.shape}.")
     return y
-
-
-def _mixture(mean: Array, std: Array, shape: Array) -> Mixture:
-    """Three normals, which start with one mean and about the tails of a t."""
-    logits, loc, log_scale = jnp.split(shape, [3, 5], -1)
-    start_logits, start_scales = np.log([[0.55, 0.41, 0.04], [0.66, 1.13, 2.4]]).astype(std.dtype)
-    loc = jnp.concatenate([jnp.zeros_like(loc[..., :1]), loc], -1)
-    components = Normal(
-        mean[..., None] + std[..., None] * loc, std[..., None] * jnp.exp(start_scales + log_scale)
-    )
-    return Mixture(start_logits + logits, components)
 
 
 @dataclass(frozen=True)

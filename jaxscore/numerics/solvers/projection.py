@@ -1,7 +1,7 @@
 """Moving a point onto the set where a few equations hold."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,13 @@ from jax import Array, lax
 Function: TypeAlias = Callable[[Array], Array]
 
 _MOST_STEPS = 200
+
+
+class _Search(NamedTuple):
+    point: Array
+    damping: Array
+    steps: Array
+    close: Array
 
 
 def _row_norms(matrix: Array) -> Array:
@@ -27,22 +34,21 @@ def approach(function: Function, target: Array, start: Array) -> Array:
     """A point near `start` where `function` equals `target`, or NaN, by damped Gauss-Newton."""
     eps = jnp.finfo(start.dtype).eps
 
-    def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        point, count, _ = state
+    def improve(search: _Search) -> _Search:
+        point = search.point
         residual, jacobian = function(point) - target, jax.jacrev(function)(point)
-        step = _least_norm_solution(jacobian, residual)
+        norms, step = _row_norms(jacobian), _least_norm_solution(jacobian, residual)
         reach = jnp.max(jnp.abs(step) / jnp.maximum(jnp.abs(point), 1))
+        trial = point - search.damping * step / jnp.maximum(2 * reach, 1)
+        before, after = (jnp.sum((r / norms) ** 2) for r in (residual, function(trial) - target))
         # The step that is taken from this close squares the error.
-        slack = 4 * (eps**0.5 * _row_norms(jacobian) + eps * jnp.abs(target))
-        close = jnp.all(jnp.abs(residual) <= slack)
-        return point - step / jnp.maximum(2 * reach, 1), count + 1, close
+        close = jnp.all(jnp.abs(residual) <= 4 * (eps**0.5 * norms + eps * jnp.abs(target)))
+        damping = jnp.where(after < before, jnp.minimum(2 * search.damping, 1), search.damping / 2)
+        return _Search(jnp.where(after < before, trial, point), damping, search.steps + 1, close)
 
-    point, _, close = lax.while_loop(
-        lambda state: ~state[2] & (state[1] < _MOST_STEPS),
-        improve,
-        (start, jnp.asarray(0), jnp.asarray(False)),
-    )
-    return jnp.where(close, point, jnp.nan)
+    search = _Search(start, jnp.ones((), start.dtype), jnp.asarray(0), jnp.asarray(False))
+    search = lax.while_loop(lambda s: ~s.close & (s.steps < _MOST_STEPS), improve, search)
+    return jnp.where(search.close, search.point, jnp.nan)
 
 
 def retract(function: Function, target: Array, point: Array) -> Array:

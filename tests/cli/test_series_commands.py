@@ -139,6 +139,17 @@ def test_compare_tests_the_models_in_each_region(run):
     assert Path("page.html").read_text(encoding="utf-8").count("<img") == 3
 
 
+def test_compare_adapts_from_the_first_day_out_of_sample(run):
+    y = np.r_[RETURNS, RETURNS[::-1]]
+    np.savetxt("long.csv", y)
+    options = "--model garch --dist normal --score log --window 400 --refit-every 400"
+    result = run(f"compare long.csv {options} --region below:-1 --adapt --json").json
+    mu, std = moments(run("fit prices.csv --json").json["coefficients"], y, trained_on=400)
+    expected = js.log_score(js.calibration.adapt(js.Normal(mu, std[400:-1]), y[400:]), y[400:])
+    entry = result["scores"]["everywhere"]["log_score"]["garch-normal/log/adapted"]
+    assert entry["mean"] == pytest.approx(expected.mean(), rel=1e-6)
+
+
 def test_the_report_is_self_contained_and_names_stay_text(run):
     name = "<b>[red]&amp;$x_$"
     Path("a&lt;b.csv").write_text(text(f"Date,{name}"))

@@ -38,6 +38,7 @@ from .distributions.families.two_piece_exponential import TwoPieceExponential as
 from .distributions.families.two_piece_normal import TwoPieceNormal as TwoPieceNormal
 from .distributions.families.uniform import Uniform as Uniform
 from .distributions.multivariate.ensemble import MultivariateEnsemble as MultivariateEnsemble
+from .models.deep_ensemble import DeepEnsemble as DeepEnsemble
 from .models.emos import EMOS as EMOS
 from .models.emos import Inflation as Inflation
 from .models.garch import APARCH as APARCH

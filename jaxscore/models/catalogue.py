@@ -1,5 +1,6 @@
 """The classes that a saved fit may name. Their names and fields are part of the file format."""
 
+from jaxscore.models.deep_ensemble import DeepEnsemble
 from jaxscore.models.emos import EMOS, Inflation
 from jaxscore.models.mdn import MDN
 from jaxscore.models.unconditional import Unconditional
@@ -14,6 +15,7 @@ BUILT_IN: dict[str, type] = {
     cls.__name__: cls
     for cls in (
         MDN,
+        DeepEnsemble,
         EMOS,
         Inflation,
         Unconditional,

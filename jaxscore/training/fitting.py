@@ -13,9 +13,9 @@ from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.closures import check_follows_rows
 from jaxscore.training.data import ScoreArgs, read_data
-from jaxscore.training.descent import Descent
 from jaxscore.training.plan import Callback, Plan
 from jaxscore.training.progress import wants_progress
+from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.result import Fit
 from jaxscore.training.splits import Validation, as_validation, split_validation
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
@@ -125,7 +125,7 @@ def fit(
         check_count("callback_every", callback_every, 1)
         if traced or not callable(callback):
             raise TypeError("`callback` must be a function, and cannot run under `jit` or `vmap`.")
-    show = isinstance(plan.method, Descent) and not traced and wants_progress(progress)
+    show = not isinstance(plan.method, QuasiNewton) and not traced and wants_progress(progress)
     if callback is None and not show:
         result = plan.run(key, start, training, held, schema)
     else:

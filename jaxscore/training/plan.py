@@ -15,10 +15,12 @@ from jaxscore._core.arrays import Packed, PyTree
 from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
+from jaxscore.models.deep_ensemble import DeepEnsemble
 from jaxscore.scores.rule import Score
 from jaxscore.training.columns import Schema
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.descent import Descent
+from jaxscore.training.ensembling import Ensembling
 from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, Objective, Task, count_parameters
 from jaxscore.training.progress import with_progress
@@ -43,7 +45,7 @@ class Plan:
     """Everything about a fit but its arrays. Equal plans share their compiled code."""
 
     objective: Objective
-    method: Descent | QuasiNewton
+    method: Descent | QuasiNewton | Ensembling
 
     @classmethod
     def choose(
@@ -71,6 +73,8 @@ class Plan:
             raise ValueError("`patience` needs `validation` data to watch.")
 
         objective = Objective(model, score, None if mesh is None else flat_mesh(mesh))
+        if isinstance(model, DeepEnsemble):
+            return cls(objective, Ensembling.choose(optimizer, steps, batch_size, patience))
         is_network = (
             count_parameters(params) > FEW_PARAMETERS or model.optimizer(_DESCENT_STEPS) is not None
         )
@@ -137,7 +141,7 @@ def _begin(
     plan: Plan, key: Array | None, start: Start, training: Dataset, validation: Dataset | None
 ) -> tuple[Packed, Any]:
     batch_key = None
-    if isinstance(plan.method, Descent):
+    if not isinstance(plan.method, QuasiNewton):
         key, batch_key = jax.random.split(jax.random.key(0) if key is None else key)
     training, validation = (
         training.made_safe(),

@@ -18,6 +18,7 @@ RECIPES = {
     "aparch": (js.APARCH(dist="t"), None, {"score": js.crps, "steps": 30}),
     "riskmetrics": (js.RiskMetrics(0.9), None, {}),
     "mdn": (js.MDN(2, (3,), dist="t"), X, {"steps": 40, "validation": 0.25}),
+    "deep_ensemble": (js.DeepEnsemble(js.MDN(1, (3,)), members=2), X, {"steps": 40}),
     "emos": (js.EMOS("logistic", low=-4), X, {}),
     "inflation": (js.Inflation(), X, {}),
     "unconditional": (js.Unconditional("t"), None, {}),

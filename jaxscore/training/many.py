@@ -17,6 +17,7 @@ from jaxscore._core.arrays import (
     without_settings,
 )
 from jaxscore._core.options import check_count
+from jaxscore.models.deep_ensemble import DeepEnsemble
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.closures import check_follows_rows
@@ -129,6 +130,11 @@ def fit_many(
         raise ValueError(
             "Resampling would destroy the order of a time series or of `ordered` cases: drop "
             "`bootstrap`."
+        )
+    if bootstrap is not None and isinstance(model, DeepEnsemble):
+        raise ValueError(
+            "A DeepEnsemble would train on copies of the cases that it leaves out, and grow "
+            "overconfident: drop `bootstrap`, or use `starts`."
         )
 
     job: Callable[..., Packed]

@@ -42,6 +42,8 @@ def read(name, fit):
         found["next"] = fit.forecast_next(Y[:-1], x).quantile(0.1)
     if name == "mdn":
         found["validation_loss"] = fit.validation_loss
+    elif name == "deep_ensemble":
+        found["decay_factor"] = fit.params["decay_factor"]
     else:
         found |= {"coefficients": fit.coefficients, "errors": fit.standard_errors()}
     return jax.tree.map(lambda array: np.asarray(array).tolist(), found)

@@ -22,7 +22,7 @@ _DEFAULT_MEMBER = MDN()
 
 
 def start_widening(error: Array) -> PyTree:
-    """A slight widening, for forecasts with this root mean square `error`, in units of `scale`."""
+    """A slight widening, for a root mean square `error` in standard deviations of `y`."""
     return {
         "log_inflation": jnp.array([0.0, 0.5], error.dtype),
         "log_added_spread": jnp.log(error) + jnp.array([-1.5, 0.5], error.dtype),
@@ -58,6 +58,7 @@ class DeepEnsemble(Model):
     `fit` trains each member without one fold of the cases. On the cases left out it chooses the
     weight decay, and then how far to widen the members' spread and tails. The forecast is the
     equal mixture of the widened members, as in Lakshminarayanan, Pritzel and Blundell (2017).
+    By default a member takes two steps of 128 cases for each row, from 3000 to 16,000 steps.
 
     Args:
         model: Each member: an MDN, or another regression whose forecast is a normal, logistic
@@ -82,8 +83,8 @@ class DeepEnsemble(Model):
             )
         if self.model.is_time_series or isinstance(self.model, DeepEnsemble):
             raise TypeError(
-                f"{type(self.model).__name__} cannot be a member of a DeepEnsemble, which needs a "
-                "single regression model such as `js.MDN()`."
+                f"{self.model} cannot be a member of a DeepEnsemble, which needs a single "
+                "regression model such as `js.MDN()`."
             )
         check_count("members", self.members, 2)
 
@@ -103,7 +104,7 @@ class DeepEnsemble(Model):
             )
 
     def _hold(self, params: PyTree, stats: PyTree, values: Coefficients, *, far: bool) -> PyTree:
-        hold = jax.vmap(lambda *member: self.model._hold(*member, values, far=far))
+        hold = jax.vmap(lambda own, facts: self.model._hold(own, facts, values, far=far))
         return params | {"members": hold(params["members"], stats["members"])}
 
     def init(
@@ -136,8 +137,9 @@ class DeepEnsemble(Model):
     def apply(self, params: PyTree, stats: PyTree, x: Any, /) -> Mixture:
         """One mixture for each row of `x`, whose components run member by member."""
 
-        def widened(*member: PyTree) -> Mixture:
-            return widen(params["widening"], stats["scale"], self._member_forecast(*member, x))
+        def widened(own_params: PyTree, own_stats: PyTree) -> Mixture:
+            forecast = self._member_forecast(own_params, own_stats, x)
+            return widen(params["widening"], stats["scale"], forecast)
 
         each = jax.vmap(widened, out_axes=-2)(params["members"], stats["members"])
         return jax.tree.map(lambda array: lax.collapse(array, array.ndim - 2), each)

@@ -15,6 +15,7 @@ from jaxscore.models.function import FunctionModel
 from jaxscore.numerics.solvers import bfgs
 from jaxscore.scores.crps import crps
 from jaxscore.scores.density import log_score
+from jaxscore.scores.rule import Score, skips_missing
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.objective import Objective, Task
 
@@ -38,11 +39,25 @@ def _forecasts_left_out(task: Task, members: PyTree, folds: Array, count: int) -
     model, data = task.objective.model, task.training
     assert isinstance(model, DeepEnsemble)
     stats = jax.tree.map(lambda array: array[:count], task.stats["members"])
-    each = jax.vmap(
-        lambda *member: model._member_forecast(*member, data.x).broadcast_to((data.rows,))
-    )(members, stats)
+
+    def forecast(params: PyTree, stats: PyTree) -> Mixture:
+        return model._member_forecast(params, stats, data.x).broadcast_to((data.rows,))
+
+    each = jax.vmap(forecast)(members, stats)
     own = jnp.minimum(folds, count - 1), jnp.arange(data.rows)
     return jax.tree.map(lambda array: array[own], each)
+
+
+def _check_by_case(score: Score, data: Dataset) -> None:
+    """A fold is a mask, which cannot reach into a mean that the score has already taken."""
+    if skips_missing(score):
+        return
+    shape = jax.eval_shape(lambda: jnp.asarray(score(data.x, data.y, **data.score_args))).shape
+    if shape[:1] != (data.rows,):
+        raise ValueError(
+            f"A DeepEnsemble needs a score for each case, but the score has shape {shape}. Leave "
+            "the mean to `fit`."
+        )
 
 
 def fit_widening(
@@ -52,6 +67,7 @@ def fit_widening(
     forecasts = _forecasts_left_out(task, members, folds, count)
     data = dataclasses.replace(task.training.only(folds < count), x=forecasts)
     scale, score = task.stats["scale"], task.objective.score
+    _check_by_case(score, data)
     # The CRPS hardly sees tails. Any other score may care for only a part of the distribution.
     objective = Objective(
         FunctionModel(lambda widening, x: widen(widening, scale, x)),

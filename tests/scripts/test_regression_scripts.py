@@ -1,5 +1,6 @@
 import innsbruck
 import numpy as np
+import pandas as pd
 import uci
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -12,8 +13,10 @@ def test_the_splits_are_the_standard_ones():
     assert_array_equal(np.c_[train, test], orders)
 
 
-def test_the_mdn_nears_the_true_score_of_a_parabola():
-    assert_allclose(uci.main(["--quick"]).loc["simulated", "log score"], -0.19, atol=0.15)
+def test_the_ensemble_nears_the_true_score_of_a_parabola(tmp_path):
+    found = uci.main(["--quick", "--out", str(tmp_path)]).loc["simulated", "log score"]
+    assert_allclose(found, -0.19, atol=0.15)
+    assert_allclose(pd.read_csv(tmp_path / "simulated by log score.csv")["log score"].mean(), found)
 
 
 def test_emos_repairs_a_biased_ensemble():

@@ -40,6 +40,7 @@ from .distributions.families.two_piece_normal import TwoPieceNormal as TwoPieceN
 from .distributions.families.uniform import Uniform as Uniform
 from .distributions.multivariate.ensemble import MultivariateEnsemble as MultivariateEnsemble
 from .models.adaptive import Adaptive as Adaptive
+from .models.deep_ensemble import DeepEnsemble as DeepEnsemble
 from .models.emos import EMOS as EMOS
 from .models.emos import Inflation as Inflation
 from .models.garch import APARCH as APARCH

@@ -1,6 +1,7 @@
 """The classes and scores that a saved fit may name, whose names and fields are in its format."""
 
 from jaxscore.models.adaptive import Adaptive
+from jaxscore.models.deep_ensemble import DeepEnsemble
 from jaxscore.models.emos import EMOS, Inflation
 from jaxscore.models.mdn import MDN
 from jaxscore.models.network.model import VolatilityNetwork
@@ -20,6 +21,7 @@ BUILT_IN: dict[str, type] = {
     cls.__name__: cls
     for cls in (
         MDN,
+        DeepEnsemble,
         EMOS,
         Inflation,
         Unconditional,

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, common_precision
 from jaxscore._core.missing import by_row
+from jaxscore._core.warnings import warn
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
@@ -190,10 +191,16 @@ def adapt(
         1 2
     """
     forecast, y = as_cases(_as_continuous(forecast), y)
-    rank = max(len(forecast.batch_shape), y.ndim)
+    shape = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
+    rank = len(shape)
     if not -rank <= axis < rank:
         raise ValueError(
             f"`axis` is {axis}, but the cases have {rank} axes. For one day at a time, use "
             "`calibration.Adaptation`."
+        )
+    if axis == -1 and shape[-1] < min(shape[0], _MEMORY):
+        warn(
+            f"The cases have shape {shape}, and the short last axis is taken for time. For a panel "
+            f"of (days, series), pass `axis=0`; if the last axis is time, pass `axis={rank - 1}`."
         )
     return _adapt(Adaptation(rate, score), forecast, y, axis % rank)

@@ -155,6 +155,11 @@ def test_the_gradient_runs_through_the_updates():
     assert_allclose(jax.grad(loss)(1.5), (loss(1.5 + 1e-6) - loss(1.5 - 1e-6)) / 2e-6, rtol=1e-6)
 
 
+def test_a_panel_with_its_days_first_is_noticed():
+    with pytest.warns(js.InputWarning, match="pass `axis=0`"):
+        js.calibration.adapt(js.Normal(0, 1), Y[:24].reshape(12, 2))
+
+
 def test_bad_input_is_named():
     with pytest.raises(TypeError, match="continuous forecast"):
         js.calibration.adapt(js.Poisson(3.0), [1, 2])

@@ -147,7 +147,7 @@ def test_compare_adapts_from_the_first_day_out_of_sample(run):
     mu, std = moments(run("fit prices.csv --json").json["coefficients"], y, trained_on=400)
     expected = js.log_score(js.calibration.adapt(js.Normal(mu, std[400:-1]), y[400:]), y[400:])
     entry = result["scores"]["everywhere"]["log_score"]["garch-normal/log/adapted"]
-    assert entry["mean"] == pytest.approx(expected.mean(), rel=1e-6)
+    assert entry["mean"] == pytest.approx(float(expected.mean()), rel=1e-6)
 
 
 def test_the_report_is_self_contained_and_names_stay_text(run):

@@ -34,6 +34,7 @@ FORECASTS = {
 } | {
     "Mixture of Normal": lambda: js.Mixture([0, 0], js.Normal([0, 1], 1)),
     "Mixture of Logistic": lambda: js.Mixture([0, 0], js.Logistic([0, 1], 1)),
+    "Pool of smooth densities": lambda: js.Pool([0, 0], [js.Normal(0, 1), js.Logistic(0, 1)]),
     "Censored Normal": lambda: js.Censored(js.Normal(0, 1), 0),
     "Truncated Normal": lambda: js.Truncated(js.Normal(0, 1), 0),
     "Ensemble": lambda: js.Ensemble([0, 1, 2]),

@@ -8,6 +8,7 @@ from . import plot as plot
 from . import risk as risk
 from . import surrogates as surrogates
 from ._core.warnings import InputWarning as InputWarning
+from ._xla import use_cache as use_cache
 from .distributions.adapters.conversion import as_forecast as as_forecast
 from .distributions.base import Forecast as Forecast
 from .distributions.derived.censored import Censored as Censored

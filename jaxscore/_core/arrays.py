@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable
+from types import ModuleType
 from typing import Any, Self, TypeAlias, TypeVar
 
 import jax
@@ -34,7 +35,7 @@ def as_float(value: ArrayLike, name: str) -> Array:
             if column.dtype == object and hasattr(value, "isna"):
                 column = np.where(value.isna(), np.nan, column)  # pandas' NA is no number.
             value = column.astype(float) if column.dtype == object else column
-        array = jnp.asarray(value)
+        array = _to_device(value)
     except (TypeError, ValueError) as error:
         raise TypeError(f"`{name}` must hold numbers only: {error}") from None
     if jnp.issubdtype(array.dtype, jnp.complexfloating):
@@ -43,6 +44,14 @@ def as_float(value: ArrayLike, name: str) -> Array:
         return array
     # Multiplying by a Python float keeps counts from deciding the precision.
     return array * 1.0
+
+
+def _to_device(value: Any) -> Array:
+    if type(value) is not np.ndarray or value.dtype.kind != "f":
+        return jnp.asarray(value)
+    # `jnp.asarray` would compile for each new shape. The copy keeps later changes to `value` out.
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(value.copy())
 
 
 def take_rows(tree: PyTree, rows: Any) -> PyTree:
@@ -60,6 +69,11 @@ def is_float(leaf: Any) -> bool:
     return is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating)
 
 
+def is_key(array: Any) -> bool:
+    """Whether `array` holds random keys."""
+    return jnp.issubdtype(array.dtype, jax.dtypes.prng_key)
+
+
 def is_traced(tree: PyTree) -> bool:
     """Whether `tree` holds values that are not known yet, as under `jit` or `vmap`."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
@@ -69,6 +83,18 @@ def is_readable(tree: PyTree) -> bool:
     """Whether this process can look at the values in `tree`."""
     leaves = jax.tree.leaves(tree)
     return not is_traced(leaves) and all(getattr(a, "is_fully_addressable", True) for a in leaves)
+
+
+def on_host(tree: T) -> T:
+    """`tree` with NumPy arrays, if its values are at hand."""
+    if not is_readable(tree):
+        return tree
+    return jax.tree.map(lambda leaf: np.asarray(leaf) if isinstance(leaf, Array) else leaf, tree)
+
+
+def namespace(tree: PyTree) -> ModuleType:
+    """NumPy if all the arrays are its own, since JAX compiles each step for each new shape."""
+    return np if all(isinstance(array, np.ndarray) for array in jax.tree.leaves(tree)) else jnp
 
 
 def common_precision(tree: T) -> T:
@@ -83,7 +109,7 @@ def split_arrays(tree: PyTree) -> tuple[list[Any], Any]:
     leaves, structure = jax.tree.flatten(tree)
     arrays = [leaf if is_array(leaf) else None for leaf in leaves]
     # The type is part of the key because 1, 1.0 and True are equal.
-    settings = tuple(None if is_array(leaf) else (leaf, type(leaf)) for leaf in leaves)
+    settings = tuple(None if is_array(leaf) else (leaf, type(leaf).__name__) for leaf in leaves)
     return arrays, (structure, settings)
 
 

@@ -5,6 +5,7 @@ The rest of the library imports only the names listed here. Each has a form in p
 """
 
 from jaxscore._xla import fusion
+from jaxscore._xla.cache import use_cache
 from jaxscore._xla.fusion import exceeds, may_be_sharded, take_rows
 from jaxscore._xla.jit import jit_arrays
 from jaxscore._xla.row_blocks import (
@@ -35,4 +36,5 @@ __all__ = [
     "sum_over",
     "take_rows",
     "tuned",
+    "use_cache",
 ]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.functions import canonical
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import just_below
 from jaxscore.numerics.solvers.quadrature import join_knots
@@ -132,7 +133,9 @@ class Weight(Region):
             raise TypeError(f"`function` must be callable, but it is {function!r}.")
         # Empty breaks must not decide the precision.
         points = jnp.atleast_1d(as_float(breaks, "breaks"))
-        self._store(function=function, breaks=points if points.size else jnp.full(0, 0.0))
+        self._store(
+            function=canonical(function), breaks=points if points.size else jnp.full(0, 0.0)
+        )
 
     def _weight(self, x: Array) -> Array:
         value = jnp.asarray(self.function(x), x.dtype)

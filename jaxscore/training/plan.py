@@ -12,6 +12,7 @@ from jax import Array
 from jax.sharding import Mesh
 
 from jaxscore._core.arrays import Packed, PyTree
+from jaxscore._core.functions import canonical
 from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
@@ -72,7 +73,8 @@ class Plan:
         if patience is not None and not validates:
             raise ValueError("`patience` needs `validation` data to watch.")
 
-        objective = Objective(model, score, None if mesh is None else flat_mesh(mesh))
+        objective = Objective(model, canonical(score), None if mesh is None else flat_mesh(mesh))
+        optimizer = optimizer and canonical(optimizer)
         if isinstance(model, DeepEnsemble):
             return cls(objective, Ensembling.choose(optimizer, steps, batch_size, patience))
         is_network = (

@@ -10,6 +10,7 @@ import optax
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, Packed, PyTree, as_float, is_readable, without_settings
+from jaxscore._core.functions import canonical
 from jaxscore._core.options import accepted_by
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.derived.pool import Pool
@@ -42,7 +43,7 @@ def as_model(model: Any, params: PyTree) -> Model:
             "To fit a function, pass its starting `params=`. A model needs its brackets, as in "
             "`js.GARCH()`."
         )
-    return FunctionModel(model)
+    return FunctionModel(canonical(model))
 
 
 def as_params(params: PyTree) -> PyTree:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import PyTree, is_float, is_readable
+from jaxscore._core.arrays import PyTree, is_float, is_readable, namespace
 
 A = TypeVar("A", Array, np.ndarray)
 
@@ -25,9 +25,10 @@ def may_be_missing(tree: PyTree) -> bool:
 
 def complete_rows(tree: PyTree, rows: int) -> Array:
     """Which cases have no NaN in any array."""
-    complete = jnp.ones(rows, bool)
+    xp = namespace(tree)
+    complete = xp.ones(rows, bool)
     for array in filter(is_float, jax.tree.leaves(tree)):
-        complete &= ~jnp.isnan(array).any(tuple(range(1, array.ndim)))
+        complete &= ~xp.isnan(array).any(tuple(range(1, array.ndim)))
     return complete
 
 
@@ -47,7 +48,8 @@ def fill_forward(tree: PyTree) -> PyTree:
 
 def blank_rows(tree: PyTree, kept: Array) -> PyTree:
     """Make every case missing but those `kept`."""
+    xp = namespace((tree, kept))
     return jax.tree.map(
-        lambda array: jnp.where(by_row(kept, array), array, jnp.nan) if is_float(array) else array,
+        lambda array: xp.where(by_row(kept, array), array, jnp.nan) if is_float(array) else array,
         tree,
     )

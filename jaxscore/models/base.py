@@ -1,7 +1,7 @@
 """What `fit` needs of a model."""
 
 import abc
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import optax
@@ -60,8 +60,12 @@ class Model(abc.ABC):
         return self
 
     @property
-    def _batch_size(self) -> int | None:
-        """The rows in a minibatch by default; None for all."""
+    def _padding(self) -> Literal["copies", "gaps"] | None:
+        """What may follow the data of a built-in model, in rows that do not count."""
+        return "copies"
+
+    def _batch_size(self, y: Array) -> int | None:
+        """The rows of `y` in a minibatch by default; None for all."""
         return None
 
     def _as_regression(self, stats: PyTree, y: Array) -> tuple["Model", PyTree]:

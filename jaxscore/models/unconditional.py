@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -80,6 +80,10 @@ class Unconditional(Model):
     @property
     def _family(self) -> Any:
         return _NAMED[self.dist] if isinstance(self.dist, str) else self.dist
+
+    @property
+    def _padding(self) -> Literal["copies"] | None:
+        return None if self.dist == "empirical" else "copies"  # Padding would become members.
 
     def _is_a(self, kind: type) -> bool:
         family = getattr(self._family, "func", self._family)

@@ -7,9 +7,11 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar, ca
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.ownership import is_own
 from jaxscore._xla import jit_arrays, per_shard, tuned
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
@@ -125,6 +127,17 @@ def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> S
 def skips_missing(score: Callable[..., Array]) -> bool:
     """Whether `score` is known to give no gradient from a missing `y`."""
     return score in _RULES
+
+
+def is_casewise(score: Callable[..., Array]) -> bool:
+    """Whether each case's score is known to depend on that case alone, however many there are."""
+    if not isinstance(score, functools.partial):
+        return skips_missing(score) and is_own(score)
+    options = (*score.args, *score.keywords.values())
+    are_shared = not any(
+        option.batch_shape if isinstance(option, Region) else np.shape(option) for option in options
+    )
+    return is_casewise(score.func) and is_own(options) and are_shared
 
 
 def check_option(name: str, shape: tuple[int, ...], forecast: Batched, y: Array) -> None:

@@ -1,6 +1,7 @@
 """Out-of-sample forecasts from a model that is refitted as time goes by."""
 
 from collections import OrderedDict
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,9 +13,10 @@ from jax.sharding import Mesh
 from jaxscore._core.arrays import (
     ArrayLike,
     PyTree,
+    on_host,
 )
 from jaxscore._core.options import check_count
-from jaxscore._xla import jit_arrays
+from jaxscore._core.padding import can_pad, pad, size_class
 from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Model
@@ -30,7 +32,9 @@ from jaxscore.training.data import (
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.mapping import map_jobs
 from jaxscore.training.objective import predict
+from jaxscore.training.padding import ignores_padding, padded
 from jaxscore.training.plan import Plan
+from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
 
 
@@ -85,10 +89,22 @@ def _refit(
     return ahead, fit.converged & varies, fit.loss, coefficients
 
 
-@jit_arrays
 def _line_up(forecasts: Forecast, y: Array, window: int) -> tuple[Forecast, Array]:
-    days = len(y) - window
-    return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:days], forecasts), y[window:]
+    """The refits' forecasts end to end, and the days that they are for."""
+    days, (forecasts, y) = len(y) - window, on_host((forecasts, y))
+    joined = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:days], forecasts)
+    return jax.device_put((joined, y[window:]))
+
+
+def _padded(plan: Plan, data: Dataset, windows: _Windows) -> Dataset:
+    """`data` in a size class. No rolling window reaches the padding, whatever its score."""
+    if not can_pad(data):
+        return data
+    if not windows.expanding:
+        return data.map(partial(pad, count=size_class(data.rows) - data.rows))
+    # Each refit runs over all the rows, so wide classes would cost more than they save.
+    is_bfgs = isinstance(plan.method, QuasiNewton) and ignores_padding(plan, data)
+    return padded(plan, data, narrow=True) if is_bfgs else data
 
 
 def backtest(
@@ -171,7 +187,7 @@ def run_backtest(
         raise ValueError(
             f"`window` is {window}, which leaves none of the {data.rows} days to forecast."
         )
-    start, first = Start.of(params, fixed), data.take(slice(window))
+    start, first = Start.of(params, fixed), on_host(data).take(slice(window))
     try:
         check_model(model, first)
     except ValueError as error:
@@ -190,7 +206,7 @@ def run_backtest(
         windows,
         key,
         start,
-        data,
+        _padded(plan, data, windows),
         mesh=mesh,
         progress=progress,
         label="Refitting",

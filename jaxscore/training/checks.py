@@ -89,9 +89,10 @@ def check_model(model: Model, data: Dataset) -> None:
     """Raise if `model` cannot be fitted to the cases that count, when their values are at hand."""
     if not is_readable(data):
         return
-    y, x = jax.tree.map(np.asarray, (data.y, data.x))
+    data = data.map(np.asarray)
+    y, x = np.asarray(data.y), data.x
     if data.counted is not None:
-        y, x = take_rows((y, x), np.asarray(data.observed))
+        y, x = take_rows((y, x), data.observed)
         if not len(y):
             raise ValueError("No case is left to fit: each is missing or has a weight of zero.")
     model.check(y, x)

@@ -5,12 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxscore._core.arrays import Packed
+from jaxscore._core.ownership import is_own
+from jaxscore._core.padding import size_class
 from jaxscore._core.warnings import warn
-from jaxscore.models.catalogue import BUILT_IN
-from jaxscore.scores.crps import crps
-from jaxscore.scores.density import log_score
+from jaxscore.scores.rule import is_casewise
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.objective import Objective
 from jaxscore.training.start import Start, initialize
@@ -42,14 +43,15 @@ def check_follows_rows(
     objective: Objective, start: Start, data: Dataset, rows: int, where: str
 ) -> None:
     """Object if the objective is tied to a number of cases, as it is about to get `rows` others."""
-    if objective.score in (log_score, crps) and type(objective.model) in BUILT_IN.values():
+    if is_casewise(objective.score) and is_own((objective.model, data)):
         return
-    packed = Packed.of((start, data))
+    # The shapes are those of one row, so that data of any length share the answer.
+    packed = Packed.of((start, data.map(lambda a: np.empty((1, *a.shape[1:]), a.dtype))))
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), tuple(packed.arrays))
     takes = functools.partial(
         _takes, Objective(objective.model, objective.score), shapes=shapes, skeleton=packed.skeleton
     )
-    if takes(2 * data.rows):
+    if takes(2 * size_class(data.rows)):
         return
     if takes(rows):
         warn(_ADVICE.format(where=where))

@@ -14,6 +14,7 @@ from jaxscore._core.arrays import (
     PyTree,
     as_float,
     is_array,
+    on_host,
 )
 from jaxscore._core.missing import complete_rows, may_be_missing
 from jaxscore.distributions.batched import Parameterised
@@ -129,6 +130,7 @@ def as_dataset(
         x_may_be_missing=model._takes_any_table,
     )
     check_values(data, skip_missing)
+    needed, weights = on_host((needed, weights))
     if data.has_gaps:
         data = data.only(complete_rows(needed, len(y)))
     return data if weights is None else data.only(weights > 0)

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import Packed, PyTree, is_readable, take_rows
+from jaxscore._core.arrays import Packed, PyTree, is_readable, namespace, take_rows
 from jaxscore._core.missing import blank_rows, by_row, complete_rows, fill_forward
+from jaxscore._core.padding import pad
 
 # float32 counts no further.
 _MOST_REPEATS = 2**24
@@ -64,7 +65,8 @@ class Dataset:
     @property
     def observed(self) -> Array:
         """Which cases count, in whole or in part."""
-        return ~jnp.isnan(self.target).all(tuple(range(1, self.y.ndim)))
+        target = self.target
+        return ~namespace(target).isnan(target).all(tuple(range(1, target.ndim)))
 
     @property
     def observed_weights(self) -> Array:
@@ -107,10 +109,16 @@ class Dataset:
         """`length` consecutive cases."""
         return self.map(lambda array: lax.dynamic_slice_in_dim(array, start, length))
 
-    def only(self, chosen: Array) -> Self:
+    def only(self, chosen: Any) -> Self:
         """The same rows, of which only those `chosen` may count."""
         counted = chosen if self.counted is None else self.counted & chosen
         return replace(self, counted=counted)
+
+    def padded(self, rows: int, *, as_gaps: bool = False) -> Self:
+        """With copies of the last case, or else gaps, up to `rows` rows. They do not count."""
+        extra = rows - self.rows
+        data = self.map(partial(pad, count=extra)).only(np.arange(rows) < self.rows)
+        return replace(data, y=pad(self.y, extra, fill=np.nan), has_gaps=True) if as_gaps else data
 
     def followed_by(self, later: Self) -> Self:
         """These cases and then the `later` ones, of which only the later count."""
@@ -165,7 +173,8 @@ class Dataset:
             return replace(self.take(self._draw(key, size)), weights=None)
         case_key, offset_key = jax.random.split(key)
         start = self._draw(case_key, 1)[0] - jax.random.randint(offset_key, (), 0, size, jnp.int32)
-        return self.window(jnp.clip(start, 0, self.rows - size), size)
+        end = self.rows - jnp.argmax(self.observed[::-1])
+        return self.window(jnp.maximum(jnp.minimum(start, end - size), 0), size)
 
     def resample(self, key: Array) -> Self:
         """A bootstrap sample. Counts are drawn afresh, as the repeated rows would be."""

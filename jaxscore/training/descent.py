@@ -96,7 +96,7 @@ class Descent:
 
     def _minibatch_size(self, task: Task) -> int | None:
         """None if each step sees all the cases."""
-        size = self.batch_size or task.objective.model._batch_size
+        size = self.batch_size or task.objective.model._batch_size(task.training.y)
         return size if size is not None and size < task.training.rows else None
 
     def begin(self, task: Task) -> _State:

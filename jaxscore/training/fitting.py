@@ -9,12 +9,15 @@ from jax.sharding import Mesh
 
 from jaxscore._core.arrays import ArrayLike, PyTree, is_traced
 from jaxscore._core.options import check_count
+from jaxscore._core.padding import or_unpadded
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.closures import check_follows_rows
 from jaxscore.training.data import ScoreArgs, read_data
+from jaxscore.training.dataset import Dataset
+from jaxscore.training.padding import ignores_padding, padded
 from jaxscore.training.plan import Callback, Plan
-from jaxscore.training.progress import wants_progress
+from jaxscore.training.progress import waiting, wants_progress
 from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.result import Fit
 from jaxscore.training.splits import Validation, as_validation, split_validation
@@ -48,8 +51,9 @@ def fit(
 
     Volatility models and functions of up to 50 parameters use BFGS, which has nothing to tune.
     Networks, and any fit with `batch_size` or `validation`, use Adam. A second fit with the same
-    model, score function and shapes reuses the compiled code. It works under `jit` and `vmap`,
-    where the data's values cannot be checked.
+    model and score reuses the compiled code: for data of a similar length if both are built in,
+    and else of the same length. It works under `jit` and `vmap`, where the data's values cannot
+    be checked.
 
     Args:
         model: A model, or a function `(params, x) -> forecast`.
@@ -83,7 +87,7 @@ def fit(
         callback: Is given the `Fit` so far, and ends training by returning True.
         callback_every: The steps between its calls.
         mesh: Share the cases among these devices.
-        progress: Show a bar during Adam's steps; by default, only on a terminal.
+        progress: Show that it is compiling, and Adam's steps; by default, only on a terminal.
 
     Returns:
         The fit. Look at `converged` before trusting it.
@@ -115,7 +119,6 @@ def fit(
     )
     held = as_validation(model, validation, data, schema, skip_missing)
     training, held = split_validation(data, held, key)
-    start.check(model, training)
     if validation is not None or batch_size is not None:
         where = "minibatches or a validation split"
         check_follows_rows(
@@ -127,20 +130,23 @@ def fit(
         check_count("callback_every", callback_every, 1)
         if traced or not callable(callback):
             raise TypeError("`callback` must be a function, and cannot run under `jit` or `vmap`.")
-    show = not isinstance(plan.method, QuasiNewton) and not traced and wants_progress(progress)
-    if callback is None and not show:
-        result = plan.run(key, start, training, held, schema)
-    else:
-        result = plan.run_in_stages(
-            key,
-            start,
-            training,
-            held,
-            schema,
-            progress=show,
-            callback=callback,
-            every=callback_every,
+    show = not traced and wants_progress(progress)
+
+    def train(training: Dataset, held: Dataset | None) -> Fit:
+        start.check(model, training)
+        arguments = key, start, training, held, schema
+        if callback is None and (not show or isinstance(plan.method, QuasiNewton)):
+            with waiting("Compiling and fitting", show):
+                return plan.run(*arguments)
+        return plan.run_in_stages(
+            *arguments, progress=show, callback=callback, every=callback_every
         )
+
+    result = None
+    if callback is None and ignores_padding(plan, training):
+        with or_unpadded():
+            result = train(padded(plan, training), held and padded(plan, held))
+    result = result or train(training, held)
     if not is_traced(result.loss) and not np.isfinite(result.loss):
         raise ValueError(
             f"The mean score is {result.loss}. Check that every `y` lies in the forecast's "

@@ -1,15 +1,17 @@
-"""Standard errors of optimum score estimates, which are M-estimators."""
+"""Inference on optimum score estimates, which are M-estimators: errors and likelihoods."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jaxscore._core.arrays import PyTree, without_settings
+from jaxscore._core.arrays import PyTree, namespace, on_host, without_settings
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients, by_name
@@ -66,17 +68,45 @@ def input_rank(model: Model, data: Dataset) -> int:
     return inputs[0].ndim if inputs else 0
 
 
-@jit_arrays
-def standard_errors(
-    model: Model, params: PyTree, stats: PyTree, record: InferenceData
-) -> dict[str, Coefficients]:
-    """Each kind of error of each coefficient.
+class Likelihood(NamedTuple):
+    """A maximised log-likelihood, with Akaike's and Schwarz's criteria."""
 
-    With H the Hessian of the summed score and B the sum of outer products of its cases'
-    gradients, the covariances are H⁻¹BH⁻¹, H⁻¹ and B⁻¹; the delta method takes them from the
-    unconstrained parameters to the coefficients. In the sandwich's B, a weight that counts
-    repeated cases enters once, and a relative weight enters squared.
+    log_likelihood: Array
+    aic: Array
+    bic: Array
+
+
+@jit_arrays
+def likelihood(loss: Array, cases: Array, parameters: int) -> Likelihood:
+    """That of a fit whose mean log score is `loss`."""
+    deviance = 2 * cases * loss
+    return Likelihood(
+        -cases * loss, 2 * parameters + deviance, jnp.log(cases) * parameters + deviance
+    )
+
+
+class Derivatives(NamedTuple):
+    """Those of the summed score and of the coefficients, in the unconstrained parameters.
+
+    Attributes:
+        hessian: H, which is most of the work; None if it was not asked for.
+        outer: B, the sum of the outer products of the cases' gradients.
+        meat: The sandwich's B, in which a relative weight enters squared. A weight that counts
+            repeated cases enters once.
+        jacobians: Those of the coefficients.
     """
+
+    hessian: Array | None
+    outer: Array
+    meat: Array
+    jacobians: Coefficients
+
+
+@jit_arrays
+def derivatives(
+    model: Model, params: PyTree, stats: PyTree, record: InferenceData, with_hessian: bool
+) -> Derivatives:
+    """What the standard errors of a fit are made of."""
     assert record.score is not None
     assert record.training is not None
     task = Task(
@@ -94,20 +124,39 @@ def standard_errors(
         found = by_name(model.coefficients(task.params_at(unravel(point)), stats))
         return {k: jax.lax.stop_gradient(v) if k in record.fixed else v for k, v in found.items()}
 
-    if not point.size:
-        return dict.fromkeys(KINDS, jax.tree.map(jnp.zeros_like, coefficients(point)))
-    hessian, gradients = jax.jacfwd(jax.grad(total, has_aux=True))(point)
-    jacobians = jax.jacfwd(coefficients)(point)
+    if with_hessian:
+        hessian, gradients = jax.jacfwd(jax.grad(total, has_aux=True))(point)
+    else:
+        hessian, gradients = None, jax.jacfwd(lambda point: total(point)[1])(point)
     with jax.default_matmul_precision("highest"):
         outer = meat = gradients.T * weights @ gradients
         if data.weights is not None:
             meat = jnp.where(data.weights_are_counts, outer, gradients.T * weights**2 @ gradients)
-        # A bound leaves directions that change nothing, so plain inverses may not exist.
-        inverse, outer_inverse = jnp.linalg.pinv(jnp.stack([hessian, outer]), hermitian=True)
-        # Without curvature, as with a quantile score, there is no sandwich to report.
-        inverse = jnp.where(jnp.any(hessian != 0), inverse, jnp.nan)
-        covariances = inverse @ meat @ inverse, inverse, outer_inverse
-        return {
-            kind: {name: jnp.sqrt(jnp.sum(j @ covariance * j, -1)) for name, j in jacobians.items()}
-            for kind, covariance in zip(KINDS, covariances, strict=True)
-        }
+    return Derivatives(hessian, outer, meat, jax.jacfwd(coefficients)(point))
+
+
+def standard_errors(found: Derivatives, kind: str) -> Coefficients:
+    """One kind of error of each coefficient, for a fit or for many.
+
+    The covariances are H⁻¹BH⁻¹, H⁻¹ and B⁻¹; the delta method takes them from the unconstrained
+    parameters to the coefficients. Matrices this small are not worth compiling for.
+    """
+    found = on_host(found)
+    xp, matrix = namespace(found), found.outer if kind == "opg" else found.hessian
+    assert matrix is not None
+    # Without curvature, as with a quantile score, there is no sandwich to report.
+    usable = xp.isfinite(matrix).all((-2, -1), keepdims=True)
+    usable &= kind == "opg" or (matrix != 0).any((-2, -1), keepdims=True)
+    # A bound leaves directions that change nothing, so a plain inverse may not exist.
+    cutoff = 10 * matrix.shape[-1] * xp.finfo(matrix.dtype).eps
+    inverse = xp.linalg.pinv(xp.where(usable, matrix, 0), rtol=cutoff, hermitian=True)
+    inverse = xp.where(usable, inverse, xp.nan)
+
+    def error(jacobian: Array) -> Array:
+        entries = math.prod(jacobian.shape[matrix.ndim - 2 : -1])
+        rows = jacobian.reshape(*matrix.shape[:-2], entries, matrix.shape[-1])
+        return xp.sqrt((rows @ covariance * rows).sum(-1)).reshape(jacobian.shape[:-1])
+
+    with jax.default_matmul_precision("highest"), np.errstate(invalid="ignore"):
+        covariance = inverse @ found.meat @ inverse if kind == "robust" else inverse
+        return jax.device_put({name: error(j) for name, j in found.jacobians.items()})

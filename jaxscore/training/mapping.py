@@ -13,12 +13,10 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxscore._core.arrays import PyTree, is_traced, join_arrays, split_arrays
+from jaxscore._core.padding import grain, narrow_class
 from jaxscore._xla import fusion, jit_arrays
 from jaxscore.training.plan import flat_mesh
 from jaxscore.training.progress import wants_progress, with_progress
-
-# The jobs are dealt out in about this many rounds, between which the progress bar moves.
-_ROUNDS = 16
 
 
 @jit_arrays
@@ -74,9 +72,10 @@ def map_jobs(
 
     # Rounds that span devices must reach them all in the same order.
     threads = (os.cpu_count() or 1) if mesh is None else 1
-    most_rounds = threads * math.ceil(_ROUNDS / threads) if on_cpu else 1
-    # Every round has the same size, so that one compilation serves; the last repeats a job.
-    size = devices * math.ceil(count / (devices * most_rounds))
+    # Every round has the same size, which similar counts share, so that one compilation serves.
+    # The last repeats a job. A CPU takes 8 to 16 rounds a thread, between which the bar moves.
+    each = math.ceil(count / devices)
+    size = devices * (grain(math.ceil(each / threads)) if on_cpu else narrow_class(each))
     rounds = [np.minimum(start + np.arange(size), count - 1) for start in range(0, count, size)]
     # JAX keeps its settings for each thread.
     x64 = jax.enable_x64.value

@@ -1,10 +1,14 @@
-"""A progress bar on standard error."""
+"""Progress bars and spinners on standard error."""
 
+import contextlib
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
+
+_SECONDS_UNNOTICED = 0.3
 
 
 def wants_progress(progress: bool | None) -> bool:
@@ -12,6 +16,29 @@ def wants_progress(progress: bool | None) -> bool:
     if progress is None:
         return sys.stderr is not None and sys.stderr.isatty()
     return progress
+
+
+@contextlib.contextmanager
+def waiting(label: str, show: bool) -> Iterator[None]:
+    """A spinner with the time so far, if `show` and the block turns out to be slow."""
+    if not show:
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    console = Console(stderr=True, force_jupyter=False)
+    columns = SpinnerColumn(), label, TimeElapsedColumn()
+    spinner = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    spinner.add_task(label, total=None)
+    (timer := threading.Timer(_SECONDS_UNNOTICED, spinner.start)).start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        if spinner.live.is_started:
+            spinner.stop()
 
 
 def with_progress(items: Iterable[T], total: int, label: str, show: bool) -> Iterable[T]:

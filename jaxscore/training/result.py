@@ -4,11 +4,12 @@ import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.arrays import (
@@ -16,18 +17,15 @@ from jaxscore._core.arrays import (
     PyTree,
     as_float,
     is_array,
-    is_float,
-    is_readable,
     join_arrays,
+    on_host,
     split_arrays,
 )
-from jaxscore._core.missing import may_be_missing
 from jaxscore._core.options import check_choice, check_count
 from jaxscore._xla import jit_arrays
-from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.models.ahead import FilteredState, look_ahead
+from jaxscore.models.ahead import FilteredState
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
 from jaxscore.models.inputs import as_inputs
@@ -37,8 +35,9 @@ from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.moments import Moments, moments
 from jaxscore.training import inference, storage, summary
 from jaxscore.training.columns import Schema, is_dated_frame, read_inputs
+from jaxscore.training.forecasting import Forecaster
 from jaxscore.training.inference import InferenceData
-from jaxscore.training.objective import FEW_PARAMETERS, count_parameters, filter_series
+from jaxscore.training.objective import FEW_PARAMETERS, count_parameters
 from jaxscore.training.panel import series_first
 
 
@@ -143,21 +142,21 @@ class Fit:
                 Many fits take shared inputs, or one set each on a leading axis.
             x: The regressors of a time series, if it has any.
         """
+        arguments: tuple[PyTree, ...]
         if self.model.is_time_series:
-            y, x = self._read_series(inputs, x, "inputs")
-            forecast: Callable[..., Any] = partial(
-                _filter, has_gaps=may_be_missing((y, x, self.stats))
-            )
-            arguments: tuple[PyTree, ...] = (y, x)
+            arguments = self._read_series(inputs, x, "inputs")
         elif inputs is not None and x is not None:
             raise TypeError("Pass the inputs of a regression once, as `fit.forecast(x)`.")
         else:
-            forecast = _forecast
             arguments = (as_inputs(read_inputs(self._schema, x if inputs is None else inputs)),)
         leaves = jax.tree.leaves(arguments)
         if leaves and self.loss.ndim and leaves[0].ndim > self._inference.input_rank:
-            return self._each(forecast, *arguments)
-        return self._each(lambda fit: forecast(fit, *arguments))
+            return self._each(lambda fit, *own: fit._forecaster.each_case(*own), *arguments)
+        return self._each(lambda fit: fit._forecaster.each_case(*arguments))
+
+    @property
+    def _forecaster(self) -> Forecaster:
+        return Forecaster(self.model, self.params, self.stats)
 
     def _read_series(self, y: Any, x: Any, name: str) -> tuple[Array, PyTree]:
         """A series and its regressors. Many fits read a dated DataFrame as one series a column."""
@@ -177,9 +176,12 @@ class Fit:
             )
         check_count("horizon", horizon, 1)
         y, x = self._read_series(y, x, "y")
-        if self.loss.ndim and y.ndim > self._inference.input_rank:
-            return self._each(lambda fit, y, x: _ahead(view, fit, y, x, horizon, *options), y, x)
-        return self._each(lambda fit: _ahead(view, fit, y, x, horizon, *options))
+
+        def ahead(fit: Self, y: Array = y, x: PyTree = x) -> Any:
+            return fit._forecaster.ahead(view, y, x, horizon, *options)
+
+        has_own_series = self.loss.ndim and y.ndim > self._inference.input_rank
+        return self._each(ahead, y, x) if has_own_series else self._each(ahead)
 
     def forecast_next(self, y: ArrayLike, x: Any = None) -> Forecast:
         """The distribution of the day after the series `y`. Regressors need a row for that day."""
@@ -231,7 +233,7 @@ class Fit:
     @property
     def coefficients(self) -> Coefficients:
         """The parameters under their usual names, in the data's units; lags are arrays."""
-        return dict(self._each(_coefficients))
+        return dict(self._each(lambda fit: _coefficients(fit._forecaster, fit._inference.fixed)))
 
     @property
     def history(self) -> dict[str, Array]:
@@ -242,23 +244,32 @@ class Fit:
         """
         if self._history is None:
             raise ValueError("This fit has no record of its training.")
-        length = (
-            int(jnp.max(self.steps)) if is_readable(self.steps) else self._history["loss"].shape[-1]
-        )
-        losses = {name: values[..., :length] for name, values in self._history.items()}
-        return {"step": jnp.arange(1, length + 1), **losses}
+        steps, history = on_host((self.steps, self._history))
+        length = int(steps.max()) if isinstance(steps, np.ndarray) else history["loss"].shape[-1]
+        losses = {name: values[..., :length] for name, values in history.items()}
+        return jax.device_put({"step": np.arange(1, length + 1)}) | jax.device_put(losses)
 
     @cached_property
-    def _errors(self) -> dict[str, Coefficients]:
-        if self._inference.errors is not None:
-            return self._inference.errors
+    def _derivatives(self) -> inference.Derivatives:
+        return self._differentiate(with_hessian=True)
+
+    def _differentiate(self, with_hessian: bool) -> inference.Derivatives:
         if self._inference.training is None:
             raise ValueError("This fit did not minimise one score, so it has no standard errors.")
         if isinstance(self.model._trainee, VolatilityNetwork):
             raise TypeError("A network's weights have no standard errors.")
         return self._each(
-            lambda fit: inference.standard_errors(fit.model, fit.params, fit.stats, fit._inference)
+            lambda fit: inference.derivatives(
+                fit.model, fit.params, fit.stats, fit._inference, with_hessian
+            )
         )
+
+    def _errors(self, kind: str) -> Coefficients:
+        if self._inference.errors is not None:
+            return self._inference.errors[kind]
+        spares_hessian = kind == "opg" and "_derivatives" not in vars(self)
+        found = self._differentiate(with_hessian=False) if spares_hessian else self._derivatives
+        return inference.standard_errors(found, kind)
 
     def standard_errors(self, kind: str = "robust") -> Coefficients:
         """The standard errors of the coefficients.
@@ -270,7 +281,8 @@ class Fit:
         check_choice("kind", kind, inference.KINDS)
         if kind != "robust":
             self._need_likelihood(f"The {kind} kind of error")
-        return {name: self._errors[kind][name] for name in self.coefficients}
+        errors = self._errors(kind)
+        return {name: errors[name] for name in self.coefficients}
 
     def _need_likelihood(self, what: str) -> None:
         if not self._inference.is_likelihood:
@@ -287,8 +299,11 @@ class Fit:
     @property
     def log_likelihood(self) -> Array:
         """The maximised log-likelihood, for a fit on the log score."""
+        return self._likelihood().log_likelihood
+
+    def _likelihood(self) -> inference.Likelihood:
         self._need_likelihood("A likelihood")
-        return -self.n * self.loss
+        return inference.likelihood(self.loss, self.n, self._parameter_count())
 
     def _parameter_count(self) -> int:
         held = self._inference.fixed
@@ -299,12 +314,12 @@ class Fit:
     @property
     def aic(self) -> Array:
         """Akaike's information criterion."""
-        return 2 * self._parameter_count() - 2 * self.log_likelihood
+        return self._likelihood().aic
 
     @property
     def bic(self) -> Array:
         """Schwarz's information criterion."""
-        return jnp.log(self.n) * self._parameter_count() - 2 * self.log_likelihood
+        return self._likelihood().bic
 
     @property
     def _has_table(self) -> bool:
@@ -324,18 +339,16 @@ class Fit:
 
     def _facts(self) -> dict[str, str]:
         facts = {"Model": str(self.model)}
-        if not self.n:
+        if not (n := float(self.n)):
             return facts
-        cases = f"{self.n:.0f} cases" if self.n % 1 == 0 else f"{self.n:.1f} effective cases"
+        cases = f"{n:.0f} cases" if n.is_integer() else f"{n:.1f} effective cases"
         facts["Trained on"] = f"{self._inference.score_name}, {cases}"
         facts["Mean score"] = f"{self.loss:.6g}"
         facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {self.steps} steps"
         if self.validation_loss is not None:
             facts["Validation"] = f"{self.validation_loss:.6g}"
         if self._inference.is_likelihood:
-            facts["Likelihood"] = (
-                f"log {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-            )
+            facts["Likelihood"] = "log {:.2f}, AIC {:.2f}, BIC {:.2f}".format(*self._likelihood())
         return facts
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -345,7 +358,8 @@ class Fit:
         # For containers that only the user's own template can rebuild.
         parts["param_arrays"] = [*filter(is_array, jax.tree.leaves(self.params))]
         # A score is code and cannot be saved, so what depends on it is worked out now.
-        parts["errors"] = self._errors if self._has_table and self._inference.gives_errors else None
+        has_errors = self._has_table and self._inference.gives_errors
+        parts["errors"] = {k: self._errors(k) for k in inference.KINDS} if has_errors else None
         parts["history"] = self._history and {name: self.history[name] for name in self._history}
         parts["columns"] = [(where, *columns) for where, columns in self._schema]
         storage.write(path, parts)
@@ -354,35 +368,8 @@ class Fit:
         return f"Fit({self.model}, loss={self.loss}, converged={self.converged})"
 
 
-def _batched(forecast: Any) -> Any:
-    forecast = as_forecast(forecast)
-    return forecast.broadcast_to(forecast.batch_shape)
-
-
 @jit_arrays
-def _forecast(fit: Fit, x: PyTree) -> Any:
-    return _batched(fit.model.apply(fit.params, fit.stats, x))
-
-
-@jit_arrays
-def _filter(fit: Fit, y: Array, x: PyTree, *, has_gaps: bool) -> Any:
-    return _batched(filter_series(fit.model, fit.params, fit.stats, y, x, has_gaps))
-
-
-@jit_arrays
-def _coefficients(fit: Fit) -> Coefficients:
-    found = by_name(fit.model.coefficients(fit.params, fit.stats))
+def _coefficients(fitted: Forecaster, fixed: Coefficients) -> Coefficients:
+    found = by_name(fitted.model.coefficients(fitted.params, fitted.stats))
     # The parameters reproduce a fixed coefficient only to within rounding.
-    return found | shaped_like(fit._inference.fixed, found)
-
-
-@jit_arrays
-def _ahead(
-    view: Callable[..., Any], fit: Fit, y: Array, x: PyTree, horizon: int, *options: Any
-) -> Any:
-    assert isinstance(fit.model, SeriesModel)
-    if not y.size:  # An empty list has no say in the precision.
-        y = y.astype(
-            jnp.result_type(*filter(is_float, jax.tree.leaves((fit.params, fit.stats))), float)
-        )
-    return look_ahead(view, fit.model, fit.params, fit.stats, y, x, horizon, *options)
+    return found | shaped_like(fixed, found)

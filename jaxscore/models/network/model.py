@@ -147,6 +147,9 @@ class VolatilityNetwork(SeriesModel):
     ) -> tuple[PyTree, PyTree, Array, PyTree]:
         return super()._prepare(params, stats, _as_returns(y, x), None, horizon)
 
+    def _batch_size(self, y: Array) -> int:
+        return max(_CASES_A_STEP // math.prod(y.shape[1:]), 16)
+
     def _as_regression(self, stats: PyTree, y: Array) -> tuple[Model, PyTree]:
         features = averages.features(
             averages.sums_before(y.astype(stats["scale"].dtype)), stats["scale"]
@@ -183,6 +186,5 @@ class _Head(Model):
         # `fit` charges it against the days alone. A lone series needs more of it than its share.
         return self.network.penalty(params) / self.series**1.5
 
-    @property
-    def _batch_size(self) -> int:
-        return max(_CASES_A_STEP // self.series, 16)
+    def _batch_size(self, y: Array) -> int:
+        return self.network._batch_size(y)

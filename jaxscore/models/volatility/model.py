@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import chex
 import jax
@@ -62,6 +62,11 @@ class VolatilityModel(SeriesModel):
         parts = (self.mean, self.process, self.innovation)
         mean, process, innovation = (repr(part) for part in parts)
         return f"{process.replace('Process', '')}, {mean}, {innovation.replace('Innovation()', '')}"
+
+    @property
+    def _padding(self) -> Literal["copies", "gaps"]:
+        # Copies spare the slower filter for gaps, but with feedback a long run of them overflows.
+        return "gaps" if self.process.has_feedback else "copies"
 
     def check(self, y: np.ndarray, x: PyTree) -> None:
         super().check(y, x)

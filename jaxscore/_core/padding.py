@@ -17,7 +17,7 @@ T = TypeVar("T")
 # more, so they grow by halves.
 _SMALLEST_CLASS, _LAST_DOUBLING = 160, 5120
 # With more numbers than this, running takes longer than compiling.
-_MOST_NUMBERS = 2**22
+_MOST_NUMBERS, _NUMBERS_A_SHORT_CASE = 2**22, 100
 
 
 def size_class(length: int) -> int:
@@ -39,10 +39,12 @@ def narrow_class(length: int) -> int:
     return length + -length % grain(length)
 
 
-def can_pad(tree: PyTree) -> bool:
-    """Whether the arrays are small, and would come back from NumPy as they were."""
+def can_pad(tree: PyTree, length: int = _SMALLEST_CLASS) -> bool:
+    """Whether arrays of so many cases are small, and would come back from NumPy as they were."""
     arrays = [*filter(is_array, jax.tree.leaves(tree))]
-    return all(map(_is_plain, arrays)) and sum(array.size for array in arrays) <= _MOST_NUMBERS
+    # A short axis grows manyfold, which only a small array can afford.
+    most = _MOST_NUMBERS if 2 * length >= _SMALLEST_CLASS else _NUMBERS_A_SHORT_CASE * length
+    return all(map(_is_plain, arrays)) and sum(array.size for array in arrays) <= most
 
 
 def _is_plain(array: Any) -> bool:
@@ -78,6 +80,6 @@ def pad(tree: T, count: int, *, fill: Any = None, axis: int = 0, before: bool = 
     return jax.tree.map(extend, tree)
 
 
-def trim(tree: T, cases: slice) -> T:
-    """Those `cases` of the first axis of every array, on the device."""
+def trim(tree: T, cases: Any) -> T:
+    """Every array indexed by `cases`, on the device."""
     return jax.device_put(jax.tree.map(lambda array: np.asarray(array)[cases], tree))

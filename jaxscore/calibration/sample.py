@@ -6,10 +6,12 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, c
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 
 from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.padding import can_pad, pad, size_class
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
@@ -40,12 +42,26 @@ class Sample(NamedTuple):
         return jnp.where(spoilt, jnp.nan, result)
 
 
-def as_sample(values: Array, y: Array, skip_missing: bool) -> Sample:
-    """Gather values that are NaN where `y` is missing or the forecast is invalid."""
-    present = jnp.broadcast_to(~jnp.isnan(y) if skip_missing else True, values.shape)
+def as_sample(values: Array, y: Array, skip_missing: bool | Array) -> Sample:
+    """Gather values that are NaN where `y` is missing or the forecast is invalid.
+
+    `skip_missing` may differ by case, as that of `padded_series` does.
+    """
+    present = True if skip_missing is False else ~(jnp.isnan(y) & jnp.asarray(skip_missing, bool))
+    present = jnp.broadcast_to(present, values.shape)
     size = jnp.sum(present, -1).astype(values.dtype)
     spoilt = jnp.any(present & jnp.isnan(values), -1) | (size == 0)
     return Sample(values, present, jnp.where(spoilt, jnp.nan, size))
+
+
+def padded_series(*series: Array, skip_missing: bool) -> tuple[Any, ...]:
+    """Each series continued with NaN to its size class, and then which cases may be missing."""
+    length = series[0].shape[-1]
+    if not can_pad(series, length):
+        return *series, jnp.full(length, bool(skip_missing))
+    size = size_class(length)
+    excused = (np.arange(size) >= length) | bool(skip_missing)
+    return *pad(series, size - length, fill=np.nan, axis=-1), excused
 
 
 class Statistic(Protocol[P, T_co]):

@@ -1,17 +1,21 @@
 """The model confidence set."""
 
 import math
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.arrays import ArrayLike, common_precision
 from jaxscore._core.options import check_choice, check_count, check_probability
+from jaxscore._core.padding import draws_ignore_length
+from jaxscore._core.warnings import warn
 from jaxscore._xla import isolated, jit_arrays
-from jaxscore.calibration.sample import as_sample
-from jaxscore.compare.pairwise import studentize
+from jaxscore.calibration.sample import as_sample, padded_series
+from jaxscore.compare.pairwise import as_scores, studentize
 from jaxscore.numerics.samples.centring import centre
 
 
@@ -40,7 +44,8 @@ def model_confidence_set(
     models have the same mean score, from Hansen, Lunde and Nason (2011).
 
     Args:
-        scores: The scores, of shape `(..., models, cases)`, in time order.
+        scores: The scores, of shape `(..., models, cases)`, in time order. A DataFrame with dates
+            down its index has one model a column.
         key: The random key of the bootstrap.
         alpha: The size of the tests.
         method: "range" tests the largest t statistic of any pair of models, and "max" the
@@ -60,7 +65,7 @@ def model_confidence_set(
         >>> print(js.compare.model_confidence_set(scores, key=jax.random.key(1)).included)
         [ True  True False]
     """
-    scores = common_precision(as_float(scores, "scores"))
+    scores = common_precision(as_scores(scores, "scores"))
     if scores.ndim < 2 or scores.shape[-2] < 1 or scores.shape[-1] < 2:
         raise ValueError(
             f"`scores` has shape {scores.shape}; give (..., models, cases), with two or more cases."
@@ -72,58 +77,95 @@ def model_confidence_set(
     block_length = math.sqrt(cases) if block_length is None else block_length
     if not 1 <= block_length <= cases:
         raise ValueError(f"`block_length` must be from 1 to {cases}, but it is {block_length}.")
-    pvalue = _pvalues(scores, key, method, replications, block_length, skip_missing)
-    return ConfidenceSet(~(pvalue <= alpha), pvalue)
+    if scores.shape[-2] > cases:
+        warn(
+            f"`scores` has shape {scores.shape}, which is read as {scores.shape[-2]} models of "
+            f"{cases} cases. If each column is a model, pass `scores.T`."
+        )
+    if draws_ignore_length(key):
+        scores, excused = padded_series(scores, skip_missing=skip_missing)
+    else:
+        excused = jnp.full(cases, skip_missing)
+    blocks = _Blocks(np.asarray(cases), np.asarray(1 / block_length))
+    return _confidence_set(scores, excused, key, blocks, alpha, method, replications)
 
 
-def _times_drawn(key: Array, cases: int, block_length: float) -> Array:
-    """How often each case comes up in one sample of the stationary bootstrap."""
-    breaks, starts = jax.random.split(key)
-    time = jnp.arange(cases)
-    began = lax.cummax(time * jax.random.bernoulli(breaks, 1 / block_length, (cases,)))
-    drawn = jax.random.randint(starts, (cases,), 0, cases)[began] + time - began
-    return jnp.bincount(drawn % cases, length=cases)
+class _Blocks(NamedTuple):
+    """The stationary bootstrap of so many `cases`, which begins a new block at this `rate`."""
+
+    cases: Any
+    rate: Any
+
+    def times_drawn(self, key: Array, length: int) -> Array:
+        """How often each case comes up in one sample, followed by zeros up to `length`."""
+        breaks, starts = jax.random.split(key)
+        time = jnp.arange(length)
+        began = lax.cummax(time * jax.random.bernoulli(breaks, self.rate, (length,)))
+        drawn = jax.random.randint(starts, (length,), 0, self.cases)[began] + time - began
+        return jnp.bincount(drawn % self.cases, (time < self.cases) * 1, length=length)
 
 
-def _eliminate(mean: Array, errors: Array, method: str) -> Array:
-    """Each model's p-value, from the mean scores and their errors by replication and model."""
+def _eliminate_by_range(mean: Array, errors: Array) -> tuple[Array, Array]:
+    """The models in the order in which they are dropped, and the p-value of each one's test.
 
-    def contrasts(means: Array, kept: Array) -> Array:
-        gaps = jnp.where(kept[:, None] & kept, means[..., None] - means[..., None, :], 0.0)
-        return gaps if method == "range" else jnp.sum(gaps, -1, keepdims=True)
+    A pair's variance does not depend on which others remain. So the order needs no bootstrap, and
+    each pair's errors are looked at once, when the first of the two goes.
+    """
+    variances = lax.map(lambda own: jnp.mean((own[:, None] - errors) ** 2, 0), errors.T)
+    excesses = studentize(mean[:, None] - mean, variances)
 
-    def drop_worst(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        kept, pvalues, highest = state
-        noise = contrasts(errors, kept)
-        variance = jnp.mean(noise**2, 0)
-        excess = jnp.where(kept, studentize(contrasts(mean, kept), variance).max(-1), -jnp.inf)
-        as_large = studentize(noise, variance).max((1, 2)) >= excess.max()
-        highest = jnp.maximum(highest, jnp.mean(as_large, dtype=mean.dtype))
+    def drop_worst(kept: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+        excess = jnp.where(kept, jnp.max(excesses, 1, where=kept, initial=0.0), -jnp.inf)
         worst = jnp.argmax(excess)
-        return kept.at[worst].set(False), pvalues.at[worst].set(highest), highest
+        noise = studentize(jnp.abs(errors[:, worst, None] - errors), variances[worst])
+        largest = jnp.max(noise, 1, where=kept, initial=0.0)
+        return kept.at[worst].set(False), (worst, excess[worst], largest)
 
-    start = jnp.ones(mean.shape, bool), jnp.ones_like(mean), jnp.zeros((), mean.dtype)
-    return lax.fori_loop(1, mean.size, drop_worst, start)[1]
+    order, excess, noise = lax.scan(drop_worst, jnp.ones(mean.shape, bool), length=mean.size)[1]
+    return order, jnp.mean(lax.cummax(noise, reverse=True) >= excess[:, None], 1, mean.dtype)
+
+
+def _eliminate_by_max(mean: Array, errors: Array) -> tuple[Array, Array]:
+    """The same, when each model is tested against the average of those that remain."""
+
+    def drop_worst(kept: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        gap, noise = centre(mean, kept)[1], centre(errors, kept)[1]
+        variance = jnp.mean(noise**2, 0)
+        excess = jnp.where(kept, studentize(gap, variance), -jnp.inf)
+        as_large = studentize(noise, variance).max(1) >= excess.max()
+        worst = jnp.argmax(excess)
+        return kept.at[worst].set(False), (worst, jnp.mean(as_large, dtype=mean.dtype))
+
+    return lax.scan(drop_worst, jnp.ones(mean.shape, bool), length=mean.size)[1]
+
+
+_ELIMINATIONS = {"range": _eliminate_by_range, "max": _eliminate_by_max}
 
 
 @jit_arrays
-def _pvalues(
+def _confidence_set(
     scores: Array,
+    skip_missing: Array,
     key: Array,
+    blocks: _Blocks,
+    alpha: float,
     method: str,
     replications: int,
-    block_length: float,
-    skip_missing: bool,
-) -> Array:
+) -> ConfidenceSet:
     # Only gaps matter, and taking them first keeps large scores from cancelling.
     gaps = as_sample(scores - scores[..., :1, :], scores.max(-2, keepdims=True), skip_missing)
     # Fused with a later subtraction, a mean would differ from its equal by a rounding error.
     mean, deviations = isolated(centre, gaps.values, gaps.present)
 
     def resampled_error(key: Array) -> Array:
-        return gaps.mean(deviations * _times_drawn(key, scores.shape[-1], block_length))
+        return jnp.sum(deviations * blocks.times_drawn(key, scores.shape[-1]), -1) / gaps.size
+
+    @partial(jnp.vectorize, signature="(m),(r,m)->(m)")
+    def pvalues(mean: Array, errors: Array) -> Array:
+        order, tests = _ELIMINATIONS[method](mean, errors)
+        return jnp.ones_like(mean).at[order[:-1]].set(lax.cummax(tests)[:-1])
 
     errors = jnp.moveaxis(lax.map(resampled_error, jax.random.split(key, replications)), 0, -2)
-    eliminate = jnp.vectorize(_eliminate, excluded={2}, signature="(m),(r,m)->(m)")
     known = jnp.all(jnp.isfinite(mean) & (gaps.size > 1), -1, keepdims=True)
-    return jnp.where(known, eliminate(mean, errors, method), jnp.nan)
+    pvalue = jnp.where(known, pvalues(mean, errors), jnp.nan)
+    return ConfidenceSet(~(pvalue <= alpha), pvalue)

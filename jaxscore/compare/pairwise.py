@@ -1,17 +1,18 @@
 """Tests of whether two forecasters score equally well."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.stats import rankdata
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.labels import is_dated_frame
 from jaxscore._core.options import check_choice, check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, as_sample
+from jaxscore.calibration.sample import Sample, as_sample, padded_series
 from jaxscore.numerics.samples.centring import centre
 from jaxscore.numerics.special import normal, student_t
 
@@ -58,7 +59,8 @@ def diebold_mariano(
     a, b = _paired(scores_a, scores_b)
     if horizon >= a.shape[-1]:
         raise ValueError(f"`horizon` is {horizon}, so more than {a.shape[-1]} cases are needed.")
-    return _diebold_mariano(a, b, horizon, bartlett, small_sample, alternative, skip_missing)
+    a, b, excused = padded_series(a, b, skip_missing=skip_missing)
+    return _diebold_mariano(a, b, excused, horizon, bartlett, small_sample, alternative)
 
 
 def wilcoxon(
@@ -88,7 +90,8 @@ def wilcoxon(
         -1.3416
     """
     check_choice("alternative", alternative, get_args(Alternative))
-    return _wilcoxon(*_paired(scores_a, scores_b), alternative, skip_missing)
+    a, b, excused = padded_series(*_paired(scores_a, scores_b), skip_missing=skip_missing)
+    return _wilcoxon(a, b, excused, alternative)
 
 
 def studentize(gap: Array, variance: Array) -> Array:
@@ -96,8 +99,13 @@ def studentize(gap: Array, variance: Array) -> Array:
     return jnp.where(gap == 0, 0.0, gap / jnp.sqrt(variance))
 
 
+def as_scores(scores: Any, name: str) -> Array:
+    """Scores with the cases on the last axis. A table with dates down its index is turned."""
+    return as_float(scores.T if is_dated_frame(scores) else scores, name)
+
+
 def _paired(scores_a: ArrayLike, scores_b: ArrayLike) -> tuple[Array, Array]:
-    a, b = as_float(scores_a, "scores_a"), as_float(scores_b, "scores_b")
+    a, b = as_scores(scores_a, "scores_a"), as_scores(scores_b, "scores_b")
     # Leading axes may broadcast, to test all pairs at once, but the cases may not.
     leading = all(m == n or 1 in (m, n) for m, n in zip(a.shape[::-1], b.shape[::-1], strict=False))
     if not (a.ndim and a.shape[-1:] == b.shape[-1:] and a.shape[-1] > 1 and leading):
@@ -108,7 +116,7 @@ def _paired(scores_a: ArrayLike, scores_b: ArrayLike) -> tuple[Array, Array]:
     return common_precision((a, b))
 
 
-def _gaps(a: Array, b: Array, skip_missing: bool) -> Sample:
+def _gaps(a: Array, b: Array, skip_missing: Array) -> Sample:
     # The gap between two infinite scores is NaN, but the case is not missing.
     return as_sample(a - b, jnp.maximum(a, b), skip_missing)
 
@@ -125,11 +133,11 @@ def _refer(statistic: Array, cdf: Callable[[Array], Array], alternative: str) ->
 def _diebold_mariano(
     a: Array,
     b: Array,
+    skip_missing: Array,
     horizon: int,
     bartlett: bool,
     small_sample: bool,
     alternative: str,
-    skip_missing: bool,
 ) -> TestResult:
     gaps = _gaps(a, b, skip_missing)
     n = jnp.where(gaps.size > horizon, gaps.size, jnp.nan)
@@ -151,7 +159,7 @@ def _diebold_mariano(
 
 
 @jit_arrays
-def _wilcoxon(a: Array, b: Array, alternative: str, skip_missing: bool) -> TestResult:
+def _wilcoxon(a: Array, b: Array, skip_missing: Array, alternative: str) -> TestResult:
     gaps = _gaps(a, b, skip_missing)
     gap = jnp.where(gaps.present, gaps.values, 0.0)
     # The zeros take the lowest ranks, which the others then move down into.

@@ -9,12 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.arrays import ArrayLike, as_float, namespace, on_host
+from jaxscore._core.padding import can_pad
 from jaxscore.calibration.result import TestResult
 from jaxscore.compare.pairwise import diebold_mariano
 from jaxscore.distributions.adapters.conversion import ForecastLike
+from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.cases import in_size_class
 from jaxscore.scores.crps import crps
-from jaxscore.scores.rule import Score
+from jaxscore.scores.rule import Score, is_casewise
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,21 +95,30 @@ def table(
         raise ValueError("`forecasts` and `scores` must each have at least one entry.")
     observed = as_float(y, "y")
 
-    def by_model(score: Score) -> Array:
-        rows = {
-            model: jnp.asarray(score(forecast, observed)) for model, forecast in forecasts.items()
-        }
+    def by_case(score: Score, forecast: ForecastLike) -> Array:
+        if is_casewise(score) and isinstance(forecast, Forecast):
+            return in_size_class(score, forecast, observed)
+        return jnp.asarray(score(forecast, observed))
+
+    def by_model(score: Score) -> list[Array]:
+        rows = {model: by_case(score, forecast) for model, forecast in forecasts.items()}
         shapes = {model: row.shape for model, row in rows.items()}
         if len(set(shapes.values())) > 1 or () in shapes.values():
             raise ValueError(f"Each model needs one score a case, but the shapes are {shapes}.")
-        return jnp.stack(list(rows.values()), -2)
+        return list(rows.values())
 
-    values = jnp.stack([by_model(score) for score in named.values()], -3)
-    if skip_missing:
-        values = jnp.where(jnp.isnan(values).any(-2, keepdims=True), jnp.nan, values)
-    mean = (jnp.nanmean if skip_missing else jnp.mean)(values, -1)
-    tests = test(values[..., None, :], values[..., None, :, :], skip_missing=skip_missing)
-    return Table(tuple(forecasts), tuple(named), mean.mT, tests.statistic, tests.pvalue)
+    rows = [by_model(score) for score in named.values()]
+    rows = on_host(rows) if can_pad(rows) else rows
+    xp = namespace(rows)
+    values = xp.stack([xp.stack(row, -2) for row in rows], -3)
+    counted = ~(xp.isnan(values).any(-2, keepdims=True) & bool(skip_missing))
+    with np.errstate(invalid="ignore"):
+        mean = xp.where(counted, values, 0).sum(-1) / counted.sum(-1).astype(values.dtype)
+    values = xp.where(counted, values, xp.nan)
+    pairs = as_float(values[..., None, :], "scores"), as_float(values[..., None, :, :], "scores")
+    tests = test(*pairs, skip_missing=skip_missing)
+    mean = as_float(mean.mT, "scores")
+    return Table(tuple(forecasts), tuple(named), mean, tests.statistic, tests.pvalue)
 
 
 def _by_name(scores: Mapping[str, Score] | Sequence[Score]) -> Mapping[str, Score]:

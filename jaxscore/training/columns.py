@@ -6,19 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxscore._core.arrays import as_float, is_readable
+from jaxscore._core.labels import is_frame
 from jaxscore._core.warnings import warn
 from jaxscore.models.base import Model
 from jaxscore.models.inputs import map_inputs
 
 
-def _is_frame(table: Any) -> bool:
-    return hasattr(table, "columns") and hasattr(table, "to_numpy")
-
-
 def _as_pandas(table: Any) -> Any:
     import pandas as pd  # Only those who pass tables pay for the import.
 
-    if _is_frame(table) and not isinstance(table, pd.DataFrame):
+    if is_frame(table) and not isinstance(table, pd.DataFrame):
         return pd.DataFrame({name: table[name].to_numpy() for name in table.columns})
     return pd.DataFrame(table)
 
@@ -72,7 +69,7 @@ class Columns(NamedTuple):
     @classmethod
     def of(cls, table: Any, *, any_table: bool = False, case_axes: int = 1) -> Self:
         """Describe a table. For a model that takes `any_table`, also its categories and gaps."""
-        columns = cls(tuple(map(str, table.columns)) if _is_frame(table) else None)
+        columns = cls(tuple(map(str, table.columns)) if is_frame(table) else None)
         if not any_table:
             return columns
         if hasattr(table, "to_numpy") and case_axes == 1:
@@ -113,7 +110,7 @@ class Columns(NamedTuple):
 
     def read(self, table: Any) -> Any:
         """The table as the model was trained on it."""
-        table = self._match(table) if _is_frame(table) else table
+        table = self._match(table) if is_frame(table) else table
         table = self._encode(table) if self.categories else table
         if not self.flagged:
             return table
@@ -155,9 +152,3 @@ def read_inputs(schema: Schema, x: Any, name: str = "x") -> Any:
         return table if columns is None else columns.read(table)
 
     return map_inputs(read, x, name)
-
-
-def is_dated_frame(table: Any) -> bool:
-    """Whether it is a DataFrame with dates down its index, and so has one series a column."""
-    kind = getattr(getattr(table, "index", None), "inferred_type", None)
-    return _is_frame(table) and kind in ("datetime64", "datetime", "date", "period")

@@ -35,8 +35,8 @@ class Forecaster:
         arrays = jax.tree.leaves(inputs)
         if not (arrays and all(array.ndim and len(array) for array in arrays)):
             return 0
-        may_pad = self.model._trainee._padding and can_pad((self, inputs))
         rows = len(arrays[0])
+        may_pad = self.model._trainee._padding and can_pad(self) and can_pad(inputs, rows)
         return size_class(rows) - rows if may_pad and is_own((self.model, inputs)) else 0
 
     def each_case(self, *inputs: PyTree) -> Any:

@@ -25,7 +25,7 @@ def ignores_padding(plan: Plan, data: Dataset) -> bool:
 
 def padded(plan: Plan, data: Dataset, *, narrow: bool = False) -> Dataset:
     """`data` in a size class, for a plan that `ignores_padding`."""
-    if not can_pad(data):
+    if not can_pad(data, data.rows):
         return data
     model, method = plan.model._trainee, plan.method
     rows = (

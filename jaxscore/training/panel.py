@@ -14,11 +14,12 @@ from jaxscore._core.arrays import (
     is_readable,
     take_rows,
 )
+from jaxscore._core.labels import is_dated_frame
 from jaxscore._core.missing import may_be_missing
 from jaxscore.models.base import Model
 from jaxscore.models.inputs import as_inputs
 from jaxscore.training.checks import check_model
-from jaxscore.training.columns import Columns, Schema, describe_inputs, is_dated_frame, read_inputs
+from jaxscore.training.columns import Columns, Schema, describe_inputs, read_inputs
 from jaxscore.training.data import (
     ScoreArgs,
     as_dataset,

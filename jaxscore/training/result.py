@@ -21,6 +21,7 @@ from jaxscore._core.arrays import (
     on_host,
     split_arrays,
 )
+from jaxscore._core.labels import is_dated_frame
 from jaxscore._core.options import check_choice, check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.base import Forecast
@@ -34,7 +35,7 @@ from jaxscore.models.series import SeriesModel
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.moments import Moments, moments
 from jaxscore.training import inference, storage, summary
-from jaxscore.training.columns import Schema, is_dated_frame, read_inputs
+from jaxscore.training.columns import Schema, read_inputs
 from jaxscore.training.forecasting import Forecaster
 from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, count_parameters

@@ -22,7 +22,7 @@ from jaxscore.calibration.likelihood_ratios import berkowitz, berkowitz_tail
 from jaxscore.calibration.monitoring import Cusum, cusum
 from jaxscore.calibration.multivariate import rosenblatt
 from jaxscore.calibration.recalibration import Recalibrated, recalibrate
-from jaxscore.calibration.reporting import Report, report
+from jaxscore.calibration.reporting import report
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.transform import pit
 from jaxscore.calibration.uniformity import (
@@ -33,6 +33,7 @@ from jaxscore.calibration.uniformity import (
     kuiper,
     watson,
 )
+from jaxscore.calibration.verdict import Report
 
 __all__ = [
     "Adaptation",

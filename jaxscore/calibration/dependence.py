@@ -139,7 +139,7 @@ def ljung_box(
     pairs, n = lagged_sums(sample.present.astype(r.dtype), lags), sample.size
     df = jnp.sum(pairs > 0, -1)
     value = jnp.where(df > 0, n * (n + 2) * jnp.sum(r**2 / jnp.maximum(pairs, 1), -1), jnp.nan)
-    return TestResult(value, null_laws.chi_squared(value, df))
+    return TestResult(value, null_laws.chi_squared(value, df, lags))
 
 
 def multi_step(

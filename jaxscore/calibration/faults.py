@@ -62,43 +62,64 @@ def _influences(u: np.ndarray) -> np.ndarray:
     return np.stack([u, u**2 - 1, u**3 - 3 * u, np.abs(u) - _MEAN_ABSOLUTE * (u**2 + 1) / 2])
 
 
-def shape_checks(scores: np.ndarray, dependent: bool) -> Iterator[Finding]:
+def variance_inflation(scores: np.ndarray) -> np.ndarray:
+    """How many times serial dependence multiplies the variance of each of those four."""
+    null = _influences(_gaussianise(scores))
+    blocks = np.stack([block.mean(1) for block in np.array_split(null, _BLOCKS, 1)])
+    inflation = blocks.var(0, ddof=1) * scores.size / _BLOCKS / np.maximum(null.var(1), 1e-12)
+    return np.maximum(inflation, 1)
+
+
+def shape_checks(scores: np.ndarray, dependent: bool) -> list[Finding]:
     """What the location, spread, skew and tails of the scores suggest, with the evidence."""
-    mean, spread = scores.mean(), max(scores.std(), 1e-12)
-    u = (scores - mean) / spread
-    skew, excess_centre = np.mean(u**3), _MEAN_ABSOLUTE - np.abs(u).mean()
+    mean, deviation = scores.mean(), max(scores.std(), 1e-12)
+    u = (scores - mean) / deviation
+    skewness, excess_centre = np.mean(u**3), _MEAN_ABSOLUTE - np.abs(u).mean()
     # Heavy tails make the first three noisier, and must not be mistaken for them.
     variances = np.maximum([1, 2, 6, 1 - 3 / np.pi], _influences(u).var(1) * [1, 1, 1, 0]) / u.size
     df = u.size - 1
     if dependent:
-        null = _influences(_gaussianise(scores))
-        blocks = np.stack([block.mean(1) for block in np.array_split(null, _BLOCKS, 1)])
-        inflation = blocks.var(0, ddof=1) * u.size / _BLOCKS / np.maximum(null.var(1), 1e-12)
-        variances, df = variances * np.maximum(inflation, 1), _BLOCKS - 1
-    effects = np.array([mean / spread, 2 * np.log(spread), skew, excess_centre])
-    bias_p, spread_p, skew_p, tails_p = (
-        2 * special.stdtr(df, -abs(effects) / variances**0.5)
-    ).tolist()
+        variances, df = variances * variance_inflation(scores), _BLOCKS - 1
+    effects = np.array([mean / deviation, 2 * np.log(deviation), skewness, excess_centre])
+    p = (2 * special.stdtr(df, -abs(effects) / variances**0.5)).tolist()
+    return [
+        bias(mean, p[0]),
+        spread(deviation, p[1]),
+        skew(skewness, p[2]),
+        tails(excess_centre, p[3]),
+    ]
 
+
+def bias(mean: float, pvalue: float) -> Finding:
+    """The normal scores have this `mean`."""
     side = "above" if mean > 0 else "below"
-    yield Finding(
+    return Finding(
         "biased low" if mean > 0 else "biased high",
         f"Outcomes lie {side} the forecasts, by about {abs(mean):.2g} of their spread.",
-        bias_p,
+        pvalue,
     )
-    yield Finding(
-        "too narrow" if spread > 1 else "too wide",
-        f"Outcomes scatter about {spread:.2f} times as widely as forecast.",
-        spread_p,
+
+
+def spread(deviation: float, pvalue: float) -> Finding:
+    """They have this standard `deviation`."""
+    return Finding(
+        "too narrow" if deviation > 1 else "too wide",
+        f"Outcomes scatter about {deviation:.2f} times as widely as forecast.",
+        pvalue,
     )
-    yield Finding(
-        "skew missed",
-        f"Outcomes have a longer {'upper' if skew > 0 else 'lower'} tail than forecast.",
-        skew_p,
-    )
-    amount = "more" if excess_centre > 0 else "fewer"
-    yield Finding(
-        "tails too thin" if excess_centre > 0 else "tails too heavy",
+
+
+def skew(sign: float, pvalue: float) -> Finding:
+    """They are skewed to the right, if `sign` is positive."""
+    side = "upper" if sign > 0 else "lower"
+    return Finding("skew missed", f"Outcomes have a longer {side} tail than forecast.", pvalue)
+
+
+def tails(sign: float, pvalue: float) -> Finding:
+    """Their tails are heavier than the normal's, if `sign` is positive."""
+    amount = "more" if sign > 0 else "fewer"
+    return Finding(
+        "tails too thin" if sign > 0 else "tails too heavy",
         f"For their spread, {amount} outcomes than forecast are extreme or near the centre.",
-        tails_p,
+        pvalue,
     )

@@ -178,6 +178,6 @@ def chi_squared(
     total = jnp.sum((counts - n / bins) ** 2 / (n / bins), -1, keepdims=True)
     signs = np.repeat(_CONTRASTS, bins // 4, -1).astype(counts.dtype)
     values = jnp.concatenate([total, jnp.sum(counts[..., None, :] * signs, -1) ** 2 / n], -1)
-    pvalues = null_laws.chi_squared(values, jnp.array([bins - 1, 1, 1, 1]))
+    pvalues = null_laws.chi_squared(values, jnp.array([bins - 1, 1, 1, 1]), bins - 1)
     whole, *parts = map(TestResult, jnp.unstack(values, axis=-1), jnp.unstack(pvalues, axis=-1))
     return ChiSquaredResult(*whole, *parts)

@@ -7,10 +7,12 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore._core.options import check_probability
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.empirical.quantiles import check_levels
 
 
 def _as_probabilities(name: str, value: ArrayLike, dtype: jnp.dtype) -> Array:
@@ -91,12 +93,17 @@ def coverage(
     return _share_up_to(sample._replace(values=jnp.abs(2 * sample.values - 1)), 1 - alpha)
 
 
-@jax.jit
-def _mean_width(forecast: Forecast, alpha: Array) -> Array:
-    shape = forecast.batch_shape
-    levels = jnp.stack([alpha / 2, 1 - alpha / 2]).reshape(2, -1, *(1,) * len(shape))
+def widths(forecast: Forecast, alpha: Array) -> Array:
+    """Those of the central intervals: the flattened `alpha`, and then the cases."""
+    levels = jnp.stack([alpha / 2, 1 - alpha / 2]).reshape(2, -1, *(1,) * len(forecast.batch_shape))
     low, high = forecast.quantile(levels)
-    width = jnp.mean(high - low, -1) if shape else high - low
+    return high - low
+
+
+@jit_arrays
+def _mean_width(forecast: Forecast, alpha: Array) -> Array:
+    shape, width = forecast.batch_shape, widths(forecast, alpha)
+    width = jnp.mean(width, -1) if shape else width
     return jnp.moveaxis(width, 0, -1).reshape(shape[:-1] + alpha.shape)
 
 
@@ -115,4 +122,6 @@ def sharpness(forecast: ForecastLike, *, alpha: ArrayLike = 0.1) -> Array:
         7.84
     """
     forecast = as_univariate(forecast)
-    return _mean_width(forecast, _as_probabilities("alpha", alpha, forecast.dtype))
+    alpha = _as_probabilities("alpha", alpha, forecast.dtype)
+    check_levels(forecast, (alpha / 2, 1 - alpha / 2))
+    return _mean_width(forecast, alpha)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaincc
+from jax.scipy.special import erfc, xlogy
 from numpy.polynomial import Polynomial
 from scipy import special
 
@@ -121,7 +121,15 @@ def watson(x: Array, n: Array) -> Array:
     return _kolmogorov_limit(jnp.pi * jnp.sqrt(jnp.maximum(modified, 0.0)))
 
 
-def chi_squared(x: Array, df: Array | int) -> Array:
-    """The chi-squared law, which is the limit for the remaining tests."""
-    x = jnp.maximum(x, 0.0)
-    return jnp.where(jnp.isnan(x), jnp.nan, gammaincc(jnp.asarray(df / 2, x.dtype), x / 2))
+def chi_squared(x: Array, df: Array | int, most: int | None = None) -> Array:
+    """The chi-squared law, the limit for the remaining tests. An array `df` needs its `most`.
+
+    For a whole `df` it is Σ exp(-h) hᵏ / k! over k = df/2 - 1, df/2 - 2, ... ≥ 0, at h = x / 2,
+    plus erfc √h if `df` is odd. That compiles far sooner than the incomplete gamma function.
+    """
+    twice = np.arange(int(df if most is None else most) - 1)
+    h, df = jnp.clip(x / 2, 0, 1e30), jnp.asarray(df)[..., None]
+    k = (twice / 2).astype(h.dtype)
+    terms = jnp.exp(xlogy(k, h[..., None]) - h[..., None] - special.gammaln(k + 1))
+    total = jnp.sum(terms, -1, where=(twice < df - 1) & (twice % 2 == df % 2))
+    return jnp.minimum(total + jnp.where(df[..., 0] % 2, erfc(jnp.sqrt(h)), 0 * h), 1.0)

@@ -1,31 +1,34 @@
 """One report that gathers the diagnostics and says what is wrong."""
 
 import collections
-import dataclasses
-import math
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import special
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore._core.options import check_count, check_probability
+from jaxscore._core.padding import draws_ignore_length, pad, size_class
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration import uniformity
 from jaxscore.calibration.dependence import POWERS, ljung_box
 from jaxscore.calibration.faults import Finding, dynamic_checks, shape_checks
 from jaxscore.calibration.histograms import chi_squared
-from jaxscore.calibration.intervals import coverage, hit_rate, sharpness
+from jaxscore.calibration.intervals import coverage, hit_rate, widths
+from jaxscore.calibration.levels import QuantileCases, at_levels, diagnose_levels
 from jaxscore.calibration.likelihood_ratios import berkowitz, berkowitz_tail
 from jaxscore.calibration.normal_scores import within_finite_range
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import statistic
 from jaxscore.calibration.transform import logit_sample, score_sample
+from jaxscore.calibration.verdict import Report
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.cases import as_cases
+from jaxscore.distributions.cases import as_cases, in_size_class
+from jaxscore.distributions.empirical.quantiles import Quantiles
 from jaxscore.distributions.families.logistic import Logistic
 
 _FEWEST_CASES = 10
@@ -33,78 +36,13 @@ _LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 _INTERVALS = (0.5, 0.9, 0.99)
 
 
-@dataclasses.dataclass(frozen=True)
-class Report:
-    """What `report` found. Print it for the plain words; every number is a Python number.
-
-    Attributes:
-        size: The number of cases judged.
-        missing: The number left out because their `y` is NaN.
-        alpha: About how often a calibrated forecast gets any finding.
-        findings: What is wrong.
-        tests: Each test by name. Their p-values are not adjusted for one another.
-        hit_rates: The share of outcomes up to each quantile, by its level.
-        coverage: The share inside each central interval, by its probability.
-        sharpness: The mean width of those intervals. An ensemble's stops at the range of its
-            members, though its coverage, which is by rank, reaches beyond them.
-    """
-
-    size: int
-    missing: int
-    alpha: float
-    findings: tuple[Finding, ...]
-    tests: dict[str, TestResult]
-    hit_rates: dict[float, float]
-    coverage: dict[float, float]
-    sharpness: dict[float, float]
-
-    @property
-    def faults(self) -> tuple[str, ...]:
-        """The names of the findings."""
-        return tuple(finding.fault for finding in self.findings)
-
-    @property
-    def calibrated(self) -> bool:
-        """Whether no fault was found."""
-        return not self.findings
-
-    def to_dict(self) -> dict[str, Any]:
-        """The report as strict JSON values, with None for a number that is not finite."""
-        return {"calibrated": self.calibrated, **_plain(vars(self))}
-
-    def __str__(self) -> str:
-        cases = f"{self.size} cases" + (f" ({self.missing} missing)" if self.missing else "")
-        lines = [f"{'No fault found' if self.calibrated else 'Not calibrated'} on {cases}."]
-        for fault, explanation, pvalue in self.findings:
-            lines.append(f"- {fault.capitalize()} (p-value {_rounded(pvalue)}). {explanation}")
-        lines += ["", f"{'Test':<24}{'statistic':>10}{'p-value':>10}"]
-        for name, test in self.tests.items():
-            lines.append(f"{name:<24}{test.statistic:>10.4g}{_rounded(test.pvalue):>10}")
-        lines += ["", f"{'Central interval':<24}{'coverage':>10}{'width':>10}"]
-        for share, covered in self.coverage.items():
-            lines.append(f"{share:<24.0%}{covered:>10.1%}{self.sharpness[share]:>10.4g}")
-        lines += ["", f"{'Quantile':<24}{'hit rate':>10}"]
-        lines += [f"{level:<24.0%}{rate:>10.1%}" for level, rate in self.hit_rates.items()]
-        return "\n".join(lines)
-
-
-def _rounded(pvalue: float | Array) -> str:
-    return "< 1e-15" if pvalue < 1e-15 else f"{pvalue:.2g}"
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, dict):
-        return {str(name): _plain(item) for name, item in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@statistic
-def _logits(forecast: Forecast, y: Array, *, key: Array | None) -> Array:
-    return logit_sample(forecast, y, key, skip_missing=True).values
+@jit_arrays
+def _by_case(forecast: Forecast, y: Array, key: Array | None) -> tuple[Array, Array]:
+    """All that depends on the family: the logits of the PIT, and the widths of the intervals."""
+    logits = logit_sample(forecast, y, key, skip_missing=True).values
+    alpha = jnp.asarray([1 - share for share in _INTERVALS], y.dtype)
+    by_interval = widths(forecast, alpha).reshape(len(alpha), -1)
+    return logits, jnp.broadcast_to(by_interval, (len(alpha), len(logits)))
 
 
 @jit_arrays
@@ -186,6 +124,9 @@ def report(
     Φ⁻¹(z), and from their serial dependence. Each check allows for the other faults, so that thin
     tails, say, are not also reported as too narrow a forecast. It cannot be used under `jit`.
 
+    `Quantiles` are judged by the hit rates at their own levels, since the lines between them are
+    no claim of the forecaster's. The other tests are of a PIT drawn between those levels.
+
     Args:
         forecast: Any univariate forecast; for a time series, one-step forecasts in time order.
         y: The observations, on one axis.
@@ -213,21 +154,33 @@ def report(
             f"A report is of one series, but the cases have shape {shape}. Select one series, or "
             "flatten them."
         )
-    logits = np.asarray(_logits(forecast, y, key=key))
+    hits, by_levels = None, isinstance(forecast, Quantiles) and forecast.levels.ndim == 1
+    key = jax.random.key(0) if by_levels and key is None else key
+    by_case = partial(_by_case, key=key)
+    found = (
+        in_size_class(by_case, forecast, y) if draws_ignore_length(key) else by_case(forecast, y)
+    )
+    logits, interval_widths = (np.array(part) for part in found)
     times = _observed_times(logits, np.asarray(y), skip_missing)
+    if by_levels:
+        cases = QuantileCases.of(forecast, y).take(times)
+        hits, logits[times] = cases.hits(), special.logit(cases.pit(key))
+
     lags = min(lags, times.size // 10)
-    tests, rates, covered, scores = jax.device_get(_measure(logits, lags))
+    padded = pad(logits, size_class(logits.size) - logits.size, fill=np.nan)
+    tests, rates, covered, scores = jax.device_get(_measure(padded, lags))
     tests = {name: TestResult(*(x.item() for x in test)) for name, test in tests.items()}
-    uniform_pvalue = float(tests["anderson_darling"].pvalue)
-    findings = _diagnose(scores[times].astype(float), times, uniform_pvalue, lags, alpha)
+    scores = scores[times].astype(float)
+    if hits is None:
+        findings = _diagnose(scores, times, float(tests["anderson_darling"].pvalue), lags, alpha)
+    else:
+        findings = diagnose_levels(scores, times, hits, lags, alpha)
     if impossible := np.isinf(logits).sum():
         explanation = f"The forecasts left no room for {impossible} of the outcomes."
         # They make A² infinite, which then says nothing of the shape.
         others = [finding for finding in findings if finding.fault != "wrong shape"]
         findings = [Finding("impossible outcomes", explanation, 0.0), *others]
-    observed = forecast if times.size == logits.size else forecast.broadcast_to(shape)[times]
-    widths = sharpness(observed, alpha=[1 - share for share in _INTERVALS])
-    return Report(
+    result = Report(
         size=times.size,
         missing=logits.size - times.size,
         alpha=alpha,
@@ -235,5 +188,6 @@ def report(
         tests=tests,
         hit_rates=dict(zip(_LEVELS, rates.tolist(), strict=True)),
         coverage=dict(zip(_INTERVALS, covered.tolist(), strict=True)),
-        sharpness=dict(zip(_INTERVALS, widths.tolist(), strict=True)),
+        sharpness=dict(zip(_INTERVALS, interval_widths[:, times].mean(1).tolist(), strict=True)),
     )
+    return result if hits is None else at_levels(result, hits)

@@ -100,7 +100,7 @@ class Forecast(Pointwise):
     def _sample_n(self, key: Array, n: int) -> Array:
         """`n` draws for each case, on the first axis."""
         tiny = jnp.finfo(self.dtype).epsneg / 2
-        return self.quantile(jax.random.uniform(key, (n, *self.batch_shape), self.dtype, tiny))
+        return _quantile(self, jax.random.uniform(key, (n, *self.batch_shape), self.dtype, tiny))
 
     def _measure(self) -> Measure | None:
         """The density and the point masses, unless those are too many to list."""

@@ -1,21 +1,25 @@
 """Tests of whether Value-at-Risk is breached as often, and as unpredictably, as it should be."""
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import rel_entr
-from jax.scipy.stats import chi2
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable
 from jaxscore._core.options import check_count, check_probability
+from jaxscore._core.warnings import warn
 from jaxscore._xla import jit_arrays
+from jaxscore.calibration.null_laws import chi_squared
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, as_sample
+from jaxscore.calibration.sample import Sample, as_sample, padded_series
 from jaxscore.distributions.adapters.conversion import ForecastLike
-from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.cases import check_cases, in_size_class
 from jaxscore.distributions.empirical.points import as_point
 from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.samples.centring import centre
-from jaxscore.risk.measures import value_at_risk
+from jaxscore.risk.measures import check_lower_tail, value_at_risk
 
 
 def breaches(forecast: ForecastLike, y: ArrayLike, *, level: float) -> Array:
@@ -33,7 +37,7 @@ def breaches(forecast: ForecastLike, y: ArrayLike, *, level: float) -> Array:
         >>> print(js.risk.breaches(js.Normal(0, 1), [-3, -2, 3], level=0.01))
         [1. 0. 0.]
     """
-    return _breaches(*_paired(forecast, y, level))
+    return in_size_class(_breaches, *_paired(forecast, y, level))
 
 
 def kupiec(
@@ -58,7 +62,7 @@ def kupiec(
         >>> print(f"{test.statistic:.4f} {test.pvalue:.4f}")
         5.0252 0.0250
     """
-    return _kupiec(*_series(forecast, y, level), level, skip_missing)
+    return _kupiec(*_series(forecast, y, level, skip_missing))
 
 
 def christoffersen(
@@ -92,7 +96,7 @@ def christoffersen(
         >>> print(f"{js.risk.christoffersen(js.Normal(0, 1), y, level=0.05).statistic:.2f}")
         23.52
     """
-    return _christoffersen(*_series(forecast, y, level), level, joint, skip_missing)
+    return _christoffersen(*_series(forecast, y, level, skip_missing), joint=joint)
 
 
 def dynamic_quantile(
@@ -121,29 +125,45 @@ def dynamic_quantile(
         True
     """
     check_count("lags", lags, least=0)
-    var, y = _series(forecast, y, level)
-    if y.shape[-1] <= 2 * lags + 2:
-        raise ValueError(f"With `lags` at {lags}, more than {y.shape[-1]} cases are needed.")
-    return _dynamic_quantile(var, y, level, lags, skip_missing)
+    return _dynamic_quantile(*_series(forecast, y, level, skip_missing, lags), lags=lags)
+
+
+def _check_sign(var: Array) -> None:
+    if is_readable(var) and np.sum(np.asarray(var) < 0) > np.sum(np.asarray(var) > 0):
+        warn(
+            "Most of the Value-at-Risk is negative, but here a loss is positive. If these are "
+            "quantiles of the returns, pass them with a minus sign."
+        )
 
 
 def _paired(forecast: ForecastLike, y: ArrayLike, level: float) -> tuple[Array, Array]:
     """The Value-at-Risk and the returns, in one shape and precision."""
     check_probability("level", level)
     var, y = as_point(forecast), as_float(y, "y")
-    var = value_at_risk(forecast, level=level) if var is None else var
+    if var is None:
+        var = value_at_risk(forecast, level=level)
+    else:
+        check_lower_tail(level)
+        _check_sign(var)
     check_cases(var.shape, y.shape)
-    var, y = jnp.broadcast_arrays(var, y)
+    if var.shape != y.shape:
+        var, y = jnp.broadcast_arrays(var, y)
     return common_precision((var, y))
 
 
-def _series(forecast: ForecastLike, y: ArrayLike, level: float) -> tuple[Array, Array]:
+def _series(
+    forecast: ForecastLike, y: ArrayLike, level: float, skip_missing: bool, lags: int | None = None
+) -> tuple[Any, ...]:
+    """The first arguments of a test, in a form that other lengths and levels share."""
     var, y = _paired(forecast, y, level)
     if not y.ndim or y.shape[-1] < 2:
         raise ValueError(f"A backtest needs two or more cases on the last axis, not {y.shape}.")
-    return var, y
+    if lags is not None and y.shape[-1] <= 2 * lags + 2:
+        raise ValueError(f"With `lags` at {lags}, more than {y.shape[-1]} cases are needed.")
+    return *padded_series(var, y, skip_missing=skip_missing), np.asarray(level, y.dtype)
 
 
+@jit_arrays
 def _breaches(var: Array, y: Array) -> Array:
     return jnp.where(jnp.isnan(var) | jnp.isnan(y), jnp.nan, (y < -var).astype(y.dtype))
 
@@ -153,45 +173,45 @@ def _likelihood_ratio(observed: Array, expected: Array, size: Array) -> Array:
     return jnp.maximum(2 * size * jnp.sum(rel_entr(observed, expected), 0), 0.0)
 
 
-def _coverage(hits: Sample, level: float) -> Array:
+def _coverage(hits: Sample, level: Array) -> Array:
     observed = jnp.stack([hits.mean(hits.values), hits.mean(1 - hits.values)], 0)
     expected = jnp.stack([jnp.full_like(hits.size, p) for p in (level, 1 - level)])
     return _likelihood_ratio(observed, expected, hits.size)
 
 
 @jit_arrays
-def _kupiec(var: Array, y: Array, level: float, skip_missing: bool) -> TestResult:
+def _kupiec(var: Array, y: Array, skip_missing: Array, level: Array) -> TestResult:
     statistic = _coverage(as_sample(_breaches(var, y), y, skip_missing), level)
-    return TestResult(statistic, chi2.sf(statistic, 1))
+    return TestResult(statistic, chi_squared(statistic, 1))
 
 
 @jit_arrays
 def _christoffersen(
-    var: Array, y: Array, level: float, joint: bool, skip_missing: bool
+    var: Array, y: Array, skip_missing: Array, level: Array, *, joint: bool
 ) -> TestResult:
     hits = as_sample(_breaches(var, y), y, skip_missing)
     # Each step from one case to the next is coded from 0 to 3, as two binary digits.
     codes = 2 * hits.values[..., :-1] + hits.values[..., 1:]
-    steps = as_sample(codes, jnp.maximum(y[..., :-1], y[..., 1:]), skip_missing)
+    steps = as_sample(codes, jnp.maximum(y[..., :-1], y[..., 1:]), skip_missing[1:])
     observed = jnp.stack([steps.mean(codes == code) for code in range(4)])
     table = observed.reshape(2, 2, *steps.size.shape)
     expected = (table.sum(1, keepdims=True) * table.sum(0)).reshape(observed.shape)
     statistic = _likelihood_ratio(observed, expected, steps.size)
     if joint:
         statistic += _coverage(hits, level)
-    return TestResult(statistic, chi2.sf(statistic, 1 + joint))
+    return TestResult(statistic, chi_squared(statistic, 1 + joint))
 
 
 @jit_arrays
 def _dynamic_quantile(
-    var: Array, y: Array, level: float, lags: int, skip_missing: bool
+    var: Array, y: Array, skip_missing: Array, level: Array, *, lags: int
 ) -> TestResult:
     def windows(series: Array) -> Array:
         """The series now and at each lag, on the last axis but one."""
         return jnp.stack([series[..., lags - k : y.shape[-1] - k] for k in range(lags + 1)], -2)
 
     history = windows(_breaches(var, y))
-    rows = as_sample(history.sum(-2), windows(y).max(-2), skip_missing)
+    rows = as_sample(history.sum(-2), windows(y).max(-2), skip_missing[lags:])
     columns = jnp.concatenate([history, var[..., None, lags:]], -2)
     # Centring takes the constant out of the regression, and scaling frees the rank from units.
     mean, centred = centre(columns, rows.present[..., None, :])
@@ -205,4 +225,4 @@ def _dynamic_quantile(
     statistic = (rows.size * (mean[..., 0] - level) ** 2 + explained) / (level * (1 - level))
     df = 1 + jnp.sum(kept, -1, y.dtype)
     statistic = jnp.where((rows.size > df) & jnp.isfinite(mean).all(-1), statistic, jnp.nan)
-    return TestResult(statistic, chi2.sf(statistic, df))
+    return TestResult(statistic, chi_squared(statistic, df, lags + 2))

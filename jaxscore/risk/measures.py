@@ -1,18 +1,20 @@
 """Measures of risk in the lower tail, and their joint score."""
 
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable
 from jaxscore._core.options import check_choice, check_probability
-from jaxscore._xla import per_shard
+from jaxscore._core.warnings import warn
+from jaxscore._xla import jit_arrays, per_shard
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.cases import check_cases
+from jaxscore.distributions.cases import check_cases, in_size_class
+from jaxscore.distributions.empirical.quantiles import check_levels
 from jaxscore.distributions.pointwise import mask_invalid
 
 
@@ -32,7 +34,9 @@ def value_at_risk(forecast: ForecastLike, *, level: ArrayLike) -> Array:
         >>> print(f"{js.risk.value_at_risk(js.Normal(0, 1), level=0.01):.4f}")
         2.3263
     """
-    return -as_univariate(forecast).quantile(_as_level(level))
+    forecast, level = as_univariate(forecast), _as_level(level)
+    check_levels(forecast, level)
+    return in_size_class(_value_at_risk, forecast, level)
 
 
 def expected_shortfall(forecast: ForecastLike, *, level: ArrayLike) -> Array:
@@ -52,7 +56,9 @@ def expected_shortfall(forecast: ForecastLike, *, level: ArrayLike) -> Array:
         >>> print(f"{js.risk.expected_shortfall(js.Normal(0, 1), level=0.025):.4f}")
         2.3378
     """
-    return _expected_shortfall(as_univariate(forecast), _as_level(level))
+    forecast, level = as_univariate(forecast), _as_level(level)
+    check_levels(forecast, 0.0, "Expected shortfall needs the whole lower tail")
+    return in_size_class(_expected_shortfall, forecast, level)
 
 
 def money_at_risk(
@@ -84,7 +90,7 @@ def money_at_risk(
         454.61
     """
     check_choice("returns", returns, ("log", "simple"))
-    level, position = _as_level(level), as_float(position, "position")
+    level, position = _within_range(_as_level(level)), as_float(position, "position")
     change = as_univariate(forecast).quantile(jnp.where(position < 0, 1 - level, level))
     change = change / 100 if percent else change
     return -position * (jnp.expm1(change) if returns == "log" else change)
@@ -128,14 +134,32 @@ def fissler_ziegel_score(
 def _as_level(level: ArrayLike) -> Array:
     if isinstance(level, Real):
         check_probability("level", float(level))
-    level = as_float(level, "level")
+    check_lower_tail(level := as_float(level, "level"))
+    return level
+
+
+def check_lower_tail(level: Any) -> None:
+    """Warn of a confidence level, such as 0.99, in the place of the tail's probability."""
+    if is_readable(level) and np.size(level) and 0.5 < (least := np.min(np.asarray(level))) < 1:
+        warn(
+            f"`level` is the probability of the loss tail, so {least:g} gives a gain in place of "
+            f"a loss. For {100 * least:g}% confidence, pass `level={1 - least:g}`."
+        )
+
+
+def _within_range(level: Array) -> Array:
     return jnp.where((level > 0) & (level < 1), level, jnp.nan)
 
 
-@jax.jit
+@jit_arrays
+def _value_at_risk(forecast: Forecast, level: Array) -> Array:
+    return -forecast.quantile(_within_range(level))
+
+
+@jit_arrays
 @per_shard
 def _expected_shortfall(forecast: Forecast, level: Array) -> Array:
-    forecast, level = common_precision((forecast, level))
+    forecast, level = common_precision((forecast, _within_range(level)))
     known = ~jnp.isnan(level)
     level = jnp.where(known, level, 0.5)
     # The mean of the quantile function up to `level` is q - E max(q - X, 0) / level.
@@ -144,9 +168,9 @@ def _expected_shortfall(forecast: Forecast, level: Array) -> Array:
     return mask_invalid(forecast, jnp.where(known, loss, jnp.nan))
 
 
-@jax.jit
+@jit_arrays
 def _fissler_ziegel(var: Array, shortfall: Array, y: Array, level: Array) -> Array:
-    var, shortfall, y, level = common_precision((var, shortfall, y, level))
+    var, shortfall, y, level = common_precision((var, shortfall, y, _within_range(level)))
     known = (shortfall > 0) & ~jnp.isnan(y)
     shortfall, y = jnp.where(known, shortfall, 1.0), jnp.where(known, y, 0.0)
     realised = var + jnp.maximum(-y - var, 0) / level

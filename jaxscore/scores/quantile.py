@@ -1,15 +1,18 @@
 """Scores of quantiles and of central intervals."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, as_float, is_traced
+from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
+from jaxscore.distributions.adapters.conversion import as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.scores.rule import check_option, univariate_rule
+from jaxscore.distributions.empirical.quantiles import Quantiles, check_levels
+from jaxscore.scores.rule import check_option, scoring_rule_for
 
 
 def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
@@ -20,6 +23,14 @@ def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
         raise ValueError(f"`{name}` must lie strictly between 0 and 1, but it is {value!r}.")
     value = as_float(value, name).astype(like.dtype)
     return jnp.where((value > 0) & (value < 1), value, jnp.nan)
+
+
+def _check_levels(forecast: Forecast, level: Any = (), alpha: Any = (), **_: Any) -> None:
+    if isinstance(forecast, Quantiles) and is_readable((level, alpha)):
+        check_levels(forecast, np.r_[np.ravel(level), np.ravel(alpha) / 2, 1 - np.ravel(alpha) / 2])
+
+
+_rule = scoring_rule_for(as_univariate, _check_levels)
 
 
 def _pinball(error: Array, level: Array) -> Array:
@@ -34,7 +45,7 @@ def _losses(forecast: Forecast, y: Array, levels: Array) -> Array:
     return _pinball(forecast.quantile(levels) - y, levels)
 
 
-@univariate_rule
+@_rule
 def quantile_score(
     forecast: Forecast,
     y: Array,
@@ -68,7 +79,7 @@ def quantile_score(
     )
 
 
-@univariate_rule
+@_rule
 def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
     """Score the central interval of probability 1 - alpha: its width, and any miss.
 
@@ -91,7 +102,7 @@ def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
     return 2 / alpha * _losses(forecast, y, jnp.stack([alpha / 2, 1 - alpha / 2])).sum(0)
 
 
-@univariate_rule
+@_rule
 def weighted_interval_score(
     forecast: Forecast,
     y: Array,

@@ -38,14 +38,15 @@ class ScoringRule(Protocol[P]):
 
 
 def scoring_rule_for(
-    read: Callable[[ForecastLike], F],
+    read: Callable[[ForecastLike], F], check: Callable[..., None] | None = None
 ) -> Callable[[Callable[Concatenate[F, Array, P], Array]], ScoringRule[P]]:
     """A decorator that makes a public, compiled score of a formula.
 
     The formula sees the forecast that `read` returns and a `y` without NaN, in one precision.
     An outcome with any entry missing is missing. Among the options, arrays are traced, while
     numbers, strings and functions are static. Invalid parameters reach the result as NaN
-    through the forecast's public methods.
+    through the forecast's public methods. `check` is given the forecast and the options before
+    they are traced.
     """
 
     def decorate(formula: Callable[Concatenate[F, Array, P], Array]) -> ScoringRule[P]:
@@ -70,6 +71,8 @@ def scoring_rule_for(
             forecast, y = read(forecast), as_float(y, "y")
             check_cases(forecast.batch_shape, _case_shape(forecast, y))
             args, kwargs = jax.tree.map(_without_pandas, (args, kwargs))
+            if check is not None:
+                check(forecast, **kwargs)
             return masked(forecast, y, *args, **kwargs)
 
         _RULES.add(score)

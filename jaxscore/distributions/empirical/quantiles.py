@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, as_float, is_traced
+from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
+from jaxscore._core.warnings import warn
 from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.constraints import (
@@ -54,6 +55,11 @@ class Quantiles(Forecast):
         if not is_traced(levels) and not _in_order(np.asarray(levels)).all():
             raise ValueError(f"`levels` must increase and lie from 0 to 1, but they are {levels}.")
         self._store(levels=levels.astype(values.dtype) if plain else levels, values=values)
+
+    def quantile(self, level: ArrayLike) -> Array:
+        """The line's value at `level`; beyond the given levels, the nearest, with a warning."""
+        check_levels(self, level)
+        return super().quantile(level)
 
     def _is_valid(self) -> Array:
         return super()._is_valid() & _in_order(self.levels)
@@ -180,6 +186,21 @@ class Quantiles(Forecast):
         levels, values = self._corners(_uncrossed)
         ends = levels[..., :-1], levels[..., 1:], values[..., :-1], values[..., 1:]
         return jnp.sum(_segment_crps(*ends, y[..., None]), -1)
+
+
+def check_levels(forecast: Any, levels: Any, need: str | None = None) -> None:
+    """Warn if `forecast` is given as quantiles that do not reach as far out as `levels`."""
+    if not isinstance(forecast, Quantiles) or not is_readable((forecast.levels, levels)):
+        return
+    given, levels = np.asarray(forecast.levels), np.ravel(np.asarray(levels, float))
+    lowest, highest = given[..., 0].max(), given[..., -1].min()
+    # The slack allows for levels that were rounded to float32.
+    if (beyond := levels[(levels < lowest * (1 - 1e-6)) | (levels > highest + 1e-6)]).size:
+        warn(
+            f"{need or f'The quantile at {beyond[0]:g} is needed'}, but the forecast has levels "
+            f"from {lowest:g} to {highest:g} only. Its outermost value stands in, which makes the "
+            "tail too short. Forecast the levels that are needed, or use a distribution with tails."
+        )
 
 
 @partial(fused, casewise=True)

@@ -27,7 +27,7 @@ from jaxscore.cli.options import (
     with_options,
 )
 from jaxscore.cli.output import check_destinations, say
-from jaxscore.cli.startup import start_jax
+from jaxscore.cli.startup import start_jax, start_process
 
 if TYPE_CHECKING:
     from jaxscore.io import Returns
@@ -48,6 +48,7 @@ def main(args: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with one message if the input is at fault."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    start_process()
     try:
         app(args, prog_name="jaxscore")
     except (ValueError, OSError) as error:
@@ -115,7 +116,7 @@ def fit(
     levels = choices.parse_tail_levels(level or _LEVELS)
     check_destinations(save, report, inputs=(file,))
     series = _read_series(file, reading)
-    start_jax()
+    start_jax(runs_briefly=model != "network" and score == "log" and not adapt)
     from jaxscore.cli.fitting import run
 
     built = choices.make_model(model, dist, mean=mean, p=p, o=o, q=q, ar=ar, ma=ma)

@@ -5,6 +5,7 @@ The library's names load on first use, so the tables here cost `--help` nothing.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -139,22 +140,20 @@ def make_model(name: str, dist: str | None, **settings: Any) -> Any:
 def make_score(name: str, region: NamedRegion) -> Callable:
     """A score of `(forecast, y)`. Only the weighted ones use `region`."""
     score = getattr(js, SCORES[name])
+    return functools.partial(score, region=region.region) if name in REGION_SCORES else score
+
+
+def training_score(name: str, region: NamedRegion, y: np.ndarray) -> dict[str, Any]:
+    """The options of a fit, refusing a region that would leave nothing to learn from.
+
+    As an argument of the score, a threshold is no part of the compiled program.
+    """
     if name not in REGION_SCORES:
-        return score
-
-    def weighted(forecast: Any, y: Any) -> Any:
-        return score(forecast, y, region.region)
-
-    # A saved fit remembers its score by this name.
-    weighted.__name__ = weighted.__qualname__ = f"{SCORES[name]} {region.name}"
-    return weighted
-
-
-def training_score(name: str, region: NamedRegion, y: np.ndarray) -> Callable:
-    """`make_score`, refusing a region that would leave nothing to learn from."""
-    if name in REGION_SCORES and not region.region.weight(y).any():
+        return {"score": getattr(js, SCORES[name])}
+    intervals = [map(float, ends) for ends in region.region._intervals()]
+    if not any(((low <= y) & (y <= high)).any() for low, high in intervals):
         raise ValueError(
             f"No training value is {region.name}: they run from {y.min():.4g} to {y.max():.4g}. "
             "Choose another --region."
         )
-    return make_score(name, region)
+    return {"score": getattr(js, SCORES[name]), "score_args": {"region": region.region}}

@@ -42,10 +42,10 @@ def run(
         backtest = js.backtest(
             models[model],
             y,
-            score=losses[score],
             window=window,
             refit_every=refit_every,
             expanding=expanding,
+            **losses[score],
         )
         converged = np.asarray(backtest.converged)
         forecasts[name] = backtest.forecasts

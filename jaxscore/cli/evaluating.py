@@ -7,10 +7,12 @@ import jax
 import numpy as np
 
 import jaxscore as js
+from jaxscore.calibration.levels import QuantileCases
 from jaxscore.cli.choices import SCORES, NamedRegion, make_score
 from jaxscore.cli.forecast_columns import Cases
 from jaxscore.cli.judging import FEWEST_CASES, calibration_section, interval_section, percent
 from jaxscore.cli.result import Result, Section
+from jaxscore.distributions.cases import in_size_class
 
 
 def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: int) -> Result:
@@ -28,11 +30,11 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
     rows = {name: {"mean": mean} for name, mean in scores.items()}
     sections = [Section(f"Scores on {len(y)} cases (lower is better)", rows, notes)]
 
-    if cases.kind == "quantiles":
+    quantiles = QuantileCases.of(forecast, y) if cases.kind == "quantiles" else None
+    if quantiles is not None:
         notes.append("The CRPS joins the quantiles by straight lines, and gives them no tails.")
-        data["quantiles"] = levels = _by_level(forecast, y)
+        data["quantiles"] = levels = _by_level(quantiles)
         sections.append(Section("Quantiles", {percent(k): row for k, row in levels.items()}))
-        forecast, y = js.Uniform(0, 1), _pit_between_levels(forecast, y)
     if len(y) < FEWEST_CASES:
         sections.append(Section("Calibration", {}, [f"It needs at least {FEWEST_CASES} cases."]))
         return Result(cases.summary, data | {"calibration": None}, sections, lambda _: {})
@@ -40,12 +42,12 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
     # Forecasts with point masses have a randomised PIT; a fixed seed keeps runs alike.
     key = jax.random.key(0)
     report = js.calibration.report(forecast, y, lags=lags, key=key)
-    data["calibration"] = calibration = report.to_dict()
+    data["calibration"] = report.to_dict()
     sections.append(calibration_section(report))
-    if cases.kind == "quantiles":
-        del calibration["sharpness"]  # These would be widths of the PIT, not of the forecast.
-    elif cases.kind == "parameters":  # A few members cannot mark a 99% interval.
+    if cases.kind == "parameters":  # A few members cannot mark a 99% interval.
         sections.append(interval_section(report))
+    if quantiles is not None:
+        forecast, y = js.Uniform(0, 1), quantiles.pit(key)
     return Result(
         cases.summary, data, sections, lambda draw: draw.diagnostics(forecast, y, key, lags)
     )
@@ -53,42 +55,28 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
 
 def _mean_scores(cases: Cases, forecast: Any, region: NamedRegion | None) -> dict[str, float]:
     y, has_density = cases.y, cases.kind == "parameters"
-    values = {"crps": js.crps(forecast, y)}
+    values = {"crps": in_size_class(js.crps, forecast, y)}
     if (invalid := np.isnan(values["crps"])).any():
         raise ValueError(
             f"Row {cases.rows[invalid.argmax()]} has parameters that its family does not allow, "
             "such as a negative scale. Correct the row, or check --family and --param."
         )
     if has_density:
-        values["log_score"] = js.log_score(forecast, y)
+        values["log_score"] = in_size_class(js.log_score, forecast, y)
     if cases.kind == "members" and forecast.size > 1:
         fair = js.Ensemble(forecast.members, fair=1.0, skip_missing=forecast.skip_missing)
-        values["fair_crps"] = js.crps(fair, y)
+        values["fair_crps"] = in_size_class(js.crps, fair, y)
     if region:
         for name in ("twcrps", "censored") if has_density else ("twcrps",):
-            values[SCORES[name]] = make_score(name, region)(forecast, y)
+            values[SCORES[name]] = in_size_class(make_score(name, region), forecast, y)
     return {name: np.asarray(each).mean() for name, each in values.items()}
 
 
-def _by_level(forecast: js.Quantiles, y: np.ndarray) -> dict[float, dict[str, float]]:
-    columns = zip(forecast.levels.tolist(), np.asarray(forecast.values).T, strict=True)
+def _by_level(cases: QuantileCases) -> dict[float, dict[str, float]]:
+    hits = cases.hits()
+    losses = np.asarray(js.quantile_score(cases.values, cases.y, level=cases.levels)).mean(0)
+    rows = zip(hits.counts / hits.size, hits.pvalues(), losses, strict=True)
     return {
-        level: {
-            "hit_rate": np.mean(y <= values),
-            "quantile_score": np.asarray(
-                js.quantile_score(values, y, level=np.array(level))
-            ).mean(),
-        }
-        for level, values in columns
+        level: dict(zip(("hit_rate", "pvalue", "quantile_score"), row, strict=True))
+        for level, row in zip(cases.levels.tolist(), rows, strict=True)
     }
-
-
-def _pit_between_levels(forecast: js.Quantiles, y: np.ndarray) -> np.ndarray:
-    """Draw each PIT between the levels around `y`.
-
-    Interpolating would test the straight lines, which are not the forecaster's, and find fault
-    with true quantiles.
-    """
-    levels, values = np.r_[0, forecast.levels, 1], np.asarray(forecast.values)
-    low, high = (values < y[:, None]).sum(1), (values <= y[:, None]).sum(1) + 1
-    return np.random.default_rng(0).uniform(levels[low], levels[high])

@@ -1,11 +1,16 @@
 """`jaxscore fit`."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
 
 import jaxscore as js
+from jaxscore import calibration, risk  # Named here so that no thread has to load them.
+from jaxscore._core.padding import trim
 from jaxscore.cli.choices import REGION_SCORES, SCORES, NamedRegion, make_score, training_score
 from jaxscore.cli.judging import (
     FEWEST_CASES,
@@ -13,10 +18,14 @@ from jaxscore.cli.judging import (
     interval_section,
     percent,
     var_tests,
+    working,
 )
 from jaxscore.cli.output import say
 from jaxscore.cli.result import Result, Section
+from jaxscore.distributions.cases import in_size_class
 from jaxscore.io import Returns
+
+_THREADS = 3
 
 
 def run(
@@ -36,31 +45,30 @@ def run(
         )
     region = place(y[:n])
     say(f"Fitting to {n} returns…")
-    fit = js.fit(model, y[:n], score=training_score(score, region, y[:n]))
+    fit = js.fit(model, y[:n], **training_score(score, region, y[:n]))
     if not fit.converged:
         say("Warning: the fit did not converge, so its results are not to be trusted.")
 
-    say("Judging the forecasts…")
-    forecast = fit.forecast(y)
     samples = {"in_sample": slice(n)} | ({"holdout": slice(n, None)} if holdout else {})
-    scores, labels = {}, {}
-    for name in dict.fromkeys(["log", "crps", "censored", score]):
-        values = np.asarray(make_score(name, region)(forecast, y))
-        scores[SCORES[name]] = {sample: values[days].mean() for sample, days in samples.items()}
-        labels[SCORES[name]] = SCORES[name] + (f", {region.name}" if name in REGION_SCORES else "")
-
     judged = samples.get("holdout", slice(n))
-    forecast, observed = (forecast[judged], y[judged]) if holdout else (forecast, y)
-    report = js.calibration.report(forecast, observed)
-    backtests = {level: var_tests(forecast, observed, level) for level in levels}
-    tomorrow = fit.forecast_next(y)
-    risk = {
-        level: {
-            "value_at_risk": js.risk.value_at_risk(tomorrow, level=level),
-            "expected_shortfall": js.risk.expected_shortfall(tomorrow, level=level),
-        }
-        for level in levels
+    names = list(dict.fromkeys(["log", "crps", "censored", score]))
+    labels = {
+        SCORES[k]: SCORES[k] + (f", {region.name}" if k in REGION_SCORES else "") for k in names
     }
+    # A network's weights would tell nothing, and its prior spoils the information criteria.
+    is_network = isinstance(model._trainee, js.VolatilityNetwork)
+    # A first run goes to compiling, which threads can overlap.
+    with working("Judging the forecasts…"), ThreadPoolExecutor(_THREADS) as pool:
+        whole = fit.forecast(y)
+        forecast, observed = trim(whole, judged), y[judged]
+        jobs = (
+            partial(calibration.report, forecast, observed),
+            lambda: ({}, {}) if is_network else (fit.coefficients, fit.standard_errors()),
+            lambda: {level: var_tests(forecast, observed, level) for level in levels},
+            lambda: {SCORES[k]: _means(make_score(k, region), whole, y, samples) for k in names},
+            partial(_next_day, fit, y, levels),
+        )
+        report, (coefficients, errors), backtests, scores, losses = pool.map(call, jobs)
 
     facts = {"n": n, "holdout": holdout, "converged": bool(fit.converged)}
     notes = [f"Trained on {labels[SCORES[score]]} over {n} returns."]
@@ -70,9 +78,6 @@ def run(
             "The fit is that of the plain model; all that follows is of adapted forecasts."
         )
     likelihood = {}
-    # A network's weights would tell nothing, and its prior spoils the information criteria.
-    is_network = isinstance(model._trainee, js.VolatilityNetwork)
-    coefficients, errors = ({}, {}) if is_network else (fit.coefficients, fit.standard_errors())
     if score == "log" and not is_network:
         likelihood = {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic}
         notes.append("Log-likelihood {:.2f}, AIC {:.2f}, BIC {:.2f}.".format(*likelihood.values()))
@@ -88,7 +93,7 @@ def run(
         "scores": scores,
         "calibration": report.to_dict(),
         "var_tests": backtests,
-        "next_day": risk,
+        "next_day": losses,
     }
     scope = f" on the last {holdout} days" if holdout else " in sample"
     units = "percent log returns" if series.kind == "prices" else "the file's units"
@@ -98,7 +103,7 @@ def run(
         calibration_section(report, scope),
         interval_section(report, scope),
         Section(f"Value-at-Risk{scope}", {percent(k): row for k, row in backtests.items()}),
-        Section(f"Next day's loss, in {units}", {percent(k): row for k, row in risk.items()}),
+        Section(f"Next day's loss, in {units}", {percent(k): row for k, row in losses.items()}),
     ]
     dates = None if series.dates is None else series.dates[judged]
     return fit, Result(
@@ -110,6 +115,18 @@ def run(
             | draw.diagnostics(forecast, observed)
         ),
     )
+
+
+def _means(
+    score: Callable[..., Any], forecast: js.Forecast, y: np.ndarray, samples: dict[str, slice]
+) -> dict[str, float]:
+    values = np.asarray(in_size_class(score, forecast, y))
+    return {sample: values[days].mean() for sample, days in samples.items()}
+
+
+def _next_day(fit: js.Fit, y: np.ndarray, levels: list[float]) -> dict[float, dict[str, Any]]:
+    tomorrow, measures = fit.forecast_next(y), (risk.value_at_risk, risk.expected_shortfall)
+    return {level: {m.__name__: m(tomorrow, level=level) for m in measures} for level in levels}
 
 
 def _coefficient_rows(

@@ -10,6 +10,7 @@ import pandas as pd
 
 import jaxscore as js
 from jaxscore.cli.output import replacing, say
+from jaxscore.distributions.cases import in_size_class
 from jaxscore.io import Returns
 from jaxscore.io.dates import format_dates
 
@@ -42,7 +43,9 @@ def run(
         )
 
     def quantiles(forecast: js.Forecast) -> np.ndarray:
-        return np.asarray(forecast.quantile(np.array(levels)[:, None])).T
+        return np.asarray(
+            in_size_class(js.Forecast.quantile, forecast, np.array(levels)[:, None])
+        ).T
 
     blocks = [quantiles(fit.forecast(y))] if history else []
     blocks.append(quantiles(fit.forecast_next(y)))

@@ -1,11 +1,15 @@
 """The measurements that several commands show."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import jaxscore as js
+from jaxscore.cli.output import say
 from jaxscore.cli.result import Section
+from jaxscore.training.progress import waiting, wants_progress
 
 #: The fewest cases that `js.calibration.report` and the Value-at-Risk tests both accept.
 FEWEST_CASES = 11
@@ -19,6 +23,14 @@ _SHOWN_TESTS = {
     "ljung_box_power_1": "Ljung-Box, PIT",
     "ljung_box_power_2": "Ljung-Box, squared PIT",
 }
+
+
+@contextlib.contextmanager
+def working(message: str) -> Iterator[None]:
+    """Say what is being done. On a terminal, show that it goes on."""
+    say(message)
+    with waiting("Compiling; later runs will be quicker", wants_progress(None)):
+        yield
 
 
 def percent(share: float) -> str:

@@ -6,12 +6,10 @@ import io
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import jinja2
 import rich.box
 from rich.console import Console
 from rich.table import Table
@@ -92,7 +90,12 @@ class Result:
             section.print()
 
     def _page(self, title: str) -> str:
-        from jaxscore.cli import figures  # Only a report pays for importing matplotlib.
+        # Only a report pays for these imports.
+        from importlib.metadata import version
+
+        import jinja2
+
+        from jaxscore.cli import figures
 
         images = {}
         for caption, figure in self.plots(figures).items():

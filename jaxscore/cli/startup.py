@@ -1,28 +1,41 @@
-"""Setting JAX up for a command."""
+"""Setting the process up for a command."""
 
-import contextlib
+import atexit
 import gc
 import os
-from pathlib import Path
+import warnings
+from typing import Any
+
+from jaxscore.cli.output import say
 
 
-def start_jax() -> None:
-    """Use float64, and keep compiled code on disk so that a second run is quick."""
-    # Importing and tracing make millions of small objects, and each collection walks them.
-    gc.set_threshold(100_000, 50, 100)
+def _show_warning(message: Warning | str, *_: Any) -> None:
+    say(f"Warning: {message}")
+
+
+def start_process() -> None:
+    """Spare the collector's time, and show warnings without the lines of code that gave them."""
+    # Importing and tracing make millions of small objects, and each collection walks them. So
+    # would the last one, at exit.
+    gc.set_threshold(1_000_000, 50, 100)
+    atexit.register(gc.freeze)
+    warnings.showwarning = _show_warning  # type: ignore[assignment]
+
+
+def start_jax(*, runs_briefly: bool = False) -> None:
+    """Use float64, and keep compiled programs on disk so that a second run is quick.
+
+    If the command's code `runs_briefly`, optimising it would cost more time than it saves.
+    """
     import jax
 
+    from jaxscore import use_cache
+
+    flags = ["--xla_backend_optimization_level=0"] if runs_briefly else []
     if jax.__version_info__ < (0, 11):
         # A command spends its time compiling, which the older code generator does faster.
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+        flags.append("--xla_cpu_use_fusion_emitters=false")
+    os.environ.setdefault("XLA_FLAGS", " ".join(flags))
     jax.config.update("jax_enable_x64", True)
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    # Without a home to write to, the commands still work, only more slowly.
-    with contextlib.suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxscore"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
+    if not os.environ.get("JAXSCORE_CACHE"):  # Otherwise the library obeys it by itself.
+        use_cache(os.environ.get("JAX_COMPILATION_CACHE_DIR", True) or False)

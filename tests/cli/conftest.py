@@ -3,7 +3,6 @@
 import json
 from typing import NamedTuple
 
-import jax
 import pytest
 
 from jaxscore.cli import main
@@ -25,8 +24,7 @@ class Outcome(NamedTuple):
 def run(capsys, tmp_path, monkeypatch):
     """Run `jaxscore` in a folder that holds prices.csv, leaving the user's cache alone."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir or "")
-    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "1")
+    monkeypatch.setenv("JAXSCORE_CACHE", "0")
     (tmp_path / "prices.csv").write_text(text())
 
     def run(line, *more):

@@ -15,6 +15,7 @@ import pandas as pd
 from every_score import FAMILIES, PAIRS, SCORES, Loss, with_gradient
 from family_workloads import families
 from score_workloads import other_scores
+from waiting import RACES, long_run, run_race
 from workloads import Workload, fits, kernels
 
 import jaxscore as js
@@ -189,6 +190,11 @@ def first_calls(losses: Mapping[str, Loss], cases: int) -> pd.DataFrame:
     return np.minimum(*map(pd.DataFrame, turns)).T.sort_values("both", ascending=False)
 
 
+def show(rows: Mapping[str, Mapping[str, Any]]) -> None:
+    """Print a table."""
+    print(pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.2f}".format, na_rep=""))
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", default="", help="run the rows with this in their name")
@@ -200,6 +206,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--cases", type=int, default=1000, help="how many a first call scores")
     parser.add_argument("--families", action="store_true", help="time the other closed forms")
     parser.add_argument("--scores", action="store_true", help="time the other scores")
+    parser.add_argument("--memory", action="store_true", help="watch 400 fits that each compile")
     options = parser.parse_args(arguments)
     jax.config.update("jax_enable_x64", True)
     packages = ", ".join(f"{name} {version(name)}" for name in ("jax", "scoringrules", "arch"))
@@ -219,9 +226,19 @@ def main(arguments: list[str] | None = None) -> None:
         print(first_calls(losses, options.cases).to_string(float_format="{:.2f}".format))
         return
 
+    if options.memory:
+        print(long_run().to_string(float_format="{:.0f}".format))
+        return
+
+    races = {} if options.growth or options.families or options.scores else RACES
+
     def chosen(scale: int) -> list[Workload]:
         tables = [families] * options.families + [other_scores] * options.scores or [kernels, fits]
-        return [*matching({row.name: row for table in tables for row in table(scale)}).values()]
+        found = matching(races | {row.name: row for table in tables for row in table(scale)})
+        return [row for row in found.values() if isinstance(row, Workload)]
+
+    if waits := {name: run_race(name) for name in races if options.only.lower() in name.lower()}:
+        show(waits)
 
     rows: dict[str, dict[str, Any]] = {}
     for workload, *larger in zip(chosen(1), *([chosen(10)] if options.growth else []), strict=True):
@@ -234,7 +251,8 @@ def main(arguments: list[str] | None = None) -> None:
         )
     if options.growth:
         rows |= large_ensembles()
-    print(pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.2f}".format, na_rep=""))
+    if rows:
+        show(rows)
 
 
 if __name__ == "__main__":

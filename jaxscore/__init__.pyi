@@ -7,6 +7,7 @@ from . import pareto as pareto
 from . import plot as plot
 from . import risk as risk
 from . import surrogates as surrogates
+from ._core.warnings import FitWarning as FitWarning
 from ._core.warnings import InputWarning as InputWarning
 from ._xla import use_cache as use_cache
 from .distributions.adapters.conversion import as_forecast as as_forecast
@@ -98,6 +99,7 @@ from .training.fitting import fit as fit
 from .training.loading import load as load
 from .training.many import fit_many as fit_many
 from .training.result import Fit as Fit
+from .training.status import FitStatus as FitStatus
 from .training.validation import cross_validate as cross_validate
 from .training.validation import log_bayes_factor as log_bayes_factor
 from .training.validation import prequential as prequential

@@ -1,4 +1,4 @@
-"""Warnings about input that is accepted, but is probably a mistake."""
+"""Warnings about input that is probably a mistake, and about doubtful fits."""
 
 import inspect
 import warnings
@@ -9,6 +9,10 @@ _PACKAGE = Path(__file__).parents[1]
 
 class InputWarning(UserWarning):
     """The input was accepted, but is probably a mistake. The message gives the remedy."""
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, or is degenerate. The message gives the reason and the remedy."""
 
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:

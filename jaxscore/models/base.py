@@ -55,6 +55,11 @@ class Model(abc.ABC):
             raise ValueError(f"`y` has no variance: every value is {y.flat[0]}.")
 
     @property
+    def _takes_returns(self) -> bool:
+        """Whether its mean cannot follow a series that wanders, as prices do."""
+        return False
+
+    @property
     def _trainee(self) -> "Model":
         """The model that `fit` trains in this one's place, on the same `params` and `stats`."""
         return self

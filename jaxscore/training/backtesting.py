@@ -1,8 +1,9 @@
 """Out-of-sample forecasts from a model that is refitted as time goes by."""
 
 from collections import OrderedDict
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -30,16 +31,27 @@ from jaxscore.training.data import (
     read_data,
 )
 from jaxscore.training.dataset import Dataset
+from jaxscore.training.diagnosis import runs_away
 from jaxscore.training.mapping import map_jobs
 from jaxscore.training.objective import predict
 from jaxscore.training.padding import ignores_padding, padded
 from jaxscore.training.plan import Plan
 from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
+from jaxscore.training.status import FitStatus, first_that_holds, warn_of_faults
 
 
-class Backtest(NamedTuple):
-    """The result of `backtest`.
+class _Unpacked(NamedTuple):
+    forecasts: Forecast
+    y: Array
+    converged: Array
+    loss: Array
+    coefficients: Coefficients
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class Backtest(_Unpacked):
+    """The result of `backtest`. It unpacks as a tuple of all but `status`.
 
     Attributes:
         forecasts: One for each day after the first window, made from earlier days only.
@@ -47,13 +59,28 @@ class Backtest(NamedTuple):
         converged: For each refit, whether it converged.
         loss: For each refit, its mean training score.
         coefficients: For each refit, its coefficients, if the model has a table of them.
+        status: For each refit, its `FitStatus`.
     """
 
-    forecasts: Forecast
-    y: Array
-    converged: Array
-    loss: Array
-    coefficients: Coefficients
+    status: Any = None
+
+    def _with_status(self, status: Any) -> Self:
+        self.status = status
+        return self
+
+    def _replace(self, **fields: Any) -> Self:  # type: ignore[override]
+        return super()._replace(**fields)._with_status(self.status)
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
+        """The fields and the status, for JAX."""
+        names = (*self._fields, "status")
+        return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in names], None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, children: Sequence[Any]) -> Self:
+        """Undo `tree_flatten_with_keys`."""
+        *fields, status = children
+        return cls(*fields)._with_status(status)
 
 
 class _Windows(NamedTuple):
@@ -86,7 +113,9 @@ def _refit(
     coefficients = OrderedDict(fit.coefficients if fit._has_table else {})
     # A window with no variance has no optimum, whatever the gradient says.
     varies = jnp.nanmax(training.target) > jnp.nanmin(training.target)
-    return ahead, fit.converged & varies, fit.loss, coefficients
+    lost = jnp.any(runs_away(model, fit.stats, ahead))
+    status = first_that_holds({FitStatus.COLLAPSED: ~varies, FitStatus.UNSTABLE: lost}, fit.status)
+    return ahead, fit.converged & varies, fit.loss, coefficients, status
 
 
 def _line_up(forecasts: Forecast, y: Array, window: int) -> tuple[Forecast, Array]:
@@ -145,7 +174,8 @@ def backtest(
         **options: `steps` and `batch_size`, as in `fit`.
 
     Returns:
-        The `forecasts`, which line up with `y[window:]`, and facts about each refit.
+        The `forecasts`, which line up with `y[window:]`, and facts about each refit. One
+        `FitWarning` counts any faults in `status`.
 
     Examples:
         >>> y = jnp.array([1.0, 2.0, 6.0, 7.0, 5.0])
@@ -199,7 +229,7 @@ def run_backtest(
     check_follows_rows(plan.objective, start, data, rows, "a backtest's windows")
 
     count = -(-(data.rows - window) // windows.every)
-    forecasts, converged, loss, coefficients = map_jobs(
+    forecasts, converged, loss, coefficients, status = map_jobs(
         _refit,
         count,
         plan,
@@ -211,4 +241,6 @@ def run_backtest(
         progress=progress,
         label="Refitting",
     )
-    return Backtest(*_line_up(forecasts, data.y, window), converged, loss, dict(coefficients))
+    warn_of_faults(status, "refits")
+    run = Backtest(*_line_up(forecasts, data.y, window), converged, loss, dict(coefficients))
+    return run._with_status(status)

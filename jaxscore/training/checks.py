@@ -19,6 +19,9 @@ from jaxscore.distributions.batched import Parameterised
 from jaxscore.models.base import Model
 from jaxscore.training.dataset import Dataset
 
+# Fewer returns than this can look like prices by chance.
+_FEWEST_DAYS = 20
+
 
 def is_parameterised(value: Any) -> bool:
     """Whether it is a region or a forecast."""
@@ -83,6 +86,30 @@ def check_values(data: Dataset, skip_missing: bool) -> None:
                     check_finite(np.where(gaps, 0, array), name)
                 remedy = "Pass `skip_missing=True` to leave such cases out."
                 check_finite(np.where(gaps & ~by_row(may_lack, array), np.nan, 0), name, remedy)
+
+
+def _wanders(series: np.ndarray) -> bool:
+    """Von Neumann's ratio, of squared changes to variance, is about 2 for returns, 0 for prices."""
+    known = series[np.isfinite(series)]
+    # A series that is always positive needs less of that evidence.
+    most = 1.0 if np.all(known > 0) else 0.1
+    return len(known) >= _FEWEST_DAYS and bool(np.mean(np.diff(known) ** 2) < most * known.var())
+
+
+def check_returns(model: Model, y: Array, x: PyTree, *, axis: int = 0) -> None:
+    """Warn if a model of returns is given series that look like prices, with days on `axis`."""
+    has_mean_regressors = (x.get("mean") if isinstance(x, Mapping) else x) is not None
+    if has_mean_regressors or not (model._trainee._takes_returns and y.ndim and is_readable(y)):
+        return
+    days = np.moveaxis(np.asarray(y, float), axis, -1)
+    found = [_wanders(days[series]) for series in np.ndindex(days.shape[:-1])]
+    if any(found):
+        which = f"{sum(found)} of the {len(found)} series look" if found[1:] else "The series looks"
+        warn(
+            f"{which} like prices or other levels, since each value is close to the last, but this "
+            "model is for returns. Pass changes in log price, such as "
+            "`100 * np.diff(np.log(prices))`, or give a volatility model an `ar` term."
+        )
 
 
 def check_model(model: Model, data: Dataset) -> None:

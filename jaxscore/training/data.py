@@ -23,6 +23,7 @@ from jaxscore.models.inputs import as_inputs
 from jaxscore.training.checks import (
     check_labels,
     check_model,
+    check_returns,
     check_shapes,
     check_values,
     is_parameterised,
@@ -150,4 +151,5 @@ def read_data(
     options = {"skip_missing": skip_missing, "ordered": ordered}
     data = as_dataset(model, y, read_inputs(schema, x), weights, score_args, **options)
     check_model(model, data)
+    check_returns(model, data.y, data.x)
     return data, schema

@@ -20,9 +20,12 @@ from jaxscore.training.objective import (
     count_parameters,
     kink_tolerance,
 )
+from jaxscore.training.status import FitStatus, first_that_holds
 
 #: Steps between looks at the validation loss.
 CHECK_EVERY = 20
+# The mean score of a smaller minibatch is too noisy to judge the whole run by.
+_FEWEST_TO_JUDGE = 16
 
 
 class _State(NamedTuple):
@@ -34,6 +37,7 @@ class _State(NamedTuple):
     best: PyTree
     best_loss: Array
     best_step: Array
+    first_unit: Array
 
 
 def _penalized(
@@ -99,6 +103,20 @@ class Descent:
         size = self.batch_size or task.objective.model._batch_size(task.training.y)
         return size if size is not None and size < task.training.rows else None
 
+    def _blew_up(self, task: Task, state: _State, loss: Array) -> Array:
+        """Whether training ended a whole unit above where it began."""
+        size = self._minibatch_size(task)
+        if size is not None and size < _FEWEST_TO_JUDGE:
+            return jnp.asarray(False)
+        losses = state.history["loss"]
+        # Validation may have chosen the start, whose `loss` says nothing of what followed.
+        last = (
+            loss
+            if task.validation is None
+            else jnp.where(state.best_step, loss, losses[state.step - 1])
+        )
+        return ~(last <= losses[0] + state.first_unit)
+
     def begin(self, task: Task) -> _State:
         """The state before the first step."""
         trainable = jax.tree.map(lambda a: jnp.asarray(a, a.dtype), without_settings(task.params))
@@ -107,7 +125,7 @@ class Descent:
         zero, worst = jnp.zeros((), int), jnp.asarray(jnp.inf, dtype)
         names = ["loss"] if task.validation is None else ["loss", "validation_loss"]
         history = dict.fromkeys(names, jnp.full(self.steps, jnp.nan, dtype))
-        return _State(zero, trainable, optimizer, history, worst, trainable, worst, zero)
+        return _State(zero, trainable, optimizer, history, worst, trainable, worst, zero, worst)
 
     def advance(self, task: Task, state: _State, until: Array) -> tuple[_State, Array]:
         """Train up to step `until`. Also says whether training ended sooner."""
@@ -135,6 +153,9 @@ class Descent:
                 step=state.step + 1,
                 trainable=optax.apply_updates(state.trainable, updates),
                 optimizer=moved,
+                first_unit=jnp.where(
+                    state.step, state.first_unit, unit.astype(state.first_unit.dtype)
+                ),
                 history={k: v.at[state.step].set(latest[k]) for k, v in state.history.items()},
             )
 
@@ -161,5 +182,8 @@ class Descent:
         # The validation loss also stops improving when training blows up, or never got going.
         peaked = self._stopped_early(task, state) & (state.best_step > 0)
         peaked &= jnp.isfinite(optax.tree.norm(state.trainable, ord="inf"))
-        converged = (flat | peaked) & jnp.isfinite(loss)
-        return Outcome(trainable, loss, converged, state.step, history, validation_loss)
+        diverged = ~jnp.isfinite(loss) | (self._blew_up(task, state, loss) & ~peaked)
+        status = first_that_holds(
+            {FitStatus.DIVERGED: diverged, FitStatus.CONVERGED: flat | peaked}, FitStatus.STOPPED
+        )
+        return Outcome(trainable, loss, status, state.step, history, validation_loss)

@@ -19,6 +19,7 @@ from jaxscore.training import optimizers
 from jaxscore.training.descent import Descent
 from jaxscore.training.objective import Outcome, Task
 from jaxscore.training.out_of_fold import assign_folds, fit_widening
+from jaxscore.training.status import FitStatus, first_that_holds
 
 #: The multiples of a member's penalty that the pilot runs try. They are closest near 1, where
 #: a little more decay can flatten the network of a small, noisy table altogether.
@@ -202,7 +203,7 @@ class Ensembling:
         return Outcome(
             trainable,
             loss,
-            jnp.all(each.converged) & jnp.isfinite(loss),
+            first_that_holds({FitStatus.DIVERGED: ~jnp.isfinite(loss)}, jnp.max(each.status)),
             jnp.max(each.steps),
             {name: jnp.nanmean(values, 0) for name, values in each.history.items()},
             None if task.validation is None else task.loss(trainable, task.validation)[0],

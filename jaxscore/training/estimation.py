@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable, is_traced
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable
+from jaxscore._core.warnings import FitWarning, warn
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
@@ -16,6 +17,11 @@ from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.checks import check_finite, check_shapes
 from jaxscore.training.fitting import fit
+from jaxscore.training.status import FitStatus
+
+
+class _NoEstimate(FitWarning, RuntimeWarning):
+    """Programs may catch it as either kind."""
 
 
 def estimate(
@@ -33,19 +39,19 @@ def estimate(
         score: Any `(forecast, y) -> array`.
 
     Returns:
-        The estimated distribution. There is a `RuntimeWarning` if no minimum was found.
+        The estimated distribution. If no minimum was found there is a `FitWarning`, which here is
+        also a `RuntimeWarning`.
 
     Examples:
         >>> print(f"{js.estimate(js.Normal, [-2, -1, 0, 1, 1000], js.crps).loc:.1f}")
         0.5
     """
-    found = fit(Unconditional(family), y, score=score)
-    if not is_traced(found.converged) and not found.converged:
-        warnings.warn(
-            "The estimate did not converge: the score may have no minimum inside this family.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        found = fit(Unconditional(family), y, score=score)
+    if is_readable(found.status) and int(found.status) != FitStatus.CONVERGED:
+        message = "The estimate did not converge: the score may have no minimum inside this family."
+        is_collapsed = int(found.status) == FitStatus.COLLAPSED
+        warn(message + is_collapsed * " It has collapsed onto a repeated value.", _NoEstimate)
     return found.forecast()
 
 

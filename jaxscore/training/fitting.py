@@ -22,6 +22,7 @@ from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.result import Fit
 from jaxscore.training.splits import Validation, as_validation, split_validation
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
+from jaxscore.training.status import warn_of_fault
 
 
 def fit(
@@ -90,7 +91,8 @@ def fit(
         progress: Show that it is compiling, and Adam's steps; by default, only on a terminal.
 
     Returns:
-        The fit. Look at `converged` before trusting it.
+        The fit. If it did not converge, or is degenerate, there is a `FitWarning`; under `jit`
+        or `vmap`, read its `status`.
 
     Raises:
         ValueError: If the data are not finite, constant, too short or of different lengths, or
@@ -153,4 +155,5 @@ def fit(
             "support and that the starting parameters are valid; with your own optimiser, try "
             "smaller steps."
         )
+    warn_of_fault(result.status, training)
     return result

@@ -15,6 +15,7 @@ from jaxscore._core.arrays import PyTree, namespace, on_host, without_settings
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients, by_name
+from jaxscore.models.volatility.kinks import flat_at_kinks
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.dataset import Dataset
@@ -110,7 +111,11 @@ def derivatives(
     assert record.score is not None
     assert record.training is not None
     task = Task(
-        Objective(model, record.score), params, stats, record.fixed, record.training
+        Objective(flat_at_kinks(model._trainee), record.score),
+        params,
+        stats,
+        record.fixed,
+        record.training,
     ).prepared()
     data = task.training
     point, unravel = ravel_pytree(without_settings(params))

@@ -42,6 +42,7 @@ def _rebuild(part: Callable[[str], Any], model: Any, params: PyTree) -> Fit:
         **{name: part(name) for name in storage.RESULTS},
         _inference=InferenceData(**{name: part(name) for name in (*storage.INFERENCE, "errors")}),
         _history=part("history"),
+        _status=part("status"),
         _schema=tuple((where, Columns(*fields)) for where, *fields in part("columns")),
     )
 

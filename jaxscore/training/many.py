@@ -32,6 +32,7 @@ from jaxscore.training.plan import Plan
 from jaxscore.training.result import Fit
 from jaxscore.training.splits import Validation, as_validation, split_validation
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model, initialize
+from jaxscore.training.status import warn_of_faults
 
 # The spread of random starts, in parameters that are of order one.
 _JITTER = 0.2
@@ -110,7 +111,7 @@ def fit_many(
         **options: `steps`, `batch_size` and `patience`, as in `fit`.
 
     Returns:
-        One `Fit` with a leading axis on every array.
+        One `Fit` with a leading axis on every array. One `FitWarning` counts any faults.
 
     Examples:
         >>> y = jnp.array([[1.0, 2.0, 6.0], [0.0, 1.0, 2.0]])
@@ -158,4 +159,6 @@ def fit_many(
     fits = map_jobs(
         job, count, plan, key, start, *shared, mesh=mesh, progress=progress, label="Fitting"
     )
-    return dataclasses.replace(fits.unpack(), _schema=schema)
+    found = dataclasses.replace(fits.unpack(), _schema=schema)
+    warn_of_faults(found.status, "fits")
+    return found

@@ -173,7 +173,7 @@ class Outcome(NamedTuple):
 
     trainable: PyTree
     loss: Array
-    converged: Array
+    status: Array
     steps: Array
     history: dict[str, Array]
     validation_loss: Array | None = None

@@ -18,7 +18,7 @@ from jaxscore._core.labels import is_dated_frame
 from jaxscore._core.missing import may_be_missing
 from jaxscore.models.base import Model
 from jaxscore.models.inputs import as_inputs
-from jaxscore.training.checks import check_model
+from jaxscore.training.checks import check_model, check_returns
 from jaxscore.training.columns import Columns, Schema, describe_inputs, read_inputs
 from jaxscore.training.data import (
     ScoreArgs,
@@ -94,6 +94,7 @@ class Panel(NamedTuple):
         skip_missing = bool(skip_missing) and may_be_missing((y, x, weights, given))
         panel = cls(y, x, weights, own, shared, skip_missing, bool(ordered))
         panel._check(model)
+        check_returns(model, y, x, axis=1)
         return panel, schema
 
     def _check(self, model: Model) -> None:

@@ -21,6 +21,7 @@ from jaxscore.scores.rule import Score
 from jaxscore.training.columns import Schema
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.descent import Descent
+from jaxscore.training.diagnosis import diagnose
 from jaxscore.training.ensembling import Ensembling
 from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, Objective, Task, count_parameters
@@ -28,6 +29,8 @@ from jaxscore.training.progress import with_progress
 from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.result import Fit
 from jaxscore.training.start import Start, initialize
+from jaxscore.training.status import FitStatus
+from jaxscore.training.volatility import quasi_newton_for
 
 #: Is given the fit so far, and ends training by returning True.
 Callback: TypeAlias = Callable[[Fit], object]
@@ -81,7 +84,7 @@ class Plan:
             count_parameters(params) > FEW_PARAMETERS or model.optimizer(_DESCENT_STEPS) is not None
         )
         if optimizer is None and batch_size is None and not validates and not is_network:
-            return cls(objective, QuasiNewton(steps or _BFGS_EVALUATIONS))
+            return cls(objective, quasi_newton_for(model, steps or _BFGS_EVALUATIONS))
         steps = steps or _DESCENT_STEPS
         return cls(objective, Descent(optimizer, steps, batch_size, patience or steps // 4))
 
@@ -163,6 +166,9 @@ def _finish(plan: Plan, packed: Packed, state: Any) -> Packed:
     fields = plan.method.finish(task, state)._asdict()
     fields |= {"params": task.params_at(fields.pop("trainable")), "stats": task.stats}
     fields["_history"] = fields.pop("history")
+    status = fields.pop("status")
+    fields["converged"] = status < FitStatus.STOPPED
+    fields["_status"] = diagnose(task, fields["params"], status)
     return Packed.of((fields, task.cases()))
 
 

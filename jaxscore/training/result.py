@@ -35,11 +35,15 @@ from jaxscore.models.series import SeriesModel
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.moments import Moments, moments
 from jaxscore.training import inference, storage, summary
+from jaxscore.training.bounds import at_bound
+from jaxscore.training.checks import check_returns
 from jaxscore.training.columns import Schema, read_inputs
+from jaxscore.training.diagnosis import warn_if_runs_away
 from jaxscore.training.forecasting import Forecaster
 from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, count_parameters
 from jaxscore.training.panel import series_first
+from jaxscore.training.status import FitStatus, first_that_holds
 
 
 @jax.tree_util.register_dataclass
@@ -70,6 +74,7 @@ class Fit:
     _inference: InferenceData
     _history: dict[str, Array] | None = None
     _schema: Schema = dataclasses.field(default=(), metadata={"static": True})
+    _status: Array | None = None
 
     @classmethod
     def from_coefficients(
@@ -109,6 +114,19 @@ class Fit:
             None,
             inference_data,
         )
+
+    @property
+    def status(self) -> Array:
+        """How the fit ended, as the number of a `FitStatus`. It works under `jit` and `vmap`."""
+        if self._status is not None:
+            return self._status
+        return first_that_holds({FitStatus.CONVERGED: self.converged}, FitStatus.STOPPED)
+
+    @property
+    def message(self) -> str | list[str]:
+        """The `status` in words, with the remedy for a fault; of many fits, a list."""
+        messages = [FitStatus(code).message for code in np.ravel(self.status)]
+        return messages if self.loss.ndim else messages[0]
 
     def __getitem__(self, index: Any) -> Self:
         """Pick among many fits."""
@@ -152,8 +170,11 @@ class Fit:
             arguments = (as_inputs(read_inputs(self._schema, x if inputs is None else inputs)),)
         leaves = jax.tree.leaves(arguments)
         if leaves and self.loss.ndim and leaves[0].ndim > self._inference.input_rank:
-            return self._each(lambda fit, *own: fit._forecaster.each_case(*own), *arguments)
-        return self._each(lambda fit: fit._forecaster.each_case(*arguments))
+            forecast = self._each(lambda fit, *own: fit._forecaster.each_case(*own), *arguments)
+        else:
+            forecast = self._each(lambda fit: fit._forecaster.each_case(*arguments))
+        warn_if_runs_away(self.model, self.stats, forecast)
+        return forecast
 
     @property
     def _forecaster(self) -> Forecaster:
@@ -162,10 +183,12 @@ class Fit:
     def _read_series(self, y: Any, x: Any, name: str) -> tuple[Array, PyTree]:
         """A series and its regressors. Many fits read a dated DataFrame as one series a column."""
         x = as_inputs(read_inputs(self._schema, x))
-        if not (self.loss.ndim and is_dated_frame(y)):
-            return as_float(y, name), x
-        y = as_float(read_inputs(self._schema, y, "y"), name)
-        return series_first((y, x))
+        if self.loss.ndim and is_dated_frame(y):
+            y, x = series_first((as_float(read_inputs(self._schema, y, "y"), name), x))
+        y = as_float(y, name)
+        has_own_series = self.loss.ndim and y.ndim > self._inference.input_rank
+        check_returns(self.model, y, x, axis=1 if has_own_series else 0)
+        return y, x
 
     def _look_ahead(
         self, view: Callable[..., Any], y: ArrayLike, x: Any, horizon: int, *options: Any
@@ -186,7 +209,9 @@ class Fit:
 
     def forecast_next(self, y: ArrayLike, x: Any = None) -> Forecast:
         """The distribution of the day after the series `y`. Regressors need a row for that day."""
-        return self._look_ahead(FilteredState.next_day, y, x, 1)
+        forecast = self._look_ahead(FilteredState.next_day, y, x, 1)
+        warn_if_runs_away(self.model, self.stats, forecast)
+        return forecast
 
     def forecast_moments(self, y: ArrayLike, x: Any = None, *, horizon: int) -> Moments:
         """The `mean`, `variance` and `shock_variance` of each of the `horizon` days after `y`.
@@ -332,25 +357,20 @@ class Fit:
         """A table of the coefficients and their robust errors, under the main facts of the fit."""
         if self.loss.ndim:
             return "\n\n".join(self[i].summary() for i in range(len(self.loss)))
-        lines = summary.facts(self._facts())
+        record = self._inference
+        lines = summary.facts(
+            self.model,
+            record,
+            self.loss,
+            self.validation_loss,
+            summary.ending(self.converged, self.status, self.steps),
+            self._likelihood() if record.is_likelihood else None,
+        )
         if self._has_table:
-            errors = self.standard_errors() if self._inference.gives_errors else {}
-            lines += ["", *summary.table(self.coefficients, errors, self._inference.fixed)]
+            errors = self.standard_errors() if record.gives_errors else {}
+            bounds = at_bound(self.model, self.params, self.stats) if errors else {}
+            lines += ["", *summary.table(self.coefficients, errors, record.fixed, bounds)]
         return "\n".join(lines)
-
-    def _facts(self) -> dict[str, str]:
-        facts = {"Model": str(self.model)}
-        if not (n := float(self.n)):
-            return facts
-        cases = f"{n:.0f} cases" if n.is_integer() else f"{n:.1f} effective cases"
-        facts["Trained on"] = f"{self._inference.score_name}, {cases}"
-        facts["Mean score"] = f"{self.loss:.6g}"
-        facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {self.steps} steps"
-        if self.validation_loss is not None:
-            facts["Validation"] = f"{self.validation_loss:.6g}"
-        if self._inference.is_likelihood:
-            facts["Likelihood"] = "log {:.2f}, AIC {:.2f}, BIC {:.2f}".format(*self._likelihood())
-        return facts
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file that `load` reads. An old file is replaced only once whole."""
@@ -362,6 +382,7 @@ class Fit:
         has_errors = self._has_table and self._inference.gives_errors
         parts["errors"] = {k: self._errors(k) for k in inference.KINDS} if has_errors else None
         parts["history"] = self._history and {name: self.history[name] for name in self._history}
+        parts["status"] = self._status
         parts["columns"] = [(where, *columns) for where, columns in self._schema]
         storage.write(path, parts)
 

@@ -22,7 +22,12 @@ _KIND, _FORMAT = "jaxscore fit", 2
 RESULTS = ("stats", "loss", "converged", "steps", "validation_loss")
 INFERENCE = ("cases", "score_name", "is_likelihood", "input_rank", "fixed")
 # What a header of format 1 lacks.
-_BEFORE_FORMAT_2: dict[str, Any] = {"fixed": {"dict": []}, "history": None, "columns": {"list": []}}
+_BEFORE_FORMAT_2: dict[str, Any] = {
+    "fixed": {"dict": []},
+    "history": None,
+    "status": None,
+    "columns": {"list": []},
+}
 
 
 def _is_key(array: Any) -> bool:

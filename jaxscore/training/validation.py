@@ -22,6 +22,7 @@ from jaxscore.training.mapping import map_jobs
 from jaxscore.training.objective import Objective, known_outcomes
 from jaxscore.training.plan import Plan
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
+from jaxscore.training.status import warn_of_faults
 
 
 class HeldOut(NamedTuple):
@@ -139,7 +140,7 @@ def _fold(
     judging: Dataset,
     least: int,
     folds: int,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, ...]:
     size_key, order_key, fit_key = jax.random.split(jax.random.fold_in(key, number), 3)
     rows, choices = training.rows, training.rows - least
     # One size from each of `folds` equal strata: uniform overall, with less noise.
@@ -149,7 +150,7 @@ def _fold(
     training, held_out = training.only(order < size), judging.only(order >= size).made_safe()
     fit = plan.run(fit_key, start, training)
     loss = Objective(plan.model, score).mean(fit.params, fit.stats, held_out)[0]
-    return loss, jnp.sum(training.observed), fit.converged
+    return loss, jnp.sum(training.observed), fit.converged, fit.status
 
 
 def cross_validate(
@@ -215,9 +216,10 @@ def cross_validate(
     start.check(model, data)
     key = jax.random.key(0) if key is None else key
     shared = (plan, score, key, start, *_share_args(data, score, train_on), least, int(folds))
-    scores, sizes, converged = map_jobs(
+    scores, sizes, converged, status = map_jobs(
         _fold, folds, *shared, mesh=mesh, progress=progress, label="Validating"
     )
+    warn_of_faults(status, "folds' fits")
     # Ordered cases that end in gaps leave some folds with nothing to score.
     has_cases = sizes < jnp.sum(data.observed)
     scored = data.take(slice(least, None)) if data.ordered else data

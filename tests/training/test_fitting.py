@@ -103,7 +103,8 @@ def test_a_second_fit_compiles_nothing(caplog):
 
 
 def test_a_fit_cut_short_says_so():
-    fit = js.fit(js.GARCH(), Y, steps=3)
+    with pytest.warns(js.FitWarning, match="steps"):
+        fit = js.fit(js.GARCH(), Y, steps=3)
     assert not fit.converged
     assert fit.loss > js.fit(js.GARCH(), Y).loss
 

@@ -31,7 +31,8 @@ def test_expanding_windows_see_all_earlier_days_and_no_later_ones(capsys):
 
 
 def test_a_window_without_variance_is_not_called_converged():
-    run = js.backtest(MODEL, np.r_[Y[:50], np.zeros(570)], window=500, refit_every=50)
+    with pytest.warns(js.FitWarning, match="3 of 3 refits"):
+        run = js.backtest(MODEL, np.r_[Y[:50], np.zeros(570)], window=500, refit_every=50)
     assert not run.converged[1:].any()
 
 

@@ -29,7 +29,8 @@ def garch_loss(mu, omega, alpha, beta):
 
 
 def test_a_fit_starts_at_named_coefficients():
-    first = js.fit(js.GARCH(), Y, params=GIVEN, steps=1)
+    with pytest.warns(js.FitWarning, match="steps"):
+        first = js.fit(js.GARCH(), Y, params=GIVEN, steps=1)
     assert_allclose(flat(first.coefficients), flat(GIVEN), atol=1e-7)
 
 

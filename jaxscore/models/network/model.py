@@ -81,6 +81,10 @@ class VolatilityNetwork(SeriesModel):
     def _takes_panels(self) -> bool:
         return True
 
+    @property
+    def _takes_returns(self) -> bool:
+        return True
+
     def optimizer(self, steps: int) -> optax.GradientTransformation:
         return default_adam(steps)
 

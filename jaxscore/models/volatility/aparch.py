@@ -39,6 +39,10 @@ class APARCHProcess(Process):
         absolute = 2 ** (delta / 2) * jnp.exp(lax.lgamma((delta + 1) / 2)) / math.sqrt(math.pi)
         return absolute * ((1 - gamma) ** delta + (1 + gamma) ** delta) / 2
 
+    def has_tiny_power(self, coefficients: Coefficients) -> Array:
+        """Whether `delta` is so small that |e|^δ is nearly a step, and feels rounding error."""
+        return coefficients["delta"] < 0.1
+
     def guess(self, stats: Coefficients) -> Coefficients:
         scale, delta, beta = stats["scale"], 1.5, 0.88 if self.q else 0.0
         return guess_intercept(0.09 + beta, stats, scale**delta) | present(

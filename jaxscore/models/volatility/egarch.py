@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.constraints import share_angles, shares
+from jaxscore.models.volatility.lags import padded
 from jaxscore.models.volatility.process import Process, present, spread_over
 
 # The level sums its intercept over many days, so a small change in it goes a long way.
@@ -70,3 +71,27 @@ class EGARCHProcess(Process):
 
     def volatility(self, coefficients: Coefficients, level: Array) -> Array:
         return jnp.exp(jnp.clip(level, -_WIDEST_LEVEL, _WIDEST_LEVEL) / 2)
+
+    def is_unstable(self, coefficients: Coefficients) -> Array:
+        """Whether a σ that is five times too small would, on average, shrink further.
+
+        With σ too small by a factor k, the level drifts by Σ alpha √(2/π) (k - 1) a day, against a
+        pull of (1 - Σ beta) 2 log k. At k = 5 the two multipliers are equal.
+        """
+        alpha, beta = (jnp.sum(self.by_lag(coefficients, name)) for name in ("alpha", "beta"))
+        return (alpha < 0) & (beta - alpha > 1)
+
+    def stabilised(self, params: Coefficients) -> Coefficients:
+        """A smooth map of all `params` onto those with alpha ≥ |gamma|, whose level has a floor."""
+        # Both of alpha ± gamma are then squares, so an optimum on the bound is an ordinary one.
+        alpha, gamma = (padded(params[name], self.lags) for name in ("alpha", "gamma"))
+        return params | {
+            "alpha": (alpha**2 + gamma**2)[: self.p],
+            "gamma": (2 * alpha * gamma)[: self.o],
+        }
+
+    def on_stable_bound(self, coefficients: Coefficients) -> Array:
+        """Which lags have alpha = |gamma|."""
+        alpha, gamma = (self.by_lag(coefficients, name) for name in ("alpha", "gamma"))
+        is_used = jnp.arange(self.lags) < max(self.p, self.o)
+        return is_used & (jnp.abs(alpha - jnp.abs(gamma)) < 1e-5)

@@ -13,6 +13,7 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore._core.missing import blank_rows, complete_rows, fill_forward, may_be_missing
 from jaxscore.distributions.base import Forecast
+from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.inputs import as_inputs
 from jaxscore.models.series import SeriesModel, blank_unknown
@@ -68,6 +69,10 @@ class VolatilityModel(SeriesModel):
         # Copies spare the slower filter for gaps, but with feedback a long run of them overflows.
         return "gaps" if self.process.has_feedback else "copies"
 
+    @property
+    def _takes_returns(self) -> bool:
+        return not self.mean.ar
+
     def check(self, y: np.ndarray, x: PyTree) -> None:
         super().check(y, x)
         fewest = _FEWEST_DAYS + 2 * (self.process.lags - 1 + self.mean.ar + self.mean.ma)
@@ -102,10 +107,13 @@ class VolatilityModel(SeriesModel):
             "innovation": self.innovation.unconstrain(coefficients),
         }
 
+    def _usual_start(self, stats: PyTree) -> PyTree:
+        return self._unconstrain(self._guess(stats), stats)
+
     def init(self, key: Array | None, y: ArrayLike, x: Any = None) -> tuple[PyTree, PyTree]:
         """Starting `params` typical of daily returns, and the `stats`. `key` is not used."""
         stats = self._describe(as_series(y), x)
-        return self._unconstrain(self._guess(stats), stats), stats
+        return self._usual_start(stats), stats
 
     def coefficients(self, params: PyTree, stats: PyTree) -> Coefficients:
         return (
@@ -265,3 +273,9 @@ class VolatilityModel(SeriesModel):
     ) -> Array:
         mean, level = self._mean_and_level(coefficients, state, x)
         return mean + self.process.volatility(coefficients, level) * innovation
+
+
+def process_of(model: Model) -> Process | None:
+    """The volatility process that fitting `model` trains, if any."""
+    trainee = model._trainee
+    return trainee.process if isinstance(trainee, VolatilityModel) else None

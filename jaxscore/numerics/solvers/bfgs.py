@@ -5,11 +5,14 @@ docs/performance.md for the comparison.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+#: Gives its value at a point, and a unit: the size of a difference that matters.
+Objective: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _WOLFE_DECREASE, _WOLFE_CURVATURE = 1e-4, 0.9
 _LONGEST_FIRST_STEP = 0.1
@@ -30,6 +33,7 @@ class Search(NamedTuple):
     too_long: Array
     trials: Array  # Along this direction.
     idle: Array  # Line searches since the last real progress; a failed one counts four.
+    begun: Array  # Whether `point` has been evaluated.
     evaluations: Array
     history: Array  # The value after each evaluation.
 
@@ -39,13 +43,23 @@ class Search(NamedTuple):
         return _largest(self.gradient * _sizes(self.point)) / self.unit
 
     @property
+    def trial(self) -> Array:
+        """The point to evaluate next."""
+        return self.point + self.step * self.direction
+
+    @property
+    def noise(self) -> Array:
+        """How far rounding error may move the value."""
+        return 8 * jnp.finfo(self.value.dtype).eps * (jnp.abs(self.value) + self.unit)
+
+    @property
     def stalled(self) -> Array:
         """Whether not even the steepest direction leads down."""
         return self.idle >= _MOST_IDLE
 
     def has_ended(self, tolerance: float) -> Array:
         """Whether there is nothing to gain from going on."""
-        return (self.evaluations > 0) & (~(self.gradient_norm > tolerance) | self.stalled)
+        return self.begun & (~(self.gradient_norm > tolerance) | self.stalled)
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -71,22 +85,29 @@ def _bfgs_update(inverse_hessian: Array, s: Array, y: Array) -> Array:
     return jnp.where(curvature > 0, inverse_hessian + change / curvature, inverse_hessian)
 
 
-def _advance(search: Search, value: Array, unit: Array, gradient: Array) -> Search:
-    """Take in one trial: move there and take a new direction, or go on with the line search."""
-    first = search.evaluations == 0
+def evaluate(objective: Objective, point: Array) -> tuple[Array, Array, Array]:
+    """The value, the unit and the gradient, in the precision of `point`."""
+    (value, unit), gradient = jax.value_and_grad(objective, has_aux=True)(point)
+    return value.astype(point.dtype), unit.astype(point.dtype), gradient
+
+
+def advance(search: Search, value: Array, unit: Array, gradient: Array) -> Search:
+    """Take in the `trial`: move there and take a new direction, or go on with the line search."""
+    first = ~search.begun
     derivative, new_derivative = (
         _dot(search.gradient, search.direction),
         _dot(gradient, search.direction),
     )
-    rise = value - search.value
-    noise = 8 * jnp.finfo(value.dtype).eps * (jnp.abs(search.value) + search.unit)
+    rise, noise = value - search.value, search.noise
     # Near the minimum the rise is rounding error, so the derivative decides (Hager and
     # Zhang, 2005).
     lower = (rise <= _WOLFE_DECREASE * search.step * derivative) | (
         (rise <= noise) & (new_derivative <= -0.8 * derivative)
     )
-    lower &= jnp.isfinite(value) & jnp.isfinite(new_derivative)
-    exhausted = search.trials >= _MOST_TRIALS
+    # Rounding can cost the inverse Hessian its definiteness, and the direction then leads uphill.
+    downhill = derivative < 0
+    lower &= downhill & jnp.isfinite(value) & jnp.isfinite(new_derivative)
+    exhausted = (search.trials >= _MOST_TRIALS) | ~downhill | first
     accept = first | (lower & ((new_derivative >= _WOLFE_CURVATURE * derivative) | exhausted))
     line_ends = accept | exhausted
 
@@ -102,12 +123,12 @@ def _advance(search: Search, value: Array, unit: Array, gradient: Array) -> Sear
     gradient = jnp.where(accept, gradient, search.gradient)
     unit = jnp.where(accept, unit, search.unit)
     inverse_hessian = jnp.where(accept, updated, search.inverse_hessian)
-    restart = first | exhausted
     fresh = jnp.eye(len(point), dtype=point.dtype) * _sizes(point) ** 2 / unit
-    inverse_hessian = jnp.where(restart, fresh, inverse_hessian)
+    inverse_hessian = jnp.where(exhausted, fresh, inverse_hessian)
     direction = -_dot(inverse_hessian, gradient)
-    reach = jnp.where(restart, _LONGEST_FIRST_STEP, 1.0) / _largest(direction / _sizes(point))
+    reach = jnp.where(exhausted, _LONGEST_FIRST_STEP, 1.0) / _largest(direction / _sizes(point))
     value = jnp.where(accept, value, search.value)
+    gained = first | (accept & (rise < -noise))
     return Search(
         point=point,
         value=value,
@@ -121,7 +142,8 @@ def _advance(search: Search, value: Array, unit: Array, gradient: Array) -> Sear
         too_short=jnp.where(line_ends, 0.0, too_short),
         too_long=jnp.where(line_ends, jnp.inf, too_long),
         trials=jnp.where(line_ends, 0, search.trials + 1),
-        idle=jnp.where(accept & (rise < -noise), 0, search.idle + exhausted * 4 + accept),
+        idle=jnp.where(gained, 0, search.idle + exhausted * 4 + accept),
+        begun=jnp.asarray(True),
         evaluations=search.evaluations + 1,
         history=search.history.at[search.evaluations].set(value),
     )
@@ -142,28 +164,26 @@ def begin(start: Array, evaluations: int) -> Search:
         too_long=zero,
         trials=count,
         idle=count,
+        begun=jnp.asarray(False),
         evaluations=count,
         history=jnp.full(evaluations, jnp.nan, start.dtype),
     )
 
 
-def minimize(
-    objective: Callable[[Array], tuple[Array, Array]],
-    search: Search,
-    *,
-    tolerance: float,
-    until: Array,
-) -> Search:
-    """Go on until no entry of the gradient exceeds `tolerance` units, or to evaluation `until`.
+def restart(search: Search, point: Array, when: Array) -> Search:
+    """`search`, or else one from `point` that has only its count and its history."""
+    return search._replace(
+        point=jnp.where(when, point, search.point),
+        direction=jnp.where(when, 0.0, search.direction),
+        step=jnp.where(when, 0.0, search.step),
+        begun=search.begun & ~when,
+    )
 
-    `objective` returns its value and a unit, the size of a difference that matters.
-    """
 
-    def try_step(search: Search) -> Search:
-        trial = search.point + search.step * search.direction
-        (value, unit), gradient = jax.value_and_grad(objective, has_aux=True)(trial)
-        return _advance(search, value.astype(trial.dtype), unit.astype(trial.dtype), gradient)
-
+def minimize(objective: Objective, search: Search, *, tolerance: float, until: Array) -> Search:
+    """Go on until no entry of the gradient exceeds `tolerance` units, or to evaluation `until`."""
     return lax.while_loop(
-        lambda search: ~search.has_ended(tolerance) & (search.evaluations < until), try_step, search
+        lambda search: ~search.has_ended(tolerance) & (search.evaluations < until),
+        lambda search: advance(search, *evaluate(objective, search.trial)),
+        search,
     )

@@ -1,1 +1,1 @@
-"""Array conversion, checks of options, and warnings."""
+"""Array conversion, checks of options, warnings, and the writing of files."""

@@ -19,8 +19,9 @@ from jaxscore import (
     log_score,
     quantile_score,
 )
+from jaxscore._core.files import replacing
 from jaxscore.cli import figures
-from jaxscore.cli.output import replacing, say
+from jaxscore.cli.output import say
 from jaxscore.cli.result import Section
 from jaxscore.scores.rule import Score
 

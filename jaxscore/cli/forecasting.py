@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 import jaxscore as js
-from jaxscore.cli.output import replacing, say
+from jaxscore._core.files import replacing
+from jaxscore.cli.output import say
 from jaxscore.io import Returns
 from jaxscore.io.dates import format_dates
 

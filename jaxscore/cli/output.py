@@ -1,9 +1,7 @@
-"""Where results and messages go. Files appear whole or not at all."""
+"""Where results and messages go."""
 
-import contextlib
 import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -19,21 +17,10 @@ def check_destinations(*paths: Path | None, inputs: tuple[Path, ...] = ()) -> No
         if path.resolve() in taken:
             raise ValueError(f"Will not write to {path}: this command already uses that file.")
         taken.append(path.resolve())
-        if not path.parent.is_dir():
-            raise ValueError(f"Cannot write to {path}: there is no folder {path.parent}.")
+        folder = path.resolve().parent if path.is_symlink() else path.parent
+        if not folder.is_dir():
+            raise ValueError(f"Cannot write to {path}: there is no folder {folder}.")
         if path.exists() and not path.is_file():
             raise ValueError(f"Cannot write to {path}: it is a folder or a device, not a file.")
-        if not os.access(path.parent, os.W_OK):
+        if not os.access(folder, os.W_OK):
             raise ValueError(f"Cannot write to {path}: its folder is read-only.")
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write to, which becomes `path` if the block succeeds."""
-    path = path.resolve()
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -16,7 +16,8 @@ import rich.box
 from rich.console import Console
 from rich.table import Table
 
-from jaxscore.cli.output import replacing, say
+from jaxscore._core.files import replacing
+from jaxscore.cli.output import say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,12 +1,13 @@
 """The file of a saved fit: a NumPy archive of arrays with a JSON header, and no pickle."""
 
+import contextlib
 import dataclasses
 import json
+import math
 import os
-import uuid
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxscore._core.arrays import is_array
+from jaxscore._core.files import replacing
 from jaxscore.models.catalogue import BUILT_IN, SCORES
 
 _KIND, _FORMAT = "jaxscore fit", 2
@@ -81,21 +83,14 @@ def _decode(node: Any, arrays: Any, argument: str) -> Any:
 def write(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
     """Write the named parts of a fit to `path`, atomically."""
     path = Path(path)
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {path}: there is no folder {path.parent}.")
+    if not (folder := path.resolve().parent).is_dir():
+        raise FileNotFoundError(f"Cannot save to {path}: there is no folder {folder}.")
     arrays: dict[str, np.ndarray] = {}
     header = {name: _encode(part, arrays) for name, part in parts.items()}
     header |= {"kind": _KIND, "format": _FORMAT}
 
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            np.savez(file, allow_pickle=False, header=np.array(json.dumps(header)), **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, header=np.array(json.dumps(header)), **arrays)
 
 
 def read(path: str | os.PathLike[str]) -> Callable[[str], Any]:
@@ -103,21 +98,57 @@ def read(path: str | os.PathLike[str]) -> Callable[[str], Any]:
     with Path(path).open("rb") as file:
         if file.read(2) != b"PK":
             raise ValueError(f"{path} is not a saved jaxscore fit.")
+        with _naming_damage(path):
+            archive = zipfile.ZipFile(file)
+            _check_unpacked_size(archive, os.fstat(file.fileno()).st_size)
+            names = [name.removesuffix(".npy") for name in archive.namelist()]
+            header = json.loads(str(_array(archive, "header")) if "header" in names else "{}")
+        _check_header(header, path)
+        with _naming_damage(path):
+            arrays = {name: _array(archive, name) for name in names if name.startswith("array")}
+    if header["format"] == 1:
+        header |= _BEFORE_FORMAT_2
+    return lambda name: _decode(header[name], arrays, name)
+
+
+@contextlib.contextmanager
+def _naming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        OSError,
+        RuntimeError,
+        ValueError,
+    ) as error:
+        raise ValueError(f"{path} is truncated or damaged, or not a saved fit: {error}") from None
+
+
+def _check_unpacked_size(archive: zipfile.ZipFile, packed: int) -> None:
+    # `write` does not compress. The margin is for a fit that was packed again, and floats pack
+    # badly.
+    unpacked = sum(member.file_size for member in archive.infolist())
+    if unpacked > 20 * packed + 2**24:
+        raise ValueError(f"its {packed:,} bytes would unpack to {unpacked:,}.")
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """An array of the archive. NumPy would allocate whatever shape it declares."""
+    member, npy = archive.getinfo(f"{name}.npy"), np.lib.format
+    with archive.open(member) as file:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+        if math.prod(shape) * max(dtype.itemsize, 1) > member.file_size:
+            raise ValueError(f"{name} declares the shape {shape} in {member.file_size:,} bytes.")
         file.seek(0)
-        try:
-            arrays = dict(np.load(file, allow_pickle=False))
-            header = json.loads(str(arrays.get("header", "{}")))
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            RuntimeError,
-            ValueError,
-        ) as error:
-            raise ValueError(
-                f"{path} is truncated or damaged, or not a saved fit: {error}"
-            ) from None
+        return npy.read_array(file, allow_pickle=False)
+
+
+def _check_header(header: Any, path: str | os.PathLike[str]) -> None:
     if not isinstance(header, dict) or header.get("kind") != _KIND:
         raise ValueError(f"{path} is not a saved jaxscore fit.")
     if header.get("format") not in range(1, _FORMAT + 1):
@@ -125,6 +156,3 @@ def read(path: str | os.PathLike[str]) -> Callable[[str], Any]:
             f"{path} has format {header.get('format')}, from a newer jaxscore; this one reads "
             f"formats up to {_FORMAT}. Upgrade to open it."
         )
-    if header["format"] == 1:
-        header |= _BEFORE_FORMAT_2
-    return lambda name: _decode(header[name], arrays, name)

@@ -1,4 +1,5 @@
 import json
+import zipfile
 from pathlib import Path
 
 import jax
@@ -84,3 +85,33 @@ def test_damaged_foreign_and_newer_files_are_named(tmp_path):
         np.savez(path, **arrays)
         with pytest.raises(ValueError, match=message):
             js.load(path)
+
+
+def test_saving_keeps_permissions_and_links(garch, tmp_path):
+    target, link = tmp_path / "target", tmp_path / "link"
+    target.touch()
+    link.symlink_to(target)
+    for mode in (0o600, 0o664):
+        target.chmod(mode)
+        garch.save(link)
+        assert link.is_symlink()
+        assert target.stat().st_mode & 0o777 == mode
+    assert js.load(target).summary() == garch.summary()
+
+
+def test_declared_sizes_are_checked_before_anything_is_unpacked(garch, tmp_path):
+    garch.save(path := tmp_path / "fit.npz")
+    arrays = dict(np.load(path))
+    np.savez_compressed(path, **arrays)
+    assert js.load(path).summary() == garch.summary()
+
+    np.savez_compressed(path, **arrays | {"array0": np.zeros(2**22)})
+    with pytest.raises(ValueError, match="would unpack to"):
+        js.load(path)
+
+    np.savez(path, header=arrays["header"])
+    with zipfile.ZipFile(path, "a") as archive, archive.open("array0.npy", "w") as member:
+        layout = {"descr": "<f8", "fortran_order": False, "shape": (2**50,)}
+        np.lib.format.write_array_header_1_0(member, layout)
+    with pytest.raises(ValueError, match="declares the shape"):
+        js.load(path)

@@ -1,58 +1,31 @@
 """Finding the encoding of a text file."""
 
-import codecs
-import contextlib
+import io
 import re
 
-import charset_normalizer
-
-from jaxscore.io.column import ReadError
-from jaxscore.io.vocabulary import count_headings
-
-# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "cp950"]
-_CODE_PAGES += ["cp850", "mac_roman"]
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "cp950"),
+    *("cp850", "mac_roman"),
+)
 
 
-def evident_encoding(data: bytes) -> str | None:
-    """The Unicode encoding of `data`, or None if it is in a code page."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    # In UTF-16, every other byte of a digit or delimiter is zero.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 2 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in head:
-        raise ReadError("The file is neither text nor an xlsx workbook. Save it as CSV or xlsx.")
-    return "utf-8" if data.isascii() or _decode(data, "utf-8") else None
+def detect_encoding(data: bytes) -> str | None:
+    """The likeliest encoding, or None if `data` is not text. No code page changes a digit."""
+    import chardet  # Slow to import, and most files are ASCII.
+
+    return chardet.detect(
+        _words(data),
+        include_encodings=_ENCODINGS,
+        empty_input_encoding="cp1252",
+        compat_names=False,
+    )["encoding"]
 
 
-def guess_code_page(data: bytes) -> str:
-    """The likeliest code page. It can change names and currency signs, but never a digit."""
-    first = re.search(rb"[\x80-\xff]", data)
-    start = data.rfind(b"\n", 0, first.start()) + 1 if first else 0
-    sample = b"\n".join(data[start : start + 65536].splitlines()[:20])
-    texts = {page: text for page in _CODE_PAGES if (text := _decode(sample, page))}
-    # A header is too short for statistics, so known column names count for more.
-    known = {page: count_headings(text) for page, text in texts.items()}
-    pages = [page for page in texts if known[page] == max(known.values())]
-    # Western text has its accented letters apart; in other scripts whole words are not ASCII.
-    if pages[0] == "cp1252" and not re.search(rb"[\x80-\xff]{3}", sample):
-        return pages[0]
-    best = charset_normalizer.from_bytes(sample, cp_isolation=pages).best()
-    return best.encoding if best else pages[0]
-
-
-def _decode(data: bytes, encoding: str) -> str | None:
-    with contextlib.suppress(UnicodeDecodeError):
-        return data.decode(encoding)
-    return None
+def _words(data: bytes) -> bytes:
+    """The distinct words that are not ASCII. Digits would drown them; a lone £ tells nothing."""
+    if b"\0" in data[:4096]:  # Wide characters cannot be cut at single bytes.
+        return data
+    lines = (line for line in io.BytesIO(data) if not line.isascii())
+    words = (word for line in lines for word in re.findall(rb"[@-~\x80-\xff]{2,}", line))
+    return b"".join(dict.fromkeys(word + b" " for word in words if not word.isascii()))

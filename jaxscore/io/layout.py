@@ -9,7 +9,7 @@ from typing import TypeAlias
 from jaxscore.io.column import ReadError
 from jaxscore.io.dates import is_date
 from jaxscore.io.numbers import is_number
-from jaxscore.io.vocabulary import DATE, count_headings, fold, is_missing
+from jaxscore.io.vocabulary import DATE, count_headings, fold, hints_at_time, is_missing
 
 #: A row's number in the file, from 1, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -34,16 +34,15 @@ def mostly(test: Callable[[str], bool], cells: Iterable[str]) -> bool:
     return any(passed) and 2 * sum(passed) >= len(passed)
 
 
-def find_header(head: list[list[str]]) -> tuple[list[str], int]:
+def find_header(head: list[list[str]], notes: list[str]) -> tuple[list[str], int]:
     """The names of the columns, and the index in `head` of the first row of data."""
     body = [cells for cells in head if any(map(is_value, cells))]
     if not body:
-        raise ReadError(
-            "The file has no rows of numbers. If it should, check --delimiter and --encoding."
-        )
+        problem = "The file has no rows of numbers. If it should, check --delimiter and --encoding."
+        raise ReadError(" ".join([problem, *notes]))
     columns = list(itertools.zip_longest(*body[len(body) // 2 :], fillvalue=""))
     valued = [i for i, cells in enumerate(columns) if mostly(is_value, cells)]
-    dated = [i for i in valued if mostly(_is_plainly_date, columns[i])]
+    dated = [i for i in valued if mostly(is_plainly_date, columns[i])]
 
     def pick(cells: list[str], indices: list[int]) -> list[str]:
         return [cells[i] for i in indices if i < len(cells)]
@@ -86,7 +85,25 @@ def find_header(head: list[list[str]]) -> tuple[list[str], int]:
     return _distinct(names, tickers), start
 
 
-def _is_plainly_date(cell: str) -> bool:
+def lacks_first_name(names: list[str], body: list[list[str]], delimiter: str | None) -> bool:
+    """Whether the header leaves out a first column of row names, as R's `write.table` does."""
+    if len(body) < 2 or any(len(cells) != len(names) + 1 for cells in body):
+        return False
+    first, *columns = zip(*body, strict=True)
+    are_row_names = all(cell.isdigit() or is_date(cell) or is_label(cell) for cell in first)
+    if not any(columns[-1]) or not are_row_names or len(set(first)) < len(first):
+        return False
+    # The spare cell may as well be the last, or half of a number that holds the delimiter.
+    if hints_at_time(names[0]) and mostly(is_date, first) and not mostly(is_date, columns[0]):
+        return False
+    return delimiter != "," or not any(
+        all(re.fullmatch(r"-?\d+,(\d+|\d{3}\.\d+)", f"{a},{b}") for a, b in zip(*pair, strict=True))
+        for pair in itertools.pairwise(columns)
+    )
+
+
+def is_plainly_date(cell: str) -> bool:
+    """Whether `cell` is a date that could not be a number."""
     return is_date(cell) and not is_number(cell)
 
 

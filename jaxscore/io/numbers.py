@@ -84,8 +84,10 @@ def parse_numbers(column: Column, decimal: str | None, fallback: str | None) -> 
                 f"does not have the decimal mark {mark!r} that the column is read with. "
                 "Correct the cell, or set the mark with --decimal.",
             )
+        garbled = "" if cell.isascii() else " If it is garbled, name the file's --encoding."
         raise column.fault(
-            index, f"is not a number. If it marks a missing value, pass --missing {quote(cell)}."
+            index,
+            f"is not a number. If it marks a missing value, pass --missing {quote(cell)}.{garbled}",
         )
     mark = fitting[0]
     if len(fitting) > 1:

@@ -2,15 +2,19 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterable
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 
-from jaxscore.io.column import ReadError, check_choice, listing, quote
+from jaxscore.io import timeline
+from jaxscore.io.column import ReadError, check_choice, quote
 from jaxscore.io.dates import format_dates
+from jaxscore.io.outliers import check_prices, check_returns
+from jaxscore.io.series_column import choose_column, guess_kind
 from jaxscore.io.table import Table, read_table
-from jaxscore.io.vocabulary import ADJUSTED, CLOSE, NOT_CLOSE, PRICE, RETURN, fold
+from jaxscore.io.tickers import check_one_series
+from jaxscore.io.undated import by_other_times
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +45,9 @@ def read_returns(
     kind: Literal["prices", "returns"] | None = None,
     date_column: str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    row_order: Literal["oldest-first", "newest-first"] | None = None,
     duplicates: Literal["first", "last"] | None = None,
+    where: Mapping[str, Any] | None = None,
     missing: Iterable[str] = (),
     decimal: Literal[".", ","] | None = None,
     delimiter: str | None = None,
@@ -58,9 +64,12 @@ def read_returns(
         column: The column to read. By default the adjusted close, else the close, else one named
             as a price or a return, else the only numeric column.
         kind: What the column holds.
-        date_column: The column of dates, or "none" to take the rows as they come.
+        date_column: The column of dates, or "none" to take the rows as oldest first.
         date_order: The order of day, month and year in dates such as 01/02/03.
+        row_order: The way that the rows run, in place of any dates.
         duplicates: Which of the file's rows to keep when several have the same date.
+        where: The rows to keep of a long table, by a column's text or a list of texts, as in
+            `{"Ticker": "IBM"}`.
         missing: Further spellings of a missing value, such as "closed" or "0".
         decimal: The decimal mark.
         delimiter: The character between cells, or "tab".
@@ -73,6 +82,9 @@ def read_returns(
     Raises:
         ReadError: If the file is unreadable, too large or ambiguous.
 
+    Warns:
+        InputWarning: If a value looks like a code or a slip, or the reading is otherwise doubtful.
+
     Examples:
         >>> path = getfixture("tmp_path") / "dax.csv"
         >>> _ = path.write_text("Datum;Schluss\\n16.01.2024;1.010,00\\n15.01.2024;1.000,00\\n")
@@ -81,119 +93,61 @@ def read_returns(
     """
     check_choice("--kind", kind, ("prices", "returns"))
     check_choice("--duplicates", duplicates, ("first", "last"))
+    check_choice("--row-order", row_order, timeline.ROW_ORDERS)
+    if date_column is not None and date_column.casefold() == "none":
+        date_column, row_order = None, row_order or "oldest-first"
+    if date_column is not None and row_order is not None:
+        raise ReadError("Give only one of --date-column and --row-order.")
     table = read_table(
-        path, missing=missing, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
+        path,
+        where=where,
+        missing=missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
     )
-    if date_column is None:
-        date_column = table.date_column
-    else:
-        date_column = None if date_column.casefold() == "none" else table.find(date_column)
-    column = _choose_column(table, date_column) if column is None else table.find(column)
+    date_column = None if date_column is None else table.find(date_column)
+    column = choose_column(table, date_column) if column is None else table.find(column)
 
     values = table.numbers(column)
     kept = np.flatnonzero(~np.isnan(values))
     dates, notes = None, list(table.notes)
-    if date_column is not None:
-        dates = table.dates(date_column, order=date_order)
-        kept = kept[~np.isnat(dates[kept])]
-        kept = _in_time_order(table, dates, kept, duplicates, notes)
-        dates = dates[kept]
+    if row_order is not None:
+        kept = timeline.as_told(table, column, kept, row_order)
+    elif name := date_column or timeline.own_dates(table, column, kept, date_order):
+        if date_column is None and len(table._date_columns) > 1:
+            notes.append(f"The dates are those in column {quote(name)} (see --date-column).")
+        kept, dates = timeline.by_dates(table, name, kept, date_order, duplicates, notes)
+    else:
+        kept = by_other_times(table, column, kept, notes)
     if len(kept) < 2:
-        raise ReadError(f"Column {quote(column)} has fewer than two values. See --column.")
+        raise table._fault(f"Column {quote(column)} has fewer than two values. See --column.")
+    check_one_series(table, kept, [*map(table.find, where or ())], is_chosen=duplicates is not None)
     values, dropped = values[kept], len(values) - len(kept)
 
-    kind = kind or _guess_kind(table, column, values)
-    if dates is None:
-        span = "without dates, so taken as oldest first"
-    else:
+    is_told, kind = kind is not None, kind or guess_kind(table, column, values)
+    if dates is not None:
         span = "from {} to {}".format(*format_dates(dates[[0, -1]]))
+    elif row_order is not None:
+        span = f"taken as {row_order.replace('-', ' ')}"
+    elif len(notes) > len(table.notes):
+        span = "without full dates"
+    else:
+        span = "without dates, so taken as oldest first"
     if kind == "prices":
         _check_positive(table, column, values, kept)
+        check_prices(values, table.rows[kept], column, is_told)
         values = 100 * np.diff(np.log(values))
         dates = None if dates is None else dates[1:]
+    else:
+        check_returns(values, table.rows[kept], column)
     units = "percent log returns" if kind == "prices" else "returns in the file's units"
     summary = (
         f"Read column {quote(column)} as {kind}, {span}: {len(values)} {units}, "
         f"{dropped} {'row' if dropped == 1 else 'rows'} dropped."
     )
     return Returns(values, dates, column, kind, dropped, " ".join([summary, *notes]))
-
-
-def _has_word(words: frozenset[str], without: frozenset[str]) -> Callable[[str], bool]:
-    def test(name: str) -> bool:
-        found = fold(name).split()
-        return not words.isdisjoint(found) and without.isdisjoint(found)
-
-    return test
-
-
-_PRICE_NAMES: tuple[Callable[[str], bool], ...] = (
-    _has_word(ADJUSTED, without=NOT_CLOSE),
-    _has_word(CLOSE, without=NOT_CLOSE),
-    lambda name: fold(name) in PRICE,
-)
-_is_return_name = _has_word(RETURN, without=frozenset({"index"}))
-
-
-def _choose_column(table: Table, date_column: str | None) -> str:
-    names = [name for name in table.names if name != date_column]
-    numeric = [name for name in table.numeric_columns if name != date_column]
-    # A close that is empty or full of text is no reason to read the volume in its place.
-    prices = [list(filter(test, names)) for test in _PRICE_NAMES]
-    filled = [[name for name in group if name in numeric] for group in prices]
-    returns = list(filter(_is_return_name, numeric))
-    candidates = next(filter(None, [*filled, *prices, returns, numeric]), [])
-    if not candidates:
-        raise ReadError(
-            f"None of the columns {listing(table.names)} holds numbers. Name one with --column, "
-            "or check --delimiter."
-        )
-    if len(candidates) > 1:
-        raise ReadError(
-            f"Any of the columns {listing(candidates)} could be the series. Choose with --column."
-        )
-    return candidates[0]
-
-
-def _in_time_order(
-    table: Table, dates: np.ndarray, kept: np.ndarray, duplicates: str | None, notes: list[str]
-) -> np.ndarray:
-    """Sort the indices `kept` by date, leave one for each date, and note any reordering."""
-    steps = np.diff(dates[kept]).astype(np.int64)
-    if (steps < 0).any():
-        if (steps > 0).any():
-            against = steps > 0 if (steps < 0).mean() > 0.5 else steps < 0
-            row = table.rows[kept[against.argmax() + 1]]
-            notes.append(f"The dates are out of order, first at row {row}, and were sorted.")
-        else:
-            notes.append("The file is newest first and was reversed.")
-        kept = kept[np.argsort(dates[kept], kind="stable")]
-    repeats = dates[kept[1:]] == dates[kept[:-1]]
-    if not repeats.any():
-        return kept
-    if duplicates is None:
-        pair = kept[repeats.argmax() :][:2]
-        raise ReadError(
-            "Rows {} and {} have the same date, {}. ".format(
-                *table.rows[pair], format_dates(dates[pair])[0]
-            )
-            + "If the file holds one series, pass --duplicates first or --duplicates last."
-        )
-    return np.delete(kept, np.flatnonzero(repeats) + (duplicates == "first"))
-
-
-def _guess_kind(table: Table, column: str, values: np.ndarray) -> Literal["prices", "returns"]:
-    if any(test(column) for test in _PRICE_NAMES):
-        return "prices"
-    named = _is_return_name(column) or any("%" in cell for cell in table.text(column)[:100])
-    negative = (values < 0).mean()
-    if named and not negative:
-        raise ReadError(
-            f"Column {quote(column)} is marked as returns or percentages, but is never negative. "
-            "Pass --kind returns or --kind prices."
-        )
-    # A few negative values are more likely to be faults among prices.
-    return "returns" if named or negative > 0.1 else "prices"
 
 
 def _check_positive(table: Table, column: str, prices: np.ndarray, kept: np.ndarray) -> None:

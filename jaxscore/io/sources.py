@@ -2,20 +2,17 @@
 
 import csv
 import dataclasses
-import datetime
-import decimal
 import io
 import itertools
 import re
 import statistics
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-from jaxscore.io.column import ReadError, listing, quote
-from jaxscore.io.encodings import evident_encoding, guess_code_page
+from jaxscore.io.column import ReadError, quote
+from jaxscore.io.dates import SPREADSHEET_EPOCH
+from jaxscore.io.encodings import detect_encoding
 from jaxscore.io.layout import SAMPLE_ROWS, Row, is_value
 from jaxscore.io.numbers import is_number
 from jaxscore.io.vocabulary import is_missing
@@ -34,9 +31,11 @@ class Source:
     """The rows of a file, and what had to be assumed to get them."""
 
     rows: Iterator[Row]
-    #: Whether the format suggests that the dot in 1.234 is a decimal point.
-    favours_point: bool
+    #: None for a workbook or a single column.
+    delimiter: str | None
     notes: tuple[str, ...] = ()
+    #: The day that a date's serial number counts from.
+    epoch: str = SPREADSHEET_EPOCH
 
 
 def open_source(
@@ -70,11 +69,18 @@ def _open_text(data: bytes, encoding: str | None, delimiter: str | None) -> Sour
     if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
         raise ReadError(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it.")
     notes = []
-    encoding = encoding or evident_encoding(data)
+    # A stray byte in a remark is no reason to refuse a file, and in a number it is reported.
+    errors = "strict" if encoding else "replace"
     if encoding is None:
-        encoding = guess_code_page(data)
-        notes.append(f"The text is not Unicode and was read as {encoding} (see --encoding).")
-    lines = _decode_lines(data, encoding)
+        encoding = "utf-8" if data.isascii() and b"\0" not in data else detect_encoding(data)
+        if encoding is None:
+            raise ReadError(
+                "The file is neither text nor an xlsx workbook. Save it as CSV or xlsx, or name "
+                "its --encoding."
+            )
+        if not encoding.startswith("utf"):
+            notes.append(f"The text is not Unicode and was read as {encoding} (see --encoding).")
+    lines = _decode_lines(data, encoding, errors)
     head = list(itertools.islice(lines, SAMPLE_ROWS))
     if head and head[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
         raise ReadError("The file holds a web page, XML or JSON, not a table. Download it as CSV.")
@@ -86,12 +92,12 @@ def _open_text(data: bytes, encoding: str | None, delimiter: str | None) -> Sour
     # A quotation mark in a comment must not open a cell.
     head = ["" if line.startswith("# ") and delimiter not in line else line for line in head]
     rows = _split(itertools.chain(head, lines), delimiter)
-    return Source(rows, delimiter in (",", " ", _NO_DELIMITER), tuple(notes))
+    return Source(rows, None if delimiter == _NO_DELIMITER else delimiter, tuple(notes))
 
 
-def _decode_lines(data: bytes, encoding: str) -> Iterator[str]:
+def _decode_lines(data: bytes, encoding: str, errors: str) -> Iterator[str]:
     try:
-        yield from io.TextIOWrapper(io.BytesIO(data), encoding)
+        yield from io.TextIOWrapper(io.BytesIO(data), encoding, errors)
     except LookupError:
         raise ReadError(f"--encoding {quote(encoding)} is not a known encoding.") from None
     except UnicodeError:
@@ -140,58 +146,17 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _open_workbook(data: bytes, sheet: str | None) -> Source:
-    import openpyxl  # Slow to import, and most files are text.
+    from jaxscore.io.workbooks import read_sheet  # openpyxl is slow to import.
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings(action="ignore"):  # They are about styles.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {page.title: page for page in book.worksheets}
-            title = _choose_sheet(sheets, sheet)
-            rows = list(_sheet_rows(sheets[title]))
-    except ReadError:
+        rows, epoch, notes = read_sheet(data, sheet)
+    except (ReadError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets the errors of its many parsers through.
         raise ReadError(
             "The file is a zip archive but not a readable xlsx workbook. Unpack it, or save it "
             "again as CSV or xlsx."
         ) from error
-    notes = (f"Read sheet {quote(title)} (see --sheet).",) if len(sheets) > 1 else ()
-    return Source(iter(rows), True, notes)
-
-
-def _choose_sheet(sheets: dict[str, Any], wanted: str | None) -> str:
-    """The sheet asked for, or the only one with a table of numbers."""
-    if wanted is not None:
-        for title in sheets:
-            if title.casefold() == wanted.casefold():
-                return title
-        raise ReadError(f"There is no sheet {quote(wanted)}. --sheet can be {listing(sheets)}.")
-
-    def has_table(title: str) -> bool:
-        head = itertools.islice(_sheet_rows(sheets[title]), SAMPLE_ROWS)
-        return sum(any(map(is_number, cells)) for _, cells in head) > 2
-
-    tables = list(filter(has_table, sheets)) or list(sheets)[:1]
-    if len(tables) > 1:
-        raise ReadError(f"Sheets {listing(tables)} all hold numbers. Choose one with --sheet.")
-    return tables[0]
-
-
-def _sheet_rows(page: Any) -> Iterator[Row]:
-    # Some programs record a wrong size, which would cut the sheet short.
-    page.reset_dimensions()
-    for number, cells in enumerate(page.iter_rows(), start=1):
-        yield number, [_cell_text(cell) for cell in cells]
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    if type(value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format or ""):
-        return f"{decimal.Decimal(repr(value)).scaleb(2):f}%"
-    return str(value)
+    return Source(rows, None, notes, epoch)

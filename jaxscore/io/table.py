@@ -1,29 +1,28 @@
 """A file as named columns of text, each of which can be read as numbers or dates."""
 
+import contextlib
 import dataclasses
+import functools
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from numpy.dtypes import StringDType
 
+from jaxscore.io.body import PADDING, has_content, read_body
 from jaxscore.io.column import Column, ReadError, check_choice, listing, quote
-from jaxscore.io.dates import ORDERS, is_date, parse_counts, parse_dates
-from jaxscore.io.layout import SAMPLE_ROWS, Row, find_header, is_label, mostly
+from jaxscore.io.dates import ORDERS, parse_dates
+from jaxscore.io.layout import SAMPLE_ROWS, find_header, lacks_first_name, mostly
 from jaxscore.io.numbers import evident_mark, is_number, parse_numbers
 from jaxscore.io.sources import open_source
-from jaxscore.io.vocabulary import DATE, MISSING, TIME, TOTAL, fold
+from jaxscore.io.time_columns import Samples, date_columns, date_parts, join_date, time_of_day
+from jaxscore.io.vocabulary import DATE, MISSING, UNCALCULATED, fold
 
 # Numbers that data vendors write in place of missing values.
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
-# Small chunks die young, which spares the garbage collector.
-_CHUNK_ROWS = 256
-# Joined files have byte-order marks in the middle, and DOS programs end with Ctrl-Z.
-_PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +42,7 @@ class Table:
     _missing: frozenset[str] = dataclasses.field(repr=False)
     _decimal: str | None = dataclasses.field(repr=False)
     _favours_point: bool = dataclasses.field(repr=False)
+    _epoch: str = dataclasses.field(repr=False)
 
     def find(self, name: str) -> str:
         """The file's own spelling of a column's name."""
@@ -51,7 +51,7 @@ class Table:
         wanted = name.casefold().split()
         matches = [each for each in self.names if each.casefold().split() == wanted]
         if len(matches) != 1:
-            raise ReadError(f"There is no column {quote(name)}, only {listing(self.names)}.")
+            raise self._fault(f"There is no column {quote(name)}, only {listing(self.names)}.")
         return matches[0]
 
     def text(self, name: str) -> np.ndarray:
@@ -80,60 +80,122 @@ class Table:
         return result
 
     def dates(self, name: str, *, order: Literal["dmy", "mdy", "ymd"] | None = None) -> np.ndarray:
-        """A column as datetime64, with NaT where it is missing, joined to any column of times."""
+        """A column as datetime64, with NaT where it is missing.
+
+        Dates are joined to any column of times, and years to any columns of months and days.
+        """
         check_choice("--date-order", order, ORDERS)
-        cells = self.text(name)
-        column, present = self._column(name, cells)
-        clocks = [each for each in self.names if fold(each) in TIME]
-        clocks = [each for each in clocks if mostly(_is_clock, self._sample(each))]
-        if clocks and not any(":" in cell for cell in column.cells):
-            joined = cells + " " + self.text(clocks[0])
-            column = dataclasses.replace(column, cells=joined[present].tolist())
+        column, present = self._column(name, self.text(name))
+        parts = {part: cells[present] for part, cells in self._parts(self.find(name)).items()}
+        if parts:
+            joined = join_date(self.text(name)[present], parts)
+            column = dataclasses.replace(column, cells=joined.tolist())
+        dates = parse_dates(column, "ymd" if "month" in parts else order, self._epoch)
+        # A number is a time of day only where it is needed to tell rows apart.
+        if (seconds := time_of_day(parts)) is not None and len(np.unique(dates)) < len(dates):
+            dates = dates + np.round(seconds).astype("m8[s]")
         result = np.full(len(present), np.datetime64("NaT", "us"))
-        result[present] = parse_dates(column, order)
+        result[present] = dates
         return result
 
     @property
     def date_column(self) -> str | None:
-        """The column that holds the dates, if one does."""
-
-        def holds_dates(name: str) -> bool:
-            cells = self._sample(name)
-            if not mostly(is_number, cells):
-                return mostly(is_date, cells)
-            if fold(name) in DATE:
-                return mostly(is_date, cells) or parse_counts(cells) is not None
-            return name == self.names[0] and all(len(cell) >= 8 and is_date(cell) for cell in cells)
-
-        named = [name for name in self.names if DATE.intersection(fold(name).split())]
-        # Dates that cannot be read must raise an error, or newest first would go unnoticed.
-        unreadable = (
-            name
-            for name in named
-            if fold(name) in DATE - TIME
-            and mostly(lambda cell: is_label(cell) and not cell.isalpha(), self._sample(name))
-        )
-        return next(itertools.chain(filter(holds_dates, [*named, *self.names]), unreadable), None)
+        """The column that holds the dates, if one does. Of several, the finest that can be read."""
+        names = self._date_columns
+        if len(names) < 2:
+            return next(iter(names), None)
+        return self._first_readable(self._finest(names, np.arange(len(self.rows))), None)
 
     @property
     def numeric_columns(self) -> tuple[str, ...]:
         """The columns of numbers, other than dates and row counters."""
-        date_column = self.date_column
+        times = {*self._date_columns}
+        times |= {part for name in times for part in date_parts(name, self._samples).values()}
 
         def is_data(name: str) -> bool:
             cells = self._sample(name)
             counts = any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
-            is_time = name == date_column or fold(name) in DATE - {"data"}
+            is_time = name in times or fold(name) in DATE - {"data"}
             return mostly(is_number, cells) and not is_time and not (counts and len(self.names) > 1)
 
         return tuple(filter(is_data, self.names))
 
+    @functools.cached_property
+    def _date_columns(self) -> list[str]:
+        return date_columns(self._samples)
+
+    def _parts(self, name: str) -> dict[str, np.ndarray]:
+        return {part: self.text(each) for part, each in date_parts(name, self._samples).items()}
+
+    def _finest(self, names: list[str], kept: np.ndarray) -> list[str]:
+        """Those columns of dates that tell about as many of the rows `kept` apart as any does."""
+
+        def count(name: str) -> int:
+            columns = [self.text(name), *self._parts(name).values()]
+            rows = zip(*(cells[kept[:100_000]].tolist() for cells in columns), strict=True)
+            return len({row for row in rows if row[0].casefold() not in self._missing})
+
+        counts = {name: count(name) for name in names}
+        return [name for name in names if counts[name] >= 0.9 * max(counts.values())]
+
+    def _first_readable(self, names: list[str], order: Any) -> str:
+        for name in names:
+            with contextlib.suppress(ReadError):
+                self.dates(name, order=order)
+                return name
+        return names[0]
+
+    def _where(self, name: str, wanted: Iterable[object]) -> "Table":
+        """The rows that have one of the `wanted` texts in a column."""
+        cells, keep = self.text(name), np.zeros(len(self.rows), bool)
+        values = list(dict.fromkeys(cells.tolist()))
+        texts = [str(each).strip() for each in wanted]
+        for text in texts:
+            alike = [value for value in values if value.casefold() == text.casefold()]
+            if not alike:
+                raise ReadError(
+                    f"No row has {quote(text)} in column {quote(self.find(name))}. --where can "
+                    f"pick {listing(values)}."
+                )
+            keep |= cells == (text if text in alike else alike[0])
+        note = f"Kept the {keep.sum()} rows whose {quote(self.find(name))} is {listing(texts)}."
+        return dataclasses.replace(
+            self, rows=self.rows[keep], notes=(*self.notes, note), _cells=self._cells[keep]
+        )
+
+    def _fault(self, message: str) -> ReadError:
+        """An error about the columns, whose cause may be among the notes."""
+        return ReadError(" ".join([message, *self.notes]))
+
+    @functools.cached_property
+    def _samples(self) -> Samples:
+        def with_last(name: str) -> list[str]:
+            cells = self._sample(name)
+            is_cut = len(cells) == SAMPLE_ROWS
+            return cells + self._first_cells(self.text(name)[::-1], 1) if is_cut else cells
+
+        return {name: with_last(name) for name in self.names}
+
     def _sample(self, name: str) -> list[str]:
         """The first cells of a column that are not missing."""
-        cells = (cell for cell in self.text(name) if cell.casefold() not in self._missing)
-        return list(itertools.islice(cells, SAMPLE_ROWS))
+        return self._first_cells(self.text(name), SAMPLE_ROWS)
+
+    def _first_cells(self, cells: np.ndarray, count: int) -> list[str]:
+        present = (cell for cell in cells if cell.casefold() not in self._missing)
+        return list(itertools.islice(present, count))
+
+    def _check_calculated(self, name: str) -> None:
+        """Refuse formulas without values, other than a total that stands alone in the last row."""
+        formulas = np.flatnonzero(self.text(name) == UNCALCULATED)
+        is_total = formulas.tolist() == [len(self.rows) - 1] and self._cells[-1, 0] == ""
+        if formulas.size and not is_total:
+            raise ReadError(
+                f"Row {self.rows[formulas[0]]}, column {quote(self.find(name))} has a formula with "
+                "no stored value. Open the workbook in a spreadsheet program and save it."
+            )
 
     def _column(self, name: str, cells: np.ndarray) -> tuple[Column, np.ndarray]:
+        self._check_calculated(name)
         texts = cells.tolist()
         present = ~np.fromiter(map(self._missing.__contains__, map(str.casefold, texts)), bool)
         texts = list(itertools.compress(texts, present))
@@ -143,6 +205,7 @@ class Table:
 def read_table(
     path: str | os.PathLike[str],
     *,
+    where: Mapping[str, Any] | None = None,
     missing: Iterable[str] = (),
     decimal: Literal[".", ","] | None = None,
     delimiter: str | None = None,
@@ -156,6 +219,8 @@ def read_table(
 
     Args:
         path: The file.
+        where: The rows to keep of a long table, by a column's text or a list of texts, as in
+            `{"Ticker": "IBM"}`.
         missing: Further spellings of a missing value, such as "closed" or "-999".
         decimal: The decimal mark.
         delimiter: The character between cells, or "tab".
@@ -176,74 +241,26 @@ def read_table(
     """
     check_choice("--decimal", decimal, (".", ","))
     source = open_source(Path(path), encoding, delimiter, sheet)
-    rows = filter(_has_content, source.rows)
+    rows = filter(has_content, source.rows)
     head = list(itertools.islice(rows, SAMPLE_ROWS))
     if not head:
         raise ReadError("The file is empty.")
-    head_cells = [[cell.strip(_PADDING) for cell in cells] for _, cells in head]
-    names, start = find_header(head_cells)
-    numbers, cells = _gather(itertools.chain(head[start:], rows), len(names))
+    notes = list(source.notes)
+    head_cells = [[cell.strip(PADDING) for cell in cells] for _, cells in head]
+    names, start = find_header(head_cells, notes)
+    if lacks_first_name(names, head_cells[start:], source.delimiter):
+        names.insert(0, "column 1")
+        notes.append("The header is a cell short, so the first column was taken as row names.")
+    body = itertools.chain(head[start:], rows)
+    numbers, cells = read_body(body, len(names), head_cells[:start], notes)
 
-    keep = _is_data(cells, above=head_cells[:start])
-    notes = source.notes
-    if not keep.all():
-        skipped = f"Skipped {(~keep).sum()} repeated headers, totals or footnotes"
-        notes += (f"{skipped}, the first in row {numbers[keep.argmin()]}.",)
-        numbers, cells = numbers[keep], cells[keep]
     extra = [missing] if isinstance(missing, str) else missing
     spellings = MISSING | {str(each).strip().casefold() for each in extra}
-    return Table(tuple(names), numbers, notes, cells, spellings, decimal, source.favours_point)
-
-
-def _is_data(cells: np.ndarray, above: list[list[str]]) -> np.ndarray:
-    """Which rows are neither the header again, as in joined files, nor a footer."""
-    keep = np.ones(len(cells), bool)
-    for header in above:
-        if len(header) == cells.shape[1]:
-            keep &= (cells != np.array(header, StringDType())).any(axis=1)
-    for index in reversed(range(len(cells))):
-        first, *rest = cells[index].tolist()
-        is_note = all(is_label(cell) for cell in (first, *filter(None, rest)))
-        if not rest or not (is_note or fold(first) in TOTAL):
-            break
-        keep[index] = False
-    return keep
-
-
-def _is_clock(cell: str) -> bool:
-    return bool(re.match(r"\d\d?:\d\d", cell))
-
-
-def _has_content(row: Row) -> bool:
-    """Whether a row is neither empty nor a comment."""
-    _, cells = row
-    if cells and cells[0][:1].isalnum():
-        return True
-    # A header may start with "#", and so do a spreadsheet's errors: #N/A, #REF!, ####.
-    if cells and cells[0].startswith("#") and not any(cells[1:]):
-        return bool(re.fullmatch(r"#[A-Z/0]+[!?]?|#{3,}", cells[0]))
-    return bool("".join(cells).strip(_PADDING))
-
-
-def _gather(rows: Iterator[Row], width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Pack rows into an array in chunks, since Python strings take four times the memory."""
-    numbers, blocks = [], []
-    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-        for number, cells in chunk:
-            if len(cells) == width:
-                continue
-            if "".join(cells[width:]).strip():
-                if not any(is_number(cell.strip()) for cell in cells):
-                    cells[:] = [" ".join(cells)]  # A footnote with delimiters in its text.
-                else:
-                    raise ReadError(
-                        f"Row {number} has {len(cells)} cells, but the header has {width}. Put "
-                        "numbers that hold the delimiter in quotes, or set --delimiter."
-                    )
-            cells[:] = (cells + [""] * width)[:width]
-        numbers.append(np.array([number for number, _ in chunk]))
-        block = np.array([cells for _, cells in chunk], StringDType())
-        blocks.append(np.strings.strip(block, _PADDING))
-    if not blocks:
-        raise ReadError("The file has a header but no rows of data.")
-    return np.concatenate(numbers), np.concatenate(blocks)
+    # A file that avoids commas between its cells may do so for the sake of its numbers.
+    favours_point = source.delimiter in (",", " ", None)
+    table = Table(
+        tuple(names), numbers, tuple(notes), cells, spellings, decimal, favours_point, source.epoch
+    )
+    for name, wanted in (where or {}).items():
+        table = table._where(name, wanted if isinstance(wanted, list | tuple | set) else [wanted])
+    return table

@@ -15,10 +15,13 @@ def _names(text: str) -> frozenset[str]:
     return frozenset(fold(name) for name in text.split(","))
 
 
+#: Stands in the cell of a formula that a workbook holds without its result.
+UNCALCULATED = "#formula!"
 MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", "−", "?", "\\n", "<na>", "(null)"}
     | {"na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "none", "nil", "missing"}
     | {"nd", "n/d", "n.d.", "k.a.", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b", "#н/д"}
+    | {UNCALCULATED}
 )
 
 DATE = _names(
@@ -27,6 +30,29 @@ DATE = _names(
     "dato, tarih, päivämäärä, дата, 日期, 交易日期, 日付, 날짜, 일자"
 )
 TIME = _names("time, zeit, uhrzeit, heure, hora, ora, tijd, время, 时间, 時刻")
+#: The names of columns that hold one part of a date. Short ones count only beside the others.
+PARTS = {
+    "year": _names("year, yr, yyyy, yy, jahr, année, año, ano, anno, jaar, år, rok, год, 年, 년"),
+    "quarter": _names("quarter, qtr, q, quartal, trimestre, квартал"),
+    "month": _names("month, mon, mo, mm, m, monat, mois, mes, mese, maand, miesiąc, месяц, 月, 월"),
+    "week": _names("week, wk, woche, kw, semaine, semana, settimana, неделя"),
+    "day": _names(
+        "day, dy, dd, d, day of month, date, tag, jour, día, giorno, dag, dzień, день, 日, 일"
+    ),
+    "day of year": _names("doy, day of year, dayofyear, yday, julian day"),
+    "hour": _names("hour, hr, hh, h, hour ending, stunde"),
+    "minute": _names("minute, min, mi"),
+    "second": _names("second, sec, ss"),
+}
+#: Names that promise a time, whatever the column holds.
+TIMES = frozenset(name for names in PARTS.values() for name in names if len(name) > 3)
+TIMES = (TIMES | DATE | TIME) - {"data", "second"}
+#: Words that may stand for a time.
+TIME_HINTS = TIMES | DATE | _names("t, ts, dt, ds, epoch, when, ym, ymd, yyyymm, yyyymmdd, utc")
+TICKER = _names(
+    "ticker, symbol, sym, tic, permno, isin, cusip, ric, secid, stock, asset, security, instrument,"
+    "ts code, symbole, símbolo, тикер, 代码, 股票代码, 銘柄, 종목코드"
+)
 
 ADJUSTED = _names(
     "adj, adjusted, adjclose, adjustedclose, closeadj, bereinigt, bereinigter, angepasster, ajusté,"
@@ -49,8 +75,13 @@ RETURN = _names(
 TOTAL = _names("total, totals, sum, summe, gesamt, average, mean")
 #: Words that mark a column as something other than the day's closing price.
 NOT_CLOSE = RETURN | _names(
-    "open, high, low, volume, vol, change, chg, pct, prev, previous, factor, time, date"
+    "open, high, low, volume, vol, change, chg, pct, prev, previous, factor, time, date, ratio,"
+    "flag, size, qty, quantity, shares, coefficient, multiplier"
 )
+#: What a price is adjusted for. Without a word for the price, the column is the adjustment itself.
+ADJUSTMENT = _names("split, splits, dividend, dividends, div")
+#: Words that mark a column as numbering the rows.
+SERIAL = _names("id, no, nr, number, row, obs, rank, count")
 
 _MONTH_NAMES = (
     "january, januar, jänner, janvier, enero, gennaio, janeiro, januari, stycznia, января, ocak",
@@ -75,6 +106,12 @@ MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = {
+    name[:length]: day
+    for day, name in enumerate(_DAY_NAMES, start=1)
+    for length in range(3, len(name) + 1)
+}
 
 #: Every word that marks a row as a header.
 HEADINGS = DATE | ADJUSTED | CLOSE | PRICE | RETURN
@@ -83,6 +120,18 @@ HEADINGS = DATE | ADJUSTED | CLOSE | PRICE | RETURN
 def is_missing(cell: str) -> bool:
     """Whether `cell` is a usual spelling of a missing value."""
     return cell.casefold() in MISSING
+
+
+def hints_at_time(name: str) -> bool:
+    """Whether a column's name may stand for a time, as do `ts`, `Date (UTC)` and `tradedate`."""
+    words = fold(name).split()
+    fused = any(re.search("^date|(date|datum|time|stamp)$", word) for word in words)
+    return fused or not TIME_HINTS.isdisjoint(words)
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether a column has only the name that this reader or pandas makes up."""
+    return fold(name) in ("column", "unnamed")
 
 
 def count_headings(text: str) -> int:

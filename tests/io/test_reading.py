@@ -13,16 +13,6 @@ from jaxscore.io import ReadError, read_returns, read_table, sources
 from tests.price_files import workbook
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content):
-        path = tmp_path / "file.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
 def dated(*cells, header="Date,Close", delimiter=","):
     rows = [f"2024-01-{day + 1:02}{delimiter}{cell}" for day, cell in enumerate(cells)]
     return "\n".join([header, *rows])
@@ -256,6 +246,10 @@ def test_a_workbook_gives_percentages_as_it_shows_them(tmp_path):
     np.testing.assert_array_equal(read_returns(path).values, [1.07, -0.29])
 
 
-def test_reading_does_not_import_jax():
-    code = "import sys, jaxscore.io; sys.exit('jax' in sys.modules)"
+def test_plain_text_needs_no_slow_import(save):
+    code = f"""
+import sys, jaxscore.io
+jaxscore.io.read_returns({str(save(dated(1, 2)))!r})
+assert not {{"jax", "openpyxl", "chardet"}} & set(sys.modules)
+"""
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,139 @@
+"""Putting the rows of one series in the order of their dates."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from jaxscore._core.warnings import warn
+from jaxscore.io.column import ReadError, quote
+from jaxscore.io.dates import format_dates, trend
+from jaxscore.io.layout import is_label
+from jaxscore.io.table import Table
+from jaxscore.io.tickers import how_to_pick, key_column
+from jaxscore.io.time_columns import holds_years
+from jaxscore.io.undated import by_other_times, one_way
+from jaxscore.io.vocabulary import DATE, fold, is_unnamed
+
+ROW_ORDERS = ("oldest-first", "newest-first")
+
+
+def own_dates(table: Table, column: str, kept: np.ndarray, order: Any) -> str | None:
+    """The column that dates the rows `kept` of `column`."""
+    names = [name for name in table._date_columns if name != column]
+    if len(names) < 2:
+        return next(iter(names), None)
+    # Tables side by side each have their own dates, all on the same side of their values.
+    place, numeric = table.names.index, {column, *table.numeric_columns}
+    are_on_right = min(map(place, numeric)) < min(map(place, names))
+    names = table._finest(names, kept)
+    side = [name for name in names if (place(name) > place(column)) == are_on_right]
+    first = names[0]
+    nearest = min(side or names, key=lambda name: abs(place(name) - place(column)))
+    if numeric.isdisjoint(table.names[slice(*sorted([place(first), place(nearest)]))]):
+        return table._first_readable(names, order)
+    words = fold(nearest)
+    if (
+        words in DATE | {fold(first)}
+        or is_unnamed(nearest)
+        or fold(column) in words.replace("date", " ").split()
+    ):
+        return nearest
+    if _way(table, first, kept, order) * _way(table, nearest, kept, order) < 0:
+        raise ReadError(
+            f"The dates of column {quote(column)} could be those in {quote(first)} or in "
+            f"{quote(nearest)}, which run opposite ways. Choose with --date-column."
+        )
+    return table._first_readable(names, order)
+
+
+def _way(table: Table, name: str, kept: np.ndarray, order: Any) -> int:
+    """1 if the dates run forward, -1 if backward, and 0 if neither or they cannot be read."""
+    with contextlib.suppress(ReadError):
+        return trend(table.dates(name, order=order)[kept])
+    return 0
+
+
+def as_told(table: Table, column: str, kept: np.ndarray, row_order: str) -> np.ndarray:
+    """Take the rows to run as the user says, with a warning if the dates disagree."""
+    way = 1 if row_order == ROW_ORDERS[0] else -1
+    with contextlib.suppress(ReadError):
+        if (name := own_dates(table, column, kept, None)) and _way(table, name, kept, None) == -way:
+            warn(
+                f"The rows are taken as {row_order.replace('-', ' ')}, but the dates in column "
+                f"{quote(name)} run the other way. Leave out --date-column none and --row-order."
+            )
+    return kept[::way]
+
+
+def by_dates(
+    table: Table, name: str, kept: np.ndarray, order: Any, duplicates: str | None, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The indices `kept`, sorted by the dates in a column and one for each, with those dates."""
+    if order is None and (way := _either_way(table, name)):
+        warn(
+            f"The dates in column {quote(name)} could be day first or month first, so they only "
+            "order the rows. Pass --date-order dmy or --date-order mdy."
+        )
+        return one_way(name, kept, way, notes, is_sure=True), None
+    dates = table.dates(name, order=order)
+    kept = kept[~np.isnat(dates[kept])]
+    steps = np.diff(dates[kept]).astype(np.int64)
+    is_sorted = not ((steps < 0).any() and (steps > 0).any())
+    # Months beside daily rows do not date them, and a fiscal year's months are out of order.
+    is_rough = ((steps == 0).any() or not is_sorted) and _are_periods(table, name)
+    if is_rough and duplicates is None and not key_column(table, dates, kept):
+        if way := trend(dates[kept]):
+            return one_way(name, kept, way, notes, is_sure=is_sorted), None
+        if is_sorted:
+            return by_other_times(table, name, kept, notes), None
+    if not is_sorted:
+        against = steps > 0 if (steps < 0).mean() > 0.5 else steps < 0
+        row = table.rows[kept[against.argmax() + 1]]
+        notes.append(f"The dates are out of order, first at row {row}, and were sorted.")
+    elif (steps < 0).any():
+        notes.append("The file is newest first and was reversed.")
+    kept = _once_a_date(table, dates, kept[np.argsort(dates[kept], kind="stable")], duplicates)
+    return kept, dates[kept]
+
+
+def _either_way(table: Table, name: str) -> int:
+    """The way that the likes of 01022024 run, if day first and month first agree only on that."""
+    if not all(cell.isdigit() and len(cell) in (7, 8) for cell in table._sample(name)):
+        return 0
+    with contextlib.suppress(ReadError):
+        table.dates(name)
+        return 0
+    with contextlib.suppress(ReadError):
+        one, other = (trend(table.dates(name, order=order), 1) for order in ("dmy", "mdy"))
+        return one if one == other else 0
+    return 0
+
+
+def _are_periods(table: Table, name: str) -> bool:
+    """Whether a column holds the likes of 2024, Apr-23 or 2024-W05, with no days beside it."""
+    cells = table._sample(name)
+    if holds_years(cells):
+        return not table._parts(name).keys() & {"day", "day of year"}
+    return all(map(is_label, cells))
+
+
+def _once_a_date(
+    table: Table, dates: np.ndarray, kept: np.ndarray, duplicates: str | None
+) -> np.ndarray:
+    repeats = dates[kept[1:]] == dates[kept[:-1]]
+    if not repeats.any():
+        return kept
+    if duplicates is not None:
+        return np.delete(kept, np.flatnonzero(repeats) + (duplicates == "first"))
+    pair = kept[repeats.argmax() :][:2]
+    problem = "Rows {} and {} have the same date, {}.".format(
+        *table.rows[pair], format_dates(dates[pair])[0]
+    )
+    if key := key_column(table, dates, kept):
+        raise ReadError(f"{problem} {how_to_pick(key, table.text(key)[kept])}")
+    if repeats.mean() > 0.5:
+        problem += " Most dates repeat, as in a table of several series: pick one with --where."
+    raise ReadError(
+        f"{problem} If the file holds one series, pass --duplicates first or --duplicates last."
+    )

@@ -1,7 +1,9 @@
 """The commands and their options. Each checks its input before it loads the module that works."""
 
 import io
+import re
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,6 +12,7 @@ import typer
 from typer import Argument, Option
 
 import jaxscore as js
+from jaxscore._core.warnings import InputWarning
 from jaxscore.cli import choices
 from jaxscore.cli.choices import DISTS, LOSS_TAIL, MODELS, SCORES, choose, choose_many
 from jaxscore.cli.options import (
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from jaxscore.io import Returns
 
 _LEVELS = ["0.01", "0.05"]
+_NO_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 
 app = typer.Typer(
     add_completion=False,
@@ -45,13 +49,21 @@ app = typer.Typer(
 
 
 def main(args: Sequence[str] | None = None) -> None:
-    """Run the command line, and exit with one message if the input is at fault."""
+    """Run the command line, and exit with one message if the input or memory is at fault."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(args, prog_name="jaxscore")
-    except (ValueError, OSError) as error:
-        say(f"Error: {error}")
+        with warnings.catch_warnings(action="default", category=InputWarning):
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            app(args, prog_name="jaxscore")
+    except (ValueError, OSError, MemoryError, RuntimeError) as error:
+        # XLA reports a failed allocation in words, under more than one class of error.
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            say("Error: There is not enough memory. Try fewer rows, columns or models.")
+        elif isinstance(error, RuntimeError):
+            raise
+        else:
+            say(f"Error: {error}")
         sys.exit(1)
 
 

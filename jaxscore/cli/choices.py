@@ -79,6 +79,17 @@ def parse_tail_levels(lists: list[str]) -> list[float]:
     return levels
 
 
+def parse_where(conditions: list[str]) -> dict[str, list[str]]:
+    """The values that `--where` allows in each column."""
+    allowed: dict[str, list[str]] = {}
+    for condition in conditions:
+        name, equals, value = condition.partition("=")
+        if not equals:
+            raise ValueError(f"--where must look like Ticker=IBM, not {condition!r}.")
+        allowed.setdefault(name.strip(), []).append(value)
+    return allowed
+
+
 def _to_number(word: str) -> float:
     try:
         return float(word)

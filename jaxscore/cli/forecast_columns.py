@@ -4,47 +4,21 @@ import collections
 import dataclasses
 import fnmatch
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 import jaxscore as js
+from jaxscore.cli import long_quantiles, quantile_names
 from jaxscore.cli.choices import choose
+from jaxscore.cli.families import DF, FAMILIES, STD
+from jaxscore.cli.member_columns import are_shuffled, check_members
 from jaxscore.io.column import listing, quote
+from jaxscore.io.outliers import far_out, warn_of_outlier
 from jaxscore.io.table import Table
 
 _OBSERVED = "y|obs|observed|observation|actual|outcome|truth|target|realized|realised|y_true"
-_LOC, _CENTRE = "loc|location|mu", "loc|location|mu|mean"
-_DF, _MEAN, _STD = "df|dof|nu", "mean|mu", "std|sd|stdev|stddev"
-
-# Each family's constructors, with the usual names of their parameters. Only a normal's scale is
-# its standard deviation, so the t families take theirs through the moments.
-_FAMILIES: dict[str, dict[tuple[str, ...], Callable[..., Any]]] = {
-    "normal": {(_CENTRE, f"scale|sigma|{_STD}"): lambda *p: js.Normal(*p)},
-    "t": {
-        (_DF, _CENTRE, "scale"): lambda *p: js.StudentT(*p),
-        (_DF, _CENTRE, _STD): lambda df, *p: js.SkewT.from_moments(df, 0.0, *p),
-    },
-    "skewt": {
-        (_DF, "skew", _LOC, "scale"): lambda *p: js.SkewT(*p),
-        (_DF, "skew", _MEAN, _STD): lambda *p: js.SkewT.from_moments(*p),
-    },
-    "logistic": {(_CENTRE, "scale"): lambda *p: js.Logistic(*p)},
-    "laplace": {(_CENTRE, "scale"): lambda *p: js.Laplace(*p)},
-    "ged": {("shape", _CENTRE, "scale"): lambda *p: js.GED(*p)},
-    "lognormal": {(f"{_LOC}|meanlog", "scale|sigma|sdlog"): lambda *p: js.LogNormal(*p)},
-    "gamma": {("concentration|shape", "rate"): lambda *p: js.Gamma(*p)},
-    "exponential": {("rate",): lambda *p: js.Exponential(*p)},
-    "beta": {("alpha", "beta"): lambda *p: js.Beta(*p)},
-    "uniform": {("low", "high"): lambda *p: js.Uniform(*p)},
-    "gev": {("shape", _LOC, "scale"): lambda *p: js.GEV(*p)},
-    "gpd": {("shape", _LOC, "scale"): lambda *p: js.GPD(*p)},
-    "poisson": {("rate|lambda|mean",): lambda *p: js.Poisson(*p)},
-    "negative_binomial": {("total_count", "probs"): lambda *p: js.NegativeBinomial(*p)},
-}
-
-_QUANTILE_NAME = re.compile(r"(q|p|quantile)[ _]?[\d.]+%?|0?\.\d+|[\d.]+%", re.IGNORECASE)
 
 Kind = Literal["parameters", "quantiles", "members"]
 
@@ -57,6 +31,8 @@ class _Layout:
     sources: list[str | float]
     build: Callable[[np.ndarray], Any]
     words: str
+    #: The cases of a table with one level a row, which has no column for each source.
+    stacked: long_quantiles.Stacked | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,29 +66,31 @@ def read_forecasts(
     elif members:
         layout = _members(_select(table, others, members))
     else:
-        layout = _guess(table, others)
+        layout = _guess(table, others, observed)
 
     if observed is None:
         unused = [name for name in table.numeric_columns if name not in layout.sources]
         if len(unused) != 1:
-            raise ValueError(
-                f"Name the column of observations with --observed: one of {listing(table.names)}."
-            )
+            raise _no_observations(table)
         observed = unused[0]
-    y = table.numbers(observed)
-    values = np.column_stack(
-        [table.numbers(s) if isinstance(s, str) else np.full_like(y, s) for s in layout.sources]
-    )
+    if layout.stacked:
+        _, values, y, rows = layout.stacked
+    else:
+        values, y, rows = _numbers(table, layout.sources), table.numbers(observed), table.rows
     lacking = np.isnan(values).all(1) if layout.kind == "members" else np.isnan(values).any(1)
     kept = ~(lacking | np.isnan(y))
     if not kept.any():
         raise ValueError(f"No row has both a forecast and a value of {quote(observed)}.")
-    values, rows = values[kept], table.rows[kept]
+    values, y, rows = values[kept], y[kept], rows[kept]
     if layout.kind == "quantiles" and (crossing := (np.diff(values) < 0).any(1)).any():
         raise ValueError(
             f"Row {rows[crossing.argmax()]}: the quantiles fall as their level rises. Sort them, "
             "or give the right levels with --quantiles."
         )
+    if layout.kind != "parameters" and not layout.stacked:
+        _check_outliers(np.column_stack([y, values]), rows, [observed, *map(str, layout.sources)])
+    else:
+        _check_outliers(y[:, None], rows, [observed])
     summary = (
         f"Read column {quote(observed)} as the observations, and {layout.words}: "
         f"{kept.sum()} cases, {(~kept).sum()} dropped for missing values."
@@ -120,7 +98,21 @@ def read_forecasts(
     if absent := np.isnan(values).sum():
         summary += f" Skipped {absent} missing members."
     summary = " ".join([summary, *table.notes])
-    return Cases(layout.kind, lambda: layout.build(values), y[kept], rows, summary)
+    return Cases(layout.kind, lambda: layout.build(values), y, rows, summary)
+
+
+def _numbers(table: Table, sources: Sequence[str | float]) -> np.ndarray:
+    count = len(table.rows)
+    return np.column_stack(
+        [table.numbers(s) if isinstance(s, str) else np.full(count, s) for s in sources]
+    )
+
+
+def _check_outliers(values: np.ndarray, rows: np.ndarray, names: list[str]) -> None:
+    flagged = far_out(np.abs(values - np.nanmedian(values)).ravel())
+    if len(rows) >= 10 and flagged.any():
+        case, column = divmod(int(flagged.argmax()), len(names))
+        warn_of_outlier(rows[case], names[column], values[case, column])
 
 
 def _named(table: Table, names: str, option: str) -> str | None:
@@ -142,22 +134,60 @@ def _select(table: Table, names: list[str], lists: list[str]) -> list[str]:
     return list(dict.fromkeys(picked))
 
 
-def _guess(table: Table, names: list[str]) -> _Layout:
-    quantiles = list(filter(_QUANTILE_NAME.fullmatch, names))
+def _guess(table: Table, names: list[str], observed: str | None) -> _Layout:
+    bare = list(filter(quantile_names.BARE.fullmatch, names))
+    numeric = [name for name in table.numeric_columns if name in names and name not in bare]
     stems = collections.defaultdict(list)
-    for name in table.numeric_columns:
-        if name in names and name not in quantiles and name[-1].isdigit():
+    for name in numeric:
+        if name[-1].isdigit():
             stems[name.rstrip("0123456789")].append(name)
-    ensembles = [group for group in stems.values() if len(group) > 1]
-    has_spread = any(name.casefold() in f"scale|sigma|{_STD}".split("|") for name in names)
-    if len(ensembles) + bool(quantiles) + has_spread != 1:
-        raise ValueError(
+    numbered = [group for group in stems.values() if len(group) > 1]
+    has_spread = any(name.casefold() in f"scale|sigma|{STD}".split("|") for name in names)
+    # Beside another forecast, intervals and the like are only derived from it.
+    labelled = quantile_names.labelled_groups(numeric)
+    if bare or numbered or has_spread:
+        labelled = [each for each in labelled if any({*each} & {*group} for group in numbered)]
+    labelled = [
+        each
+        for each in labelled
+        if each not in numbered or not are_shuffled(each, _numbers(table, each))
+    ]
+    ensembles = [group for group in numbered if not any({*each} & {*group} for each in labelled)]
+    quantiles = [bare] * bool(bare) + labelled
+
+    count = len(ensembles) + len(quantiles) + has_spread
+    if not count and (stacked := _stacked(table, observed)):
+        return stacked
+    if count != 1:
+        raise table._fault(
             f"The names {listing(table.names)} do not point to one forecast. Describe it with "
             "--family (and --param), --quantiles or --members."
         )
     if has_spread:
         return _parameters(table, None, [])
-    return _quantiles(table, names, quantiles) if quantiles else _members(ensembles[0])
+    if quantiles:
+        return _named_quantiles(table, quantiles[0])
+    check_members(ensembles[0], _numbers(table, ensembles[0]))
+    return _members(ensembles[0])
+
+
+def _stacked(table: Table, observed: str | None) -> _Layout | None:
+    level = _named(table, long_quantiles.LEVEL, "--quantiles")
+    value = _named(table, long_quantiles.VALUE, "--quantiles")
+    if level is None or value is None:
+        return None
+    if observed is None:
+        raise _no_observations(table)
+    stacked = long_quantiles.gather(table, level, value, observed)
+    levels = stacked.levels
+    words = f"{quote(value)} as the quantiles at the {len(levels)} levels in {quote(level)}"
+    return _Layout("quantiles", [], lambda values: js.Quantiles(levels, values), words, stacked)
+
+
+def _no_observations(table: Table) -> ValueError:
+    return ValueError(
+        f"Name the column of observations with --observed: one of {listing(table.names)}."
+    )
 
 
 def _members(columns: list[str]) -> _Layout:
@@ -169,42 +199,23 @@ def _members(columns: list[str]) -> _Layout:
 
 def _quantiles(table: Table, names: list[str], lists: list[str]) -> _Layout:
     pairs = [word.partition("=") for word in ",".join(lists).split(",")]
-    if all(column for _, _, column in pairs):
-        levels = {table.find(column): _level(level) for level, _, column in pairs}
-    else:
-        levels = {name: _level(name) for name in _select(table, names, lists)}
-        # q1, q2 and q3 may as well be quartiles or deciles as percentiles.
-        if all(re.fullmatch(r"\D+(\d|0\d\d)", name) for name in levels):
-            raise _unclear_level(next(iter(levels)))
+    if not all(column for _, _, column in pairs):
+        return _named_quantiles(table, _select(table, names, lists))
+    return _at_levels({table.find(name): quantile_names.level(level) for level, _, name in pairs})
+
+
+def _named_quantiles(table: Table, names: list[str]) -> _Layout:
+    levels = quantile_names.read_levels(names, _numbers(table, names))
+    return _at_levels(dict(zip(names, levels, strict=True)))
+
+
+def _at_levels(levels: dict[str, float]) -> _Layout:
     columns = sorted(levels, key=levels.__getitem__)
     ordered = [levels[name] for name in columns]
     if len(set(ordered)) < max(len(ordered), 2):
         raise ValueError(f"--quantiles needs two or more distinct levels, but has {ordered}.")
     words = f"{listing(columns)} as the quantiles at {', '.join(f'{x:g}' for x in ordered)}"
     return _Layout("quantiles", [*columns], lambda values: js.Quantiles(ordered, values), words)
-
-
-def _level(name: str) -> float:
-    """The level in a name such as 0.05, q5, q05, p2.5, 5% or q975."""
-    match = re.fullmatch(r"\D*?(\d*\.?\d+) ?(%?)\D*", name)
-    if not match or match[1] == "100":
-        raise _unclear_level(name)
-    digits, percent = match.groups()
-    level = float(digits)
-    if not percent and digits.isdigit() and len(digits) > 2:
-        level = float(f"0.{digits}")
-    elif percent or level >= 1:
-        level = float(f"{digits}e-2")
-    if not 0 < level < 1:
-        raise _unclear_level(name)
-    return level
-
-
-def _unclear_level(name: str) -> ValueError:
-    return ValueError(
-        f"{quote(name)} does not say which quantile it is. Give levels between 0 and 1, as in "
-        "--quantiles 0.05=low,0.95=high."
-    )
 
 
 def _parameters(table: Table, family: str | None, params: list[str]) -> _Layout:
@@ -221,12 +232,12 @@ def _parameters(table: Table, family: str | None, params: list[str]) -> _Layout:
         return explicit[0] if explicit else _named(table, names, "--param")
 
     if family is None:
-        has_df = find(_DF) is not None
+        has_df = find(DF) is not None
         if find("shape") is not None or (find("skew") is not None and not has_df):
             raise ValueError("There is a shape or skew parameter, so name its --family.")
         family = "skewt" if find("skew") is not None else "t" if has_df else "normal"
-    family = choose("--family", family, _FAMILIES)
-    for parameters, construct in _FAMILIES[family].items():
+    family = choose("--family", family, FAMILIES)
+    for parameters, construct in FAMILIES[family].items():
         found = {names.partition("|")[0]: find(names) for names in parameters}
         sources = [source for source in found.values() if source is not None]
         if len(sources) == len(parameters) and given.keys() <= {*"|".join(parameters).split("|")}:
@@ -237,7 +248,7 @@ def _parameters(table: Table, family: str | None, params: list[str]) -> _Layout:
                 lambda values, construct=construct: construct(*values.T),  # type: ignore[misc]
                 f"a {family} forecast with {words}",
             )
-    forms = (", ".join(names.partition("|")[0] for names in form) for form in _FAMILIES[family])
+    forms = (", ".join(names.partition("|")[0] for names in form) for form in FAMILIES[family])
     raise ValueError(
         f"A {family} forecast takes the parameters {'; or '.join(forms)}. Match them to the "
         f"columns {listing(table.names)} with --param NAME=COLUMN."

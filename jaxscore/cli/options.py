@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from jaxscore.cli.choices import DISTS, MODELS, SCORES
+from jaxscore.cli.choices import DISTS, MODELS, SCORES, parse_where
 
 File = Annotated[Path, Argument(help="A CSV or other text table, or an xlsx workbook.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
@@ -41,6 +41,7 @@ def _reading(name: str, kind: Any, text: str, metavar: str | None = None) -> ins
 
 
 TABLE_OPTIONS = (
+    _reading("where", list[str], "Keep only these rows, as in Ticker=IBM; repeatable.", "COLUMN=X"),
     _reading("missing", list[str], "A further spelling of a missing value; repeatable."),
     _reading("decimal", str, "The decimal mark: . or ,", "MARK"),
     _reading("delimiter", str, "The character between cells, or 'tab'."),
@@ -52,6 +53,11 @@ SERIES_OPTIONS = (
     _reading("kind", Literal["prices", "returns"], "What the column holds."),
     _reading("date_column", str, "The column of dates, or 'none'."),
     _reading("date_order", Literal["dmy", "mdy", "ymd"], "The order in dates such as 01/02/03."),
+    _reading(
+        "row_order",
+        Literal["oldest-first", "newest-first"],
+        "Ignore any dates, and take the rows to run this way.",
+    ),
     _reading("duplicates", Literal["first", "last"], "Which row to keep when a date repeats."),
     *TABLE_OPTIONS,
 )
@@ -64,6 +70,8 @@ def with_options(options: tuple[inspect.Parameter, ...]) -> Callable[[Callable],
         @functools.wraps(command)
         def wrapper(**arguments: Any) -> None:
             unset = {option.name for option in options if arguments[option.name] is None}
+            if "where" not in unset:
+                arguments["where"] = parse_where(arguments["where"])
             command(**{name: value for name, value in arguments.items() if name not in unset})
 
         *own, _ = inspect.signature(command).parameters.values()

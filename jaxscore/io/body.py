@@ -11,7 +11,7 @@ from jaxscore.io.column import ReadError
 from jaxscore.io.dates import is_date
 from jaxscore.io.layout import Row, is_label, is_value
 from jaxscore.io.numbers import is_number
-from jaxscore.io.vocabulary import TOTAL, fold
+from jaxscore.io.vocabulary import DATE, TOTAL, fold
 
 #: Joined files have byte-order marks in the middle, and DOS programs end with Ctrl-Z.
 PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
@@ -61,15 +61,23 @@ def _first_table(
             continue
         if between and first and last:
             number, heading = between[-1]
-            is_repeat = _filled(heading) in headers
             is_titled = any(_filled(text) not in headers for _, text in between[:-1])
-            is_apart = is_titled or number > last[0] + 1
-            is_new = not is_repeat and is_apart and _heads(heading, cells)
-            if is_new or (is_repeat and not _continues(first[1], last[1], cells, is_titled)):
+            if _filled(heading) in headers:
+                is_same = _continues(first[1], last[1], cells, is_titled)
+                titles += [number for number, _ in between]
+            elif _is_heading(heading, last[1], cells, is_titled):
+                # With nothing to set it apart, it may as well be a joined file's next part.
+                is_same = False if is_titled or number > last[0] + 1 else None
+            else:
+                is_same = True
+            if is_same is None:
+                raise ReadError(
+                    f"Row {between[0][0]} starts what may be a second table. Delete that table "
+                    "or, if it continues the first, its heading."
+                )
+            if not is_same:
                 notes.append(f"Left out a second table, from row {between[0][0]} on.")
                 return
-            if is_repeat:
-                titles += [number for number, _ in between]
         yield from between
         yield row
         between.clear()
@@ -81,17 +89,22 @@ def _filled(cells: list[str]) -> tuple[str, ...]:
     return tuple(filter(None, (cell.strip(PADDING) for cell in cells)))
 
 
-def _heads(heading: list[str], cells: list[str]) -> bool:
-    """Whether `heading` names the columns of `cells`, as a title in the first cell does not."""
-    names = [name for name, cell in zip(heading[1:], cells[1:], strict=False) if is_value(cell)]
-    return bool(names) and all(is_label(name.strip()) for name in names)
+def _is_heading(row: list[str], last: list[str], cells: list[str], is_titled: bool) -> bool:
+    """Whether `row`, between the rows `last` and `cells`, names columns and is no remark."""
+    names = [name for name, cell in zip(row[1:], cells[1:], strict=False) if is_value(cell)]
+    if not names or not all(is_label(name.strip()) for name in names):
+        return False
+    dates_end = is_date(last[0].strip()) and not is_date(cells[0].strip())
+    return is_titled or dates_end or not row[0] or fold(row[0]) in DATE
 
 
-def _continues(first: list[str], last: list[str], cells: list[str], is_titled: bool) -> bool:
-    """Whether `cells`, under the header again, go on with the table from `first` to `last`."""
-    start, end, resumed = (row[0].strip() for row in (first, last, cells))
-    if not is_date(end):
-        return True
+def _continues(first: list[str], last: list[str], cells: list[str], is_titled: bool) -> bool | None:
+    """Whether `cells`, under the header again, go on from the rows `first` to `last`, if clear."""
+    rows = zip(first, last, cells, strict=False)
+    dated = [[cell.strip() for cell in column] for column in rows if is_date(column[1].strip())]
+    if not dated:
+        return None if is_titled else True
+    start, _, resumed = dated[0]
     is_alike = is_date(resumed) or not is_number(resumed)
     return is_alike and not (is_titled and resumed == start)
 

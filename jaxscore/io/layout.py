@@ -94,8 +94,8 @@ def lacks_first_name(names: list[str], body: list[list[str]], delimiter: str | N
     if not any(columns[-1]) or not are_row_names or len(set(first)) < len(first):
         return False
     # The spare cell may as well be the last, or half of a number that holds the delimiter.
-    if hints_at_time(names[0]) and mostly(is_date, first) and not mostly(is_date, columns[0]):
-        return False
+    if hints_at_time(names[0]) and mostly(is_date, first) != mostly(is_date, columns[0]):
+        return mostly(is_date, columns[0])
     return delimiter != "," or not any(
         all(re.fullmatch(r"-?\d+,(\d+|\d{3}\.\d+)", f"{a},{b}") for a, b in zip(*pair, strict=True))
         for pair in itertools.pairwise(columns)

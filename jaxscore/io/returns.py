@@ -115,7 +115,9 @@ def read_returns(
     dates, notes = None, list(table.notes)
     if row_order is not None:
         kept = timeline.as_told(table, column, kept, row_order)
-    elif name := date_column or timeline.own_dates(table, column, kept, date_order):
+    elif name := date_column or timeline.own_dates(
+        table, column, kept, date_order, duplicates is not None
+    ):
         if date_column is None and len(table._date_columns) > 1:
             notes.append(f"The dates are those in column {quote(name)} (see --date-column).")
         kept, dates = timeline.by_dates(table, name, kept, date_order, duplicates, notes)

@@ -59,27 +59,44 @@ def choose_column(table: Table, date_column: str | None) -> str:
             f"Any of the columns {listing(candidates)} could be the series. Choose with --column."
         )
     (column,) = candidates
-    if not _moves(table, column) and (others := [n for n in numeric if _moves(table, n)]):
+    named = [name for group in filled for name in group]
+    if rivals := [
+        name for name in numeric if name != column and _belies(table, name, column, name in named)
+    ]:
         raise ReadError(
-            f"Column {quote(column)} never changes, so it is hardly the series. Choose with "
-            f"--column, such as one of {listing(others)}."
+            f"Column {quote(column)} has the name of the series, but does not move as "
+            f"{listing(rivals)} does. Choose with --column."
         )
     return column
 
 
-def _moves(table: Table, name: str) -> bool:
-    cells = table._sample(name)
-    return len(cells) < 3 or len(set(cells)) > 1 or (table.text(name) != cells[0]).any()
+def _belies(table: Table, other: str, column: str, is_price: bool) -> bool:
+    """Whether the values of another column show that `column` was chosen wrongly by its name."""
+    moves, other_moves = _share_of_moves(table, column), _share_of_moves(table, other)
+    if not is_price or not other_moves:
+        return other_moves > moves == 0 and len(table._sample(column)) > 2
+    # `Days to close` has the word, but is not the same thing as the `Price` beside it.
+    is_plain = _is_adjusted_name(column) or (CLOSE | PRICE).issuperset(fold(column).split())
+    return moves < other_moves / 10 or not (is_plain or _move_together(table, column, other))
+
+
+def _share_of_moves(table: Table, name: str) -> float:
+    cells = table.text(name)[:10_000]
+    return float((cells[1:] != cells[:-1]).sum() / len(cells))
 
 
 def _is_adjusted(table: Table, name: str, close: str) -> bool:
-    """Whether a column with a word such as "adj" is `close` adjusted, and so moves with it."""
-    if _names_a_price(name) or len(fold(name).split()) == 1:
-        return True
+    """Whether a column with a word such as "adj" is `close` adjusted, and not some adjustment."""
+    is_plain = _names_a_price(name) or len(fold(name).split()) == 1
+    return is_plain or _move_together(table, name, close)
+
+
+def _move_together(table: Table, name: str, price: str) -> bool:
+    """Whether most of a column's returns are nearer to those of `price` than to zero."""
     with contextlib.suppress(ReadError):
-        pairs = np.column_stack([table.numbers(name), table.numbers(close)])
-        adjusted, plain = np.diff(np.log(pairs[(pairs > 0).all(axis=1)]), axis=0).T
-        return 2 * (np.abs(adjusted - plain) <= np.abs(plain) / 2).sum() > len(plain)
+        pairs = np.column_stack([table.numbers(name), table.numbers(price)])
+        returns, others = np.diff(np.log(pairs[(pairs > 0).all(axis=1)]), axis=0).T
+        return 2 * (np.abs(returns - others) <= np.abs(others) / 2).sum() > len(others)
     return True  # Its fault is reported when it is read.
 
 

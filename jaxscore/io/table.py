@@ -84,6 +84,9 @@ class Table:
 
         Dates are joined to any column of times, and years to any columns of months and days.
         """
+        return self._dates(name, order, adds_times=True)
+
+    def _dates(self, name: str, order: str | None, adds_times: bool) -> np.ndarray:
         check_choice("--date-order", order, ORDERS)
         column, present = self._column(name, self.text(name))
         parts = {part: cells[present] for part, cells in self._parts(self.find(name)).items()}
@@ -91,8 +94,9 @@ class Table:
             joined = join_date(self.text(name)[present], parts)
             column = dataclasses.replace(column, cells=joined.tolist())
         dates = parse_dates(column, "ymd" if "month" in parts else order, self._epoch)
-        # A number is a time of day only where it is needed to tell rows apart.
-        if (seconds := time_of_day(parts)) is not None and len(np.unique(dates)) < len(dates):
+        # Other columns give the time of day only where it is needed to tell rows apart.
+        seconds = time_of_day(parts) if adds_times else None
+        if seconds is not None and len(np.unique(dates)) < len(dates):
             dates = dates + np.round(seconds).astype("m8[s]")
         result = np.full(len(present), np.datetime64("NaT", "us"))
         result[present] = dates
@@ -128,7 +132,7 @@ class Table:
         return {part: self.text(each) for part, each in date_parts(name, self._samples).items()}
 
     def _finest(self, names: list[str], kept: np.ndarray) -> list[str]:
-        """Those columns of dates that tell about as many of the rows `kept` apart as any does."""
+        """The columns of dates that tell apart over half as many rows `kept` as the finest."""
 
         def count(name: str) -> int:
             columns = [self.text(name), *self._parts(name).values()]
@@ -136,10 +140,12 @@ class Table:
             return len({row for row in rows if row[0].casefold() not in self._missing})
 
         counts = {name: count(name) for name in names}
-        return [name for name in names if counts[name] >= 0.9 * max(counts.values())]
+        return [name for name in names if 2 * counts[name] > max(counts.values())] or names
 
     def _first_readable(self, names: list[str], order: Any) -> str:
-        for name in names:
+        # A column of counts may give way to any other, but `Date` must not to `Expiry Date`.
+        is_counted = mostly(is_number, self._sample(names[0]))
+        for name in [names[0], *(each for each in names[1:] if is_counted or fold(each) in DATE)]:
             with contextlib.suppress(ReadError):
                 self.dates(name, order=order)
                 return name

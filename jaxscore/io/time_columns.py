@@ -28,6 +28,7 @@ from jaxscore.io.vocabulary import (
 #: Some cells of each column that are not missing: the first ones, and the last.
 Samples: TypeAlias = dict[str, list[str]]
 
+_COUNT = re.compile(r"\d{4,19}(\.0)?|\d{10}\.\d+")
 _NOT_TIME = (NOT_CLOSE | CLOSE | PRICE | SERIAL) - DATE
 _MOST = {"quarter": 4, "month": 12, "week": 53, "day": 31, "day of year": 366}
 _MOST |= {"hour": 24, "minute": 59, "second": 59}
@@ -38,6 +39,8 @@ def date_columns(samples: Samples) -> list[str]:
     named = [name for name in samples if DATE.intersection(fold(name).split())]
     names = list(dict.fromkeys([*named, *samples]))
     found = [name for name in names if _holds_dates(name, samples)]
+    # Whole dates come before the likes of 2024 and Apr-23.
+    found.sort(key=lambda name: spell_out(samples[name]) != samples[name])
     # Numbers that merely run like dates give way to dates, unless they are a second table's.
     found += [
         name
@@ -70,24 +73,28 @@ def _holds_dates(name: str, samples: Samples) -> bool:
 def _runs_like_dates(name: str, samples: Samples) -> bool:
     """Whether numbers could be dates, and step through them as no price or volume would."""
     cells, words = samples[name], fold(name).split()
-    is_hinted = hints_at_time(name) or (is_unnamed(name) and name == next(iter(samples)))
-    if len(cells) < 2 or not all(re.fullmatch(r"\d{4,19}(\.0)?", cell) for cell in cells):
+    if len(cells) < 2 or not all(map(_COUNT.fullmatch, cells)):
         return False
     if not hints_at_time(name) and _NOT_TIME.intersection(words):
         return False
     if not any(mostly(is_number, samples[other]) for other in samples if other != name):
         return False
     spelled = spell_out(cells)
-    if not (all(map(is_date, spelled)) or parse_counts(cells) is not None):
+    are_dates = all(map(is_date, spelled))
+    if not are_dates and parse_counts(cells) is None:
         return False
-    numbers = np.array(cells, float)
+    # Few other numbers are as long as these, and fewer still are all days of the calendar.
+    digits = len(cells[0].partition(".")[0])
+    is_leading = name == next(iter(samples)) and (is_unnamed(name) or digits >= 6)
+    is_likely = hints_at_time(name) or is_leading or (are_dates and digits >= 8)
     # Neither years beside their months nor the likes of 26022024 grow evenly.
-    if "month" in date_parts(name, samples) or ("/" in spelled[0] and len(cells[0]) > 6):
-        return is_hinted or len(cells) > 5
-    steps = collections.Counter(np.diff(numbers).tolist())
-    usual, count = steps.most_common(1)[0]
+    if "month" in date_parts(name, samples) or ("/" in spelled[0] and digits > 6):
+        return is_likely or len(cells) > 5
+    steps = np.diff(numbers := np.array(cells, float))
+    usual, count = collections.Counter(steps.tolist()).most_common(1)[0]
     is_regular = usual != 0 and count >= max(2, len(cells) / 3)
-    return (is_hinted or is_regular) and trend(numbers, 0.9) != 0
+    is_relentless = min(digits, len(cells)) >= 10 and bool(steps.all())
+    return (is_likely or is_regular or is_relentless) and trend(numbers, 0.95) != 0
 
 
 def holds_years(cells: list[str]) -> bool:
@@ -118,13 +125,12 @@ def date_parts(name: str, samples: Samples) -> dict[str, str]:
         parts = {part: n for part, n in parts.items() if part not in ("minute", "second")}
     if holds_years(samples[name]) and not parts.keys() & {"day", "day of year"}:
         return parts
-    after = names[place + 1 : place + 2]
-    clocks = [n for n in near if fold(n) in TIME | PARTS["hour"] or n in after]
-    if clock := next((n for n in clocks if mostly(_is_clock, samples[n])), None):
-        parts["clock"] = clock
-    elif time := next((n for n in near if fold(n) in TIME and mostly(is_number, samples[n])), None):
-        parts["time"] = time
-    return parts
+    named = [other for other in near if fold(other) in TIME]
+    if clock := next((n for n in named if mostly(_is_clock, samples[n])), None):
+        return parts | {"clock": clock}
+    times = [n for n in named if mostly(is_number, samples[n])]
+    times += [n for n in names[place + 1 : place + 2] if mostly(_is_clock, samples[n])]
+    return parts | {"time": times[0]} if times else parts
 
 
 def _is_clock(cell: str) -> bool:
@@ -168,7 +174,9 @@ def join_date(cells: np.ndarray, parts: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def time_of_day(parts: dict[str, np.ndarray]) -> np.ndarray | None:
-    """The seconds since midnight that columns of numbers give, as hours and minutes or as 930."""
+    """The seconds since midnight that columns give as hours and minutes, as 930 or as 9:30."""
+    if "time" in parts and None not in (clocks := [*map(seconds_of_day, parts["time"].tolist())]):
+        return np.array(clocks)
     try:
         if "hour" in parts:
             units = {"hour": 3600, "minute": 60, "second": 1}

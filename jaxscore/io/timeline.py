@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxscore._core.warnings import warn
 from jaxscore.io.column import ReadError, quote
-from jaxscore.io.dates import format_dates, trend
+from jaxscore.io.dates import ORDERS, format_dates, trend
 from jaxscore.io.layout import is_label
 from jaxscore.io.table import Table
 from jaxscore.io.tickers import how_to_pick, key_column
@@ -18,15 +18,17 @@ from jaxscore.io.vocabulary import DATE, fold, is_unnamed
 ROW_ORDERS = ("oldest-first", "newest-first")
 
 
-def own_dates(table: Table, column: str, kept: np.ndarray, order: Any) -> str | None:
-    """The column that dates the rows `kept` of `column`."""
+def own_dates(
+    table: Table, column: str, kept: np.ndarray, order: Any, may_repeat: bool = False
+) -> str | None:
+    """The column that dates the rows `kept` of `column`: a fine one, unless dates `may_repeat`."""
     names = [name for name in table._date_columns if name != column]
     if len(names) < 2:
         return next(iter(names), None)
     # Tables side by side each have their own dates, all on the same side of their values.
     place, numeric = table.names.index, {column, *table.numeric_columns}
     are_on_right = min(map(place, numeric)) < min(map(place, names))
-    names = table._finest(names, kept)
+    names = names if may_repeat else table._finest(names, kept)
     side = [name for name in names if (place(name) > place(column)) == are_on_right]
     first = names[0]
     nearest = min(side or names, key=lambda name: abs(place(name) - place(column)))
@@ -72,11 +74,12 @@ def by_dates(
     """The indices `kept`, sorted by the dates in a column and one for each, with those dates."""
     if order is None and (way := _either_way(table, name)):
         warn(
-            f"The dates in column {quote(name)} could be day first or month first, so they only "
-            "order the rows. Pass --date-order dmy or --date-order mdy."
+            f"The dates in column {quote(name)} can be read in more than one way, so they only "
+            "order the rows. Name the --date-order: dmy, mdy or ymd."
         )
         return one_way(name, kept, way, notes, is_sure=True), None
-    dates = table.dates(name, order=order)
+    # To keep one row a date is to do without the columns that are read only to tell rows apart.
+    dates = table._dates(name, order, adds_times=duplicates is None)
     kept = kept[~np.isnat(dates[kept])]
     steps = np.diff(dates[kept]).astype(np.int64)
     is_sorted = not ((steps < 0).any() and (steps > 0).any())
@@ -98,16 +101,17 @@ def by_dates(
 
 
 def _either_way(table: Table, name: str) -> int:
-    """The way that the likes of 01022024 run, if day first and month first agree only on that."""
-    if not all(cell.isdigit() and len(cell) in (7, 8) for cell in table._sample(name)):
+    """The way that the likes of 010224 run, if several orders fit them and agree only on that."""
+    if not all(cell.isdigit() and 5 <= len(cell) <= 8 for cell in table._sample(name)):
         return 0
-    with contextlib.suppress(ReadError):
-        table.dates(name)
-        return 0
-    with contextlib.suppress(ReadError):
-        one, other = (trend(table.dates(name, order=order), 1) for order in ("dmy", "mdy"))
-        return one if one == other else 0
-    return 0
+    readings = []
+    for order in (None, *ORDERS):
+        with contextlib.suppress(ReadError):
+            readings.append(table._dates(name, order, adds_times=True))
+            if order is None:
+                return 0
+    ways = {trend(dates, 1) for dates in readings}
+    return ways.pop() if len(ways) == 1 else 0
 
 
 def _are_periods(table: Table, name: str) -> bool:

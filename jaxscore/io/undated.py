@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxscore._core.warnings import warn
-from jaxscore.io.column import ReadError, quote
+from jaxscore.io.column import ReadError, listing, quote
 from jaxscore.io.dates import ignoring, seconds_of_day, trend
 from jaxscore.io.layout import SAMPLE_ROWS, is_label, mostly
 from jaxscore.io.numbers import is_number
@@ -15,7 +15,9 @@ from jaxscore.io.table import Table
 from jaxscore.io.vocabulary import MONTHS, TIMES, WEEKDAYS, fold, hints_at_time, is_missing
 
 # A year beside another number, or a day and a month.
-_LIKE_A_DATE = re.compile(r"(?=.*(?<!\d)(?:19|20)\d\d(?!\d))\D*\d+\D+\d.*|\d\d?[/.]\d\d?\.?")
+_LIKE_A_DATE = re.compile(
+    r"(?=.*(?<!\d)(?:19|20)\d\d(?!\d))\D*\d+\D+\d.*|\d\d?[/.]\d\d?\.?|\d\d-\d\d"
+)
 # The likes of W5 and 2024_01_31, whose numbers sort as their times do.
 _LARGEST_UNIT_FIRST = re.compile(r"[^\W\d]+ ?\d+|\D*(?:19|20)\d\d(?:\D+\d+)+")
 
@@ -30,6 +32,9 @@ def by_other_times(table: Table, skipped: str, kept: np.ndarray, notes: list[str
         if not is_time and (name == skipped or not hints_at_time(name)):
             continue
         times = _ordinals(table, name, kept)
+        # A single step may be a return to the start, as from December to January.
+        if times is not None and np.count_nonzero(np.diff(times)) < min(2, len(kept) - 1):
+            times = None
         if times is not None and (way := trend(times, 1)):
             ordered.append((name, way))
         elif is_time and times is not None and (way := trend(times)):
@@ -39,12 +44,13 @@ def by_other_times(table: Table, skipped: str, kept: np.ndarray, notes: list[str
     if ordered or wrapping:
         name, way = (ordered or wrapping)[0]
         return one_way(name, kept, way, notes, is_sure=bool(ordered))
-    if unclear:
-        name, cell = quote(unclear[0]), quote(table._sample(unclear[0])[0])
-        raise ReadError(
-            f"Column {name} looks like time, but {cell} and the rest give no dates or order. "
-            f"Correct them, or {ignoring(kept[:0])}."
-        )
+    for name in unclear:
+        cells = table._sample(name)
+        problem = f"Column {quote(name)} looks like time, but {listing(cells, 3)} give no order."
+        # Mere words, such as "before" and "after", are more likely labels than times.
+        if any(re.search(r"\d", cell) or _calendar_place(cell) for cell in cells):
+            raise ReadError(f"{problem} Correct them, or {ignoring(kept[:0])}.")
+        warn(f"{problem} The rows were taken as oldest first. Check that, and pass --row-order.")
     return kept
 
 
@@ -66,7 +72,7 @@ def _is_time(table: Table, name: str) -> bool:
     if len(set(cells)) < 2 or 2 * len(cells) < min(len(table.rows), SAMPLE_ROWS):
         return False
     if fold(name) in TIMES:
-        return mostly(lambda cell: bool(re.search(r"\d", cell) or _calendar_place(cell)), cells)
+        return True
     if mostly(lambda cell: seconds_of_day(cell) is not None, cells):
         return True
     if len(set(cells)) > 2 and all(map(_calendar_place, cells)):

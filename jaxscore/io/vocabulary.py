@@ -47,8 +47,8 @@ PARTS = {
 #: Names that promise a time, whatever the column holds.
 TIMES = frozenset(name for names in PARTS.values() for name in names if len(name) > 3)
 TIMES = (TIMES | DATE | TIME) - {"data", "second"}
-#: Words that may stand for a time.
-TIME_HINTS = TIMES | DATE | _names("t, ts, dt, ds, epoch, when, ym, ymd, yyyymm, yyyymmdd, utc")
+_TIME_HINTS = TIMES | _names("t, ts, dt, ds, epoch, when, ym, ymd, yyyymm, yyyymmdd, utc")
+_TIME_QUALIFIERS = _names("s, sec, seconds, ms, us, ns, gmt, local, id, no, index, key")
 TICKER = _names(
     "ticker, symbol, sym, tic, permno, isin, cusip, ric, secid, stock, asset, security, instrument,"
     "ts code, symbole, símbolo, тикер, 代码, 股票代码, 銘柄, 종목코드"
@@ -123,10 +123,10 @@ def is_missing(cell: str) -> bool:
 
 
 def hints_at_time(name: str) -> bool:
-    """Whether a column's name may stand for a time, as do `ts`, `Date (UTC)` and `tradedate`."""
-    words = fold(name).split()
-    fused = any(re.search("^date|(date|datum|time|stamp)$", word) for word in words)
-    return fused or not TIME_HINTS.isdisjoint(words)
+    """Whether a name may stand for a time, as `ts` and `tradedate` do but `Day High` does not."""
+    words = [word for word in fold(name).split() if word not in _TIME_QUALIFIERS] or [""]
+    is_date = any(re.search("^date|(date|datum|stamp)$", word) for word in words)
+    return is_date or words[-1] in _TIME_HINTS or words[-1].endswith("time")
 
 
 def is_unnamed(name: str) -> bool:

@@ -76,12 +76,18 @@ def test_a_further_page_is_read(heading, save):
         ("Date Close / 2024-01-01 09:30 100 / 2024-01-02 09:30 101", "Row 2 has 3 cells"),
         (
             "Date,Close,Adj Close / 2024-01-01,7,5 / 2024-01-02,8,5 / 2024-01-03,6,5",
-            "never changes",
+            "does not move",
         ),
         (
             "Date,Price,Value / 2024-01-01,1,5 / 2024-01-02,1,6 / 2024-01-03,1,7",
-            "--column.*'Value'",
+            "'Value'.*--column",
         ),
+        ("Price,Days to close / 100,9 / 110,8 / 121,7", "'Price'.*--column"),
+        ("Date,Close / 2024-01-01,1 / 2024-01-02,2 / Date,Open / 2024-01-03,3", "Row 4.*second"),
+        ("Vol,Close / 5,1 / 7,2 / Other stock / Vol,Close / 6,3", "Row 4.*second table"),
+        ("Date,Close / 2024-01-01,1 /  / Easter,shut / 2024-01-03,3", "Row 4.*'shut'"),
+        ("Date,Close,Expiry / 2024-01-01,1,2024-05-03 / 2024-01-0x,2,2024-05-02", "'2024-01-0x'"),
+        ("Month,Day,Close / 12,31,100 / 1,1,110 / 1,2,121", "'Month' looks like time"),
         ("Ticker,2024-01-01,2024-01-02 / A,1.5,2.5 / B,3.5,4.5 / C,5.5,6.5", "Transpose"),
     ],
 )

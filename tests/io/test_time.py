@@ -77,6 +77,7 @@ DATED = [
     ("unix,date", DAYS, lambda t: f"{unix(1000 if t.year < 2024 else 1)(t)},{t:%Y-%m-%d}"),
     ("Month,Date", DAYS, "%Y-%m,%Y-%m-%d"),
     ("Year,Date", DAYS, "%Y,%Y-%m-%d"),
+    ("Year,Date", YEARS + pd.Timedelta(days=364), "%Y,%Y-%m-%d"),
     ("Date,Timestamp", HOURS, lambda t: f"{t:%Y-%m-%d},{unix(1)(t)}"),
     ("Ex Date,Date", DAYS, lambda t: f"{t.date() if t.day == 15 else ''},{t.date()}"),
     ("Date,Open,Settle Date", DAYS, lambda t: f"{t.date()},1,{t.date() + datetime.timedelta(2)}"),
@@ -126,6 +127,7 @@ def test_other_times_order_the_rows(header, times, write, step, save):
         ("Day", DAYS, "%a"),
         ("Year,Month", MONTHS, lambda t: f"{t.year + (t.month > 6)},{t.month}"),
         ("Date", MONTHS, "%d%m%Y"),
+        ("Month,Day", DAYS, "%m,%d"),
     ],
 )
 def test_times_that_leave_a_doubt_order_the_rows_with_a_warning(header, times, write, step, save):
@@ -161,6 +163,9 @@ def test_unreadable_times_are_named_and_the_advice_is_right(header, write, step,
         "timestamp,close / 1735862400000000,121 / 1735776000000000,110 / 1735689600000000,100",
         "Date,Close / 26022024,121 / 23022024,110 / 22022024,100",
         "Month,Close / Jun-23,121 / May-23,110 / Apr-23,100",
+        "x,Close / 202402,121 / 202401,110 / 202312,100",
+        "x,Close / 1735862411.5,121 / 1735776007.25,110 / 1735689600.5,100",
+        "Close,x / 121,20240226 / 110,20240223 / 100,20240222",
         "Year,Close / 2024,121 / 2023,110 / 2022,100",
     ],
 )
@@ -175,6 +180,8 @@ def test_three_rows_are_enough(content, save):
     [
         "Close,Volume / 100,1735862400 / 110,1735776000 / 121,1735689600",
         "Close,Float / 100,1735862400 / 110,1735862400 / 121,1735689600",
+        "Day Volume,Close / 30000,100 / 25000,110 / 21000,121",
+        "Time to expiry,Close / 3,100 / 2,110 / 1,121",
         "Gold,Close / 1950,100 / 1948,110 / 1945,121",
         ",Close / 2,100 / 1,110 / 0,121",
         "id,Close / 45003,100 / 45002,110 / 45001,121",
@@ -205,11 +212,26 @@ def test_tables_side_by_side_have_their_own_dates(header, save):
     assert_allclose(read_returns(path, column="A").values, [100 * np.log(2)] * 3)
 
 
+def test_words_under_the_name_of_a_time_are_warned_of(save):
+    with pytest.warns(js.InputWarning, match="'Period' looks like time"):
+        assert_allclose(read_returns(save("Period,Close / before,100 / after,110")).values, [RISE])
+
+
 def test_dates_that_could_be_either_columns_are_refused(save):
     path = save("Date,A,As of,Z / 2024-01-01,3,2024-01-02,110 / 2024-01-02,2,2024-01-01,100")
     with pytest.raises(ReadError, match=r"'Date' or in 'As of'.*--date-column"):
         read_returns(path, column="Z")
     assert_allclose(read_returns(path, column="Z", date_column="as of").values, [RISE])
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("Hour", "%H"), ("", "%H:%M"), ("At", "%Y-%m-%d %H:%M")]
+)
+def test_one_row_a_date_can_be_kept_of_finer_rows(name, form, save):
+    series = read_returns(
+        save(table(f"Date,{name}", HOURS, f"%Y-%m-%d,{form}", 1)), duplicates="last"
+    )
+    assert_allclose(series.values, 100 * np.diff(np.log(np.take(PRICES, [14, 38, 59]))))
 
 
 def test_ignoring_dates_that_run_the_other_way_is_warned_of(save):

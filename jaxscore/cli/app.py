@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from jaxscore.io import Returns
 
 _LEVELS = ["0.01", "0.05"]
-_NO_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
+_NO_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory|failed to map segment")
 
 app = typer.Typer(
     add_completion=False,
@@ -56,11 +56,11 @@ def main(args: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings(action="default", category=InputWarning):
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             app(args, prog_name="jaxscore")
-    except (ValueError, OSError, MemoryError, RuntimeError) as error:
-        # XLA reports a failed allocation in words, under more than one class of error.
+    except (ValueError, OSError, MemoryError, RuntimeError, ImportError) as error:
+        # XLA and the loader of shared libraries report a failed allocation only in words.
         if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
             say("Error: There is not enough memory. Try fewer rows, columns or models.")
-        elif isinstance(error, RuntimeError):
+        elif isinstance(error, RuntimeError | ImportError):
             raise
         else:
             say(f"Error: {error}")

@@ -17,7 +17,8 @@ from jaxscore.io.vocabulary import DATE, TOTAL, fold
 PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
 # Small chunks die young, which spares the garbage collector.
 _CHUNK_ROWS = 256
-_PLAIN_NUMBER = re.compile(r"-?[\d.,]*\d")
+# A quick test that spares most rows the full one.
+_PLAIN_VALUE = re.compile(r"\W?\d[\d.,:/ T-]*")
 
 
 def has_content(row: Row) -> bool:
@@ -50,12 +51,11 @@ def _first_table(
 ) -> Iterator[Row]:
     """The rows up to a second table. Those that head a further page of the first go in `titles`."""
     headers = {_filled(cells) for cells in above}
-    last_cells = {cells[-1] for cells in above}
     first = last = None
     between: list[Row] = []
     for row in rows:
         cells = row[1]
-        is_plain = _PLAIN_NUMBER.fullmatch(cells[-1]) and cells[-1] not in last_cells
+        is_plain = any(map(_PLAIN_VALUE.fullmatch, cells)) and cells not in above
         if not is_plain and (not any(map(is_value, cells)) or _filled(cells) in headers):
             between.append(row)
             continue

@@ -12,7 +12,7 @@ import typer
 from typer import Argument, Option
 
 import jaxscore as js
-from jaxscore._core.warnings import InputWarning
+from jaxscore._core.warnings import FitWarning, InputWarning
 from jaxscore.cli import choices
 from jaxscore.cli.choices import DISTS, LOSS_TAIL, MODELS, SCORES, choose, choose_many
 from jaxscore.cli.options import (
@@ -55,6 +55,7 @@ def main(args: Sequence[str] | None = None) -> None:
     start_process()
     try:
         with warnings.catch_warnings(action="default", category=InputWarning):
+            warnings.simplefilter("always", FitWarning)  # Two models may fail in the same words.
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             app(args, prog_name="jaxscore")
     except (ValueError, OSError, MemoryError, RuntimeError, ImportError) as error:

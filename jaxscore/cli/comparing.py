@@ -50,8 +50,6 @@ def run(
         converged = np.asarray(backtest.converged)
         forecasts[name] = backtest.forecasts
         fits[name] = {"refits": converged.size, "converged": converged.sum()}
-        if not converged.all():
-            say(f"Warning: {(~converged).sum()} of {converged.size} refits did not converge.")
         if adapt:
             forecasts[f"{name}/adapted"] = js.calibration.adapt(backtest.forecasts, observed)
             fits[f"{name}/adapted"] = fits[name]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from operator import call
 from typing import Any
@@ -46,8 +47,6 @@ def run(
     region = place(y[:n])
     say(f"Fitting to {n} returns…")
     fit = js.fit(model, y[:n], **training_score(score, region, y[:n]))
-    if not fit.converged:
-        say("Warning: the fit did not converge, so its results are not to be trusted.")
 
     samples = {"in_sample": slice(n)} | ({"holdout": slice(n, None)} if holdout else {})
     judged = samples.get("holdout", slice(n))
@@ -70,9 +69,10 @@ def run(
         )
         report, (coefficients, errors), backtests, scores, losses = pool.map(call, jobs)
 
-    facts = {"n": n, "holdout": holdout, "converged": bool(fit.converged)}
+    status = js.FitStatus(int(fit.status))
+    facts = {"n": n, "holdout": holdout, "converged": bool(fit.converged), "status": status.name}
     notes = [f"Trained on {labels[SCORES[score]]} over {n} returns."]
-    notes += [] if fit.converged else ["THE FIT DID NOT CONVERGE."]
+    notes += [] if status is js.FitStatus.CONVERGED else [status.message]
     if isinstance(model, js.Adaptive):
         notes.append(
             "The fit is that of the plain model; all that follows is of adapted forecasts."
@@ -106,6 +106,9 @@ def run(
         Section(f"Next day's loss, in {units}", {percent(k): row for k, row in losses.items()}),
     ]
     dates = None if series.dates is None else series.dates[judged]
+    if score in REGION_SCORES:  # A saved fit keeps the score's name, but not its arguments.
+        named = replace(fit._inference, score_name=f"{SCORES[score]} {region.name}")
+        fit = replace(fit, _inference=named)
     return fit, Result(
         series.summary,
         data,

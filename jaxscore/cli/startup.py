@@ -3,23 +3,14 @@
 import atexit
 import gc
 import os
-import warnings
-from typing import Any
-
-from jaxscore.cli.output import say
-
-
-def _show_warning(message: Warning | str, *_: Any) -> None:
-    say(f"Warning: {message}")
 
 
 def start_process() -> None:
-    """Spare the collector's time, and show warnings without the lines of code that gave them."""
+    """Spare the collector's time."""
     # Importing and tracing make millions of small objects, and each collection walks them. So
     # would the last one, at exit.
     gc.set_threshold(1_000_000, 50, 100)
     atexit.register(gc.freeze)
-    warnings.showwarning = _show_warning  # type: ignore[assignment]
 
 
 def start_jax(*, runs_briefly: bool = False) -> None:

@@ -112,6 +112,10 @@ class Forecast(Pointwise):
         """`_crps`, with NaN where the parameters are invalid."""
         return mask_invalid(self, self._crps(y))
 
+    def _checked_moments(self, count: int) -> list[Array]:
+        """`_moments`, with NaN where the parameters are invalid."""
+        return [mask_invalid(self, moment) for moment in self._moments(count)]
+
     def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
         """The part of the CRPS's integral from `low` to `high`, for a `y` between them."""
         return tail_integral(self, y, log_square, low, high)

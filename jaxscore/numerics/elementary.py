@@ -12,6 +12,7 @@ LOG_HALF = math.log(0.5)
 
 # Below this the closed forms lose digits in their second derivatives, and series take over.
 _SERIES_RADIUS = 0.05
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 def _by_size(x: Array) -> tuple[Array, Array, Array]:
@@ -75,6 +76,24 @@ def safe_log(x: Array) -> Array:
     """log(x), which is -inf with zero derivative at zero."""
     zero = x == 0
     return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, x)))
+
+
+@jax.custom_jvp
+def quick_log(x: Array) -> Array:
+    """log(x) for x above 1e-307, to two ulps. XLA's float64 `log` unvectorises its kernel."""
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    # x = 2^k m, with m from √½ to √2, and log m = 2 atanh(s).
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    k = (bits - _BITS_OF_ROOT_HALF) >> 52
+    m = lax.bitcast_convert_type(bits - (k << 52), x.dtype)
+    s = (m - 1) / (m + 1)
+    power = k.astype(jnp.int32).astype(x.dtype)
+    value = power * math.log(2) + s * polynomial([2 / (2 * n + 1) for n in range(11)], s * s)
+    return jnp.where(x < jnp.inf, value, x)
+
+
+quick_log.defjvps(lambda dx, _, x: dx / x)
 
 
 def safe_sqrt(x: Array) -> Array:

@@ -9,13 +9,9 @@ from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.members import Members
 from jaxscore.distributions.multivariate.normal import MultivariateNormal
-from jaxscore.distributions.pointwise import mask_invalid
+from jaxscore.numerics.elementary import quick_log
 from jaxscore.numerics.special import normal
 from jaxscore.scores.rule import scoring_rule_for, univariate_rule
-
-
-def _moments(forecast: Forecast, count: int) -> Array:
-    return jnp.stack([mask_invalid(forecast, moment) for moment in forecast._moments(count)])
 
 
 def _with_spread(forecast: ForecastLike) -> Any:
@@ -52,10 +48,10 @@ def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
     if forecast.event_shape:
         matched = MultivariateNormal(forecast.mean(), jnp.linalg.cholesky(forecast.covariance()))
         return 2 * (y.shape[-1] * normal.LOG_PEAK - matched.log_prob(y))
-    mean, variance = _moments(forecast, 2)
+    mean, variance = forecast._checked_moments(2)
     regular = (variance > 0) & (variance < jnp.inf)
     error, divisor = y - jnp.where(regular, mean, 0.0), jnp.where(regular, variance, 1.0)
-    value = error**2 / divisor + jnp.log(divisor)
+    value = error**2 / divisor + quick_log(divisor)
     return jnp.where(regular, value, jnp.where(variance == jnp.inf, jnp.inf, jnp.nan))
 
 
@@ -77,7 +73,7 @@ def error_spread_score(forecast: Forecast, y: Array) -> Array:
         >>> print(f"{js.error_spread_score(js.Ensemble([-1, 0, 1], fair=1), 2):.1f}")
         9.0
     """
-    moments = _moments(forecast, 3)
+    moments = forecast._checked_moments(3)
     finite = jnp.isfinite(moments).all(0)
     mean, variance, third = jnp.where(finite, moments, 0.0)
     error, lean = mean - y, third / jnp.where(variance > 0, variance, 1.0)

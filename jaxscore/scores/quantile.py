@@ -1,6 +1,7 @@
 """Scores of quantiles and of central intervals."""
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -13,6 +14,9 @@ from jaxscore.distributions.adapters.conversion import as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.quantiles import Quantiles, check_levels
 from jaxscore.scores.rule import check_option, scoring_rule_for
+
+# Up to this many pairs of a given and a wanted level, one long kernel repays its compiling.
+_MOST_UNROLLED = 128
 
 
 def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
@@ -43,6 +47,22 @@ def _losses(forecast: Forecast, y: Array, levels: Array) -> Array:
     cases = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
     levels = jnp.expand_dims(levels, range(1, len(cases) + 2 - levels.ndim))
     return _pinball(forecast.quantile(levels) - y, levels)
+
+
+def _total_loss(forecast: Forecast, y: Array, levels: Array, factors: Array) -> Array:
+    """The sum of the pinball losses at a list of `levels`, each times its factor."""
+    return jnp.tensordot(factors, _losses(forecast, y, levels), 1, precision="highest")
+
+
+@jax.custom_jvp
+def _unrolled_loss(forecast: Quantiles, y: Array, levels: Array, factors: Array) -> Array:
+    """`_total_loss` in one kernel."""
+    terms = zip(factors, forecast._each_quantile(levels), levels, strict=True)
+    return reduce(jnp.add, [k * _pinball(quantile - y, level) for k, quantile, level in terms])
+
+
+# A sorting network's own derivative is a hundred times slower.
+_unrolled_loss.defjvp(partial(jax.jvp, _total_loss))
 
 
 @_rule
@@ -141,5 +161,7 @@ def weighted_interval_score(
     levels = jnp.concatenate([alpha / 2, 1 - alpha / 2, jnp.full(1, 0.5, y.dtype)])
     factors = 2 * jnp.append(jnp.tile(weights / alpha, 2), median_weight).astype(y.dtype)
     factors = jnp.where(factors >= 0, factors, jnp.nan)
-    total = jnp.tensordot(factors, _losses(forecast, y, levels), 1, precision="highest")
-    return total / (alpha.size + 0.5)
+    is_shared = isinstance(forecast, Quantiles) and forecast.levels.ndim == 1
+    if is_shared and forecast.levels.size * levels.size <= _MOST_UNROLLED:
+        return _unrolled_loss(forecast, y, levels, factors) / (alpha.size + 0.5)
+    return _total_loss(forecast, y, levels, factors) / (alpha.size + 0.5)

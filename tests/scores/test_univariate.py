@@ -115,6 +115,34 @@ def test_quantile_and_interval_scores():
     assert_allclose(js.weighted_interval_score(forecast, y, alpha=[0.2, 0.5]), expected)
 
 
+@pytest.mark.parametrize("count", [5, 30])
+def test_the_weighted_interval_score_of_quantiles_that_cross_or_lack_a_level(count):
+    rng = np.random.default_rng(0)
+    levels, wanted = np.linspace(0.05, 0.95, count), np.array([0.05, 0.2, 0.5, 0.8, 0.95])
+    values, y = rng.normal(size=(4, count)), rng.normal(size=4)
+    errors = np.array([np.interp(wanted, levels, np.sort(row)) for row in values]) - y[:, None]
+    expected = 2 * np.mean(((errors > 0) - wanted) * errors, 1)
+    values[3, 1], expected[3] = np.inf, np.nan
+
+    def score(shift):
+        forecast = js.Quantiles(levels, values + shift)
+        return js.weighted_interval_score(forecast, y, alpha=[0.1, 0.4])
+
+    assert_allclose(score(0.0), expected)
+    derivative = 2 * np.mean((errors[:3] > 0) - wanted, 1).sum()
+    assert_allclose(jax.grad(lambda shift: jnp.nansum(score(shift)))(0.0), derivative)
+
+
+def test_a_missing_member_spoils_no_other_cases_dawid_sebastiani_score():
+    members = np.array([[0, 1, 5], [0, np.nan, 5]])
+
+    def score(shift):
+        return js.dawid_sebastiani_score(js.Ensemble(members + shift, fair=1), [3, 3])
+
+    assert_allclose(score(0.0), [1 / 7 + np.log(7), np.nan])
+    assert_allclose(jax.grad(lambda shift: jnp.nansum(score(shift)))(0.0), -2 / 7)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_likelihoods_far_in_the_tails(dtype):
     mixture = js.Mixture(np.zeros(2, dtype), js.Normal(np.array([0, 1], dtype), 1))

@@ -22,6 +22,7 @@ CHEAP = {
     *("add", "add_any", "sub", "mul", "neg", "abs", "sign", "max", "min", "square"),
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "is_finite", "select_n"),
     *("floor", "ceil", "round", "convert_element_type"),
+    *("bitcast_convert_type", "shift_left", "shift_right_arithmetic"),
 }
 #: A primitive that is missing here is merely left to XLA.
 ELEMENTWISE = COSTLY | CHEAP | {"lgamma", "digamma"}

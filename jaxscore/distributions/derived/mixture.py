@@ -62,6 +62,11 @@ class Mixture(Blend):
     def _each(self, function: Callable[..., T], *points: Array) -> T:
         return function(self.components, *(point[..., None] for point in points))
 
+    def _log_prob(self, x: Array) -> Array:
+        if isinstance(self.components, Normal):
+            return self._log_average(self._each(fused(Normal._log_prob, casewise=True), x))
+        return super()._log_prob(x)
+
     def _knots(self) -> Array:
         knots = self.components._knots()
         knots = jnp.broadcast_to(knots, (*self.batch_shape, *knots.shape[-2:]))

@@ -14,6 +14,7 @@ from jaxscore.distributions.integrals import LogFunction, LogLoss, Weighting
 from jaxscore.distributions.pointwise import Limit, mask_invalid
 from jaxscore.numerics.elementary import log_sum_exp, safe_log, weighted
 from jaxscore.numerics.samples.member_pairs import MOST_PAIRED, rows_to_pair, weighted_pair_sum
+from jaxscore.numerics.samples.moments import mean_and_variance
 from jaxscore.numerics.samples.ranking import argsort, smallest, take
 from jaxscore.numerics.samples.running_sums import running_sums
 from jaxscore.numerics.samples.sample_crps import sample_crps
@@ -114,6 +115,12 @@ class Ensemble(Members, Forecast):
         distinct = jnp.sum(shares * (1 - shares) * (1 - 2 * shares), -1)
         enough = jnp.sum(shares > 0, -1) > 2
         return moment * (1 + self.fair * (1 / jnp.where(enough, distinct, 1.0) - 1))
+
+    def _checked_moments(self, count: int) -> list[Array]:
+        if count != 2 or not self._equally_weighted:
+            return super()._checked_moments(count)
+        mean, spread = mean_and_variance(self.members)
+        return [mean, self._pair_correction() * spread]
 
     def _shortfall(self, x: Array) -> Array:
         gaps = x[..., None] - self._filled()

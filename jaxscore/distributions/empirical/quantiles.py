@@ -1,9 +1,10 @@
 """Forecasts given as quantiles."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import partial, reduce
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,14 +13,12 @@ from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
 from jaxscore._core.warnings import warn
 from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.constraints import (
-    Constraints,
-    real,
-)
+from jaxscore.distributions.constraints import Constraints, real
 from jaxscore.distributions.integrals import LogFunction
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import anywhere, clamp, safe_log
 from jaxscore.numerics.samples.ranking import smallest
+from jaxscore.numerics.samples.sorting_networks import order_statistics
 from jaxscore.numerics.solvers.quadrature import Measure, join_knots, log_integral
 
 
@@ -132,6 +131,15 @@ class Quantiles(Forecast):
         )
         share = (level[..., 0] - start) / jnp.where(start < stop, stop - start, 1.0)
         return low + share * (high - low)
+
+    def _each_quantile(self, levels: Array) -> list[Array]:
+        """`quantile` at a few levels, written out for one kernel. Cases must share their levels."""
+        places = jnp.eye(self.levels.size, dtype=self.dtype)
+        shares = jax.vmap(jnp.interp, (None, None, 0), 1)(levels, self.levels, places)
+        columns = jnp.unstack(self.values, axis=-1)
+        valid = reduce(jnp.logical_and, map(jnp.isfinite, columns), _in_order(self.levels))
+        columns = order_statistics(columns)
+        return [jnp.where(valid, sum(map(jnp.multiply, row, columns)), jnp.nan) for row in shares]
 
     def _mean(self) -> Array:
         levels, values = self._corners()

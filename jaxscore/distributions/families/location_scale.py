@@ -85,6 +85,10 @@ class LocationScale(Forecast):
     def _divisor(self) -> Array:
         return jnp.where(self.scale > 0, self.scale, 1.0)
 
+    @property
+    def _log_divisor(self) -> Array:
+        return jnp.log(self._divisor)
+
     def _standardize(self, x: Array) -> Array:
         return (x - self.loc) / self._divisor
 
@@ -92,7 +96,7 @@ class LocationScale(Forecast):
         return jnp.where(self.scale > 0, value, at_point_mass)
 
     def _log_prob(self, x: Array) -> Array:
-        value = self._standard_log_prob(self._standardize(x)) - jnp.log(self._divisor)
+        value = self._standard_log_prob(self._standardize(x)) - self._log_divisor
         return self._unless_point_mass(value, jnp.where(x == self.loc, jnp.inf, -jnp.inf))
 
     def _log_cdf(self, x: Array) -> Array:

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.families.location_scale import Symmetric
+from jaxscore.numerics.elementary import quick_log
 from jaxscore.numerics.special import normal
 from jaxscore.numerics.special.folded_normal import folded_mean
 from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
@@ -29,6 +30,11 @@ class Normal(Symmetric):
 
     def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
         self._store(loc=loc, scale=scale)
+
+    @property
+    def _log_divisor(self) -> Array:
+        # It is the only costly step of the density, so the whole kernel then vectorises.
+        return quick_log(self._divisor)
 
     def _standard_log_prob(self, z: Array) -> Array:
         return normal.log_pdf(z)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._xla import fused
-from jaxscore.numerics.elementary import log_sum_exp, log_times, safe_log
+from jaxscore.numerics.elementary import log_sum_exp, log_times, quick_log
 
 # So few terms are written out, which puts both sums in one kernel.
 _MOST_UNROLLED = 8
@@ -34,9 +34,9 @@ def _with_terms(logits: Array, log_values: Array) -> tuple[Array, list[Array], l
     each, values = jnp.unstack(logits, axis=-1), jnp.unstack(log_values, axis=-1)
     top, weights = _scaled_exps(each)
     peak, terms = _scaled_exps([*map(log_times, [logit - top for logit in each], values)])
-    # A scalar `log` would unvectorise the kernel that it joined.
-    ratio = lax.optimization_barrier(reduce(jnp.add, terms) / reduce(jnp.add, weights))
-    return safe_log(ratio) + peak, weights, terms
+    ratio = reduce(jnp.add, terms) / reduce(jnp.add, weights)
+    log_ratio = jnp.where(ratio == 0, -jnp.inf, quick_log(jnp.where(ratio == 0, 1.0, ratio)))
+    return log_ratio + peak, weights, terms
 
 
 @jax.custom_jvp

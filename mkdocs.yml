@@ -26,7 +26,7 @@ nav:
       [training.md, data.md, choosing-a-training-score.md, volatility.md, network.md, adaptation.md,
        series-models.md, regression.md, deep-ensembles.md, pareto.md, scaling.md]
   - Command line: [command-line.md, files.md]
-  - Background: [precision.md, performance.md, migrating.md, architecture.md]
+  - Background: [precision.md, performance.md, compilation.md, migrating.md, architecture.md]
   - Reproductions:
       - reproductions/holzmann-klar.md
       - reproductions/gneiting-raftery.md

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+import jax
+
 from jaxscore._core.warnings import warn
 from jaxscore._xla.store import Store
 
@@ -19,7 +21,7 @@ def use_cache(
     """Keep compiled programs on disk, so that later processes neither trace nor compile them.
 
     It serves calls on built-in models, forecasts and scores, outside `jit`. Setting the environment
-    variable `JAXSCORE_CACHE` to 1, or to a folder, does the same.
+    variable `JAXSCORE_CACHE` to 1, or to a folder, does the same. It gives way to JAX's own cache.
 
     Args:
         folder: Where to make the folder `programs`. True is `~/.cache/jaxscore`, or its like under
@@ -65,4 +67,5 @@ def current_store() -> Store | None:
     if not _chosen:
         setting = os.environ.get(_VARIABLE, "")
         use_cache({"": False, "0": False, "1": True}.get(setting, setting))
-    return _chosen[0]
+    # A program that came from JAX's own cache is serialised without its code, and would not run.
+    return None if jax.config.values["jax_compilation_cache_dir"] else _chosen[0]

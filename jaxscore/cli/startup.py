@@ -28,5 +28,6 @@ def start_jax(*, runs_briefly: bool = False) -> None:
         flags.append("--xla_cpu_use_fusion_emitters=false")
     os.environ.setdefault("XLA_FLAGS", " ".join(flags))
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_compilation_cache_dir", None)  # Ours spares the tracing too.
     if not os.environ.get("JAXSCORE_CACHE"):  # Otherwise the library obeys it by itself.
         use_cache(os.environ.get("JAX_COMPILATION_CACHE_DIR", True) or False)

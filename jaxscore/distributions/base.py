@@ -20,6 +20,7 @@ from jaxscore.distributions.integrals import (
 )
 from jaxscore.distributions.moments import central_moments, partial_moments
 from jaxscore.distributions.pointwise import Limit, Pointwise, evaluate, mask_invalid
+from jaxscore.numerics.elementary import pinball
 from jaxscore.numerics.solvers.quadrature import Measure, join_knots
 
 
@@ -131,6 +132,16 @@ class Forecast(Pointwise):
         levels = join_knots(levels, self._knots()[..., :0], y[..., None][..., :0])
         quantiles = constant(lambda: self.quantile(jnp.moveaxis(levels, -1, 0)))
         return tail_integral(self, y, log_loss, knots=jnp.moveaxis(quantiles, 0, -1))
+
+    def _pinball(self, y: Array, levels: Array) -> Array:
+        """The quantile score at `levels`, which are on the first axis, before the cases'."""
+        cases = jnp.broadcast_shapes(self.batch_shape, y.shape)
+        levels = jnp.expand_dims(levels, range(1, len(cases) + 2 - levels.ndim))
+        return pinball(self.quantile(levels) - y, levels)
+
+    def _total_pinball(self, y: Array, levels: Array, factors: Array) -> Array:
+        """Its sum over a list of `levels`, each times its factor."""
+        return jnp.tensordot(factors, self._pinball(y, levels), 1, precision="highest")
 
     def _shortfall(self, x: Array) -> Array:
         """E max(x - X, 0), the integral of F up to `x`."""

@@ -155,6 +155,11 @@ def weighted(weight: Array, value: Array | float) -> Array:
     return jnp.where(finite, weight * jnp.where(finite, value, 0.0), extreme)
 
 
+def pinball(error: Array, level: Array) -> Array:
+    """The loss of a quantile that lies `error` above the observation."""
+    return jnp.where(error > 0, 1 - level, -level) * error
+
+
 def just_below(x: Array) -> Array:
     """A number an ulp or two under `x`, so that F(just_below(x)) is P(X < x)."""
     info = jnp.finfo(x.dtype)

@@ -1,7 +1,6 @@
 """Scores of quantiles and of central intervals."""
 
 from collections.abc import Callable
-from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -13,10 +12,8 @@ from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
 from jaxscore.distributions.adapters.conversion import as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.quantiles import Quantiles, check_levels
+from jaxscore.numerics.elementary import pinball
 from jaxscore.scores.rule import check_option, scoring_rule_for
-
-# Up to this many pairs of a given and a wanted level, one long kernel repays its compiling.
-_MOST_UNROLLED = 128
 
 
 def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
@@ -35,34 +32,6 @@ def _check_levels(forecast: Forecast, level: Any = (), alpha: Any = (), **_: Any
 
 
 _rule = scoring_rule_for(as_univariate, _check_levels)
-
-
-def _pinball(error: Array, level: Array) -> Array:
-    """The loss of a quantile that lies `error` above the observation."""
-    return jnp.where(error > 0, 1 - level, -level) * error
-
-
-def _losses(forecast: Forecast, y: Array, levels: Array) -> Array:
-    """The pinball loss at each of `levels`, which are on the first axis, before the cases'."""
-    cases = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
-    levels = jnp.expand_dims(levels, range(1, len(cases) + 2 - levels.ndim))
-    return _pinball(forecast.quantile(levels) - y, levels)
-
-
-def _total_loss(forecast: Forecast, y: Array, levels: Array, factors: Array) -> Array:
-    """The sum of the pinball losses at a list of `levels`, each times its factor."""
-    return jnp.tensordot(factors, _losses(forecast, y, levels), 1, precision="highest")
-
-
-@jax.custom_jvp
-def _unrolled_loss(forecast: Quantiles, y: Array, levels: Array, factors: Array) -> Array:
-    """`_total_loss` in one kernel."""
-    terms = zip(factors, forecast._each_quantile(levels), levels, strict=True)
-    return reduce(jnp.add, [k * _pinball(quantile - y, level) for k, quantile, level in terms])
-
-
-# A sorting network's own derivative is a hundred times slower.
-_unrolled_loss.defjvp(partial(jax.jvp, _total_loss))
 
 
 @_rule
@@ -94,9 +63,8 @@ def quantile_score(
     level = _as_probability(level, "level", y)
     check_option("level", level.shape, forecast, y)
     quantile = forecast.quantile(level)
-    return _pinball(
-        quantile - y if transform is None else transform(quantile) - transform(y), level
-    )
+    error = quantile - y if transform is None else transform(quantile) - transform(y)
+    return pinball(error, level)
 
 
 @_rule
@@ -119,7 +87,7 @@ def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
     """
     alpha = _as_probability(alpha, "alpha", y)
     check_option("alpha", alpha.shape, forecast, y)
-    return 2 / alpha * _losses(forecast, y, jnp.stack([alpha / 2, 1 - alpha / 2])).sum(0)
+    return 2 / alpha * forecast._pinball(y, jnp.stack([alpha / 2, 1 - alpha / 2])).sum(0)
 
 
 @_rule
@@ -161,7 +129,4 @@ def weighted_interval_score(
     levels = jnp.concatenate([alpha / 2, 1 - alpha / 2, jnp.full(1, 0.5, y.dtype)])
     factors = 2 * jnp.append(jnp.tile(weights / alpha, 2), median_weight).astype(y.dtype)
     factors = jnp.where(factors >= 0, factors, jnp.nan)
-    is_shared = isinstance(forecast, Quantiles) and forecast.levels.ndim == 1
-    if is_shared and forecast.levels.size * levels.size <= _MOST_UNROLLED:
-        return _unrolled_loss(forecast, y, levels, factors) / (alpha.size + 0.5)
-    return _total_loss(forecast, y, levels, factors) / (alpha.size + 0.5)
+    return forecast._total_pinball(y, levels, factors) / (alpha.size + 0.5)

@@ -202,3 +202,16 @@ def test_bad_input_gets_one_message_and_writes_nothing(line, message, run):
     assert (outcome.code, outcome.out) == (1, "")
     assert message in outcome.err.splitlines()[-1]
     assert {path.name for path in Path().iterdir()} == {"flat.csv", "prices.csv"}
+
+
+def test_a_degenerate_fit_is_named_once_and_in_the_results(run):
+    np.savetxt("halted.csv", np.r_[RETURNS[:350], np.zeros(50)])
+    outcome = run("fit halted.csv --json")
+    assert outcome.json["status"] == "COLLAPSED"
+    assert outcome.err.count("Warning:") == 1
+    assert "50 are zeros" in outcome.err
+
+
+def test_a_saved_fit_names_the_region_that_it_was_trained_on(run):
+    assert run("fit prices.csv --score censored --region below:-0.5 --save fit.npz").code == 0
+    assert "censored_likelihood below -0.5," in js.load("fit.npz").summary()

@@ -2,10 +2,12 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from arch.bootstrap import MCS
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jaxscore as js
 from jaxscore.compare import model_confidence_set
 
 KEY = jax.random.key(0)
@@ -56,3 +58,12 @@ def test_a_missing_score_excludes_nobody_unless_skipped():
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=option):
         model_confidence_set(SCORES, key=KEY, **{option: 0})
+
+
+def test_a_dated_table_has_one_model_a_column():
+    scores, key = np.random.default_rng(0).normal([0, 0.1, 2], size=(60, 3)), jax.random.key(0)
+    frame = pd.DataFrame(scores, pd.date_range("2024", periods=60))
+    found = js.compare.model_confidence_set(frame, key=key)
+    assert found.included.tolist() == [True, True, False]
+    with pytest.warns(js.InputWarning, match=r"pass `scores\.T`"):
+        js.compare.model_confidence_set(scores[:5], key=key)

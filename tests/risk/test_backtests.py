@@ -86,3 +86,12 @@ def test_bad_input_is_named(test):
         test(VAR, Y, level=5)
     with pytest.raises(ValueError, match=r"\(250, 1\)"):
         test(VAR, Y[:, None], level=0.05)
+
+
+@pytest.mark.parametrize("test", [js.risk.kupiec, js.risk.christoffersen, js.risk.dynamic_quantile])
+def test_the_other_conventions_are_named(test):
+    y = np.random.default_rng(0).normal(size=100)
+    with pytest.warns(js.InputWarning, match="minus sign"):
+        test(np.full(100, -1.64), y, level=0.05)
+    with pytest.warns(js.InputWarning, match="pass `level=0.05`"):
+        test(np.full(100, 1.64), y, level=0.95)

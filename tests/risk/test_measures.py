@@ -76,3 +76,9 @@ def test_the_joint_score_trains_through_missing_returns_and_needs_a_loss():
 
     assert_allclose(jax.jit(jax.grad(loss))(2.0), 1 / 2 - 1 / 4)
     assert np.isnan(fissler_ziegel_score((-1.0, -0.5), 0.0, level=0.05))
+
+
+@pytest.mark.parametrize("measure", [value_at_risk, expected_shortfall])
+def test_a_confidence_level_in_place_of_the_tail_is_named(measure):
+    with pytest.warns(js.InputWarning, match="pass `level=0.01`"):
+        assert measure(js.Normal(1, 1), level=0.99) < 0

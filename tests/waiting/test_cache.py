@@ -56,6 +56,13 @@ def test_a_stored_program_is_loaded_and_is_private(folder):
     assert not any(path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir()))
 
 
+def test_it_gives_way_to_jaxs_own_cache(folder, monkeypatch):
+    settings = jax.config.values | {"jax_compilation_cache_dir": "elsewhere"}
+    monkeypatch.setattr(type(jax.config), "values", settings)
+    as_if_new()
+    assert not [*folder.iterdir()]
+
+
 def test_another_version_precision_or_setting_has_its_own_program(folder, monkeypatch):
     as_if_new()
     with jax.enable_x64(False):

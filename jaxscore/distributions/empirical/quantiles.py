@@ -16,10 +16,13 @@ from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.constraints import Constraints, real
 from jaxscore.distributions.integrals import LogFunction
 from jaxscore.distributions.pointwise import Limit
-from jaxscore.numerics.elementary import anywhere, clamp, safe_log
+from jaxscore.numerics.elementary import anywhere, clamp, pinball, safe_log
 from jaxscore.numerics.samples.ranking import smallest
 from jaxscore.numerics.samples.sorting_networks import order_statistics
 from jaxscore.numerics.solvers.quadrature import Measure, join_knots, log_integral
+
+# Up to this many pairs of a given and a wanted level, one long kernel repays its compiling.
+_MOST_UNROLLED = 128
 
 
 class Quantiles(Forecast):
@@ -132,14 +135,10 @@ class Quantiles(Forecast):
         share = (level[..., 0] - start) / jnp.where(start < stop, stop - start, 1.0)
         return low + share * (high - low)
 
-    def _each_quantile(self, levels: Array) -> list[Array]:
-        """`quantile` at a few levels, written out for one kernel. Cases must share their levels."""
-        places = jnp.eye(self.levels.size, dtype=self.dtype)
-        shares = jax.vmap(jnp.interp, (None, None, 0), 1)(levels, self.levels, places)
-        columns = jnp.unstack(self.values, axis=-1)
-        valid = reduce(jnp.logical_and, map(jnp.isfinite, columns), _in_order(self.levels))
-        columns = order_statistics(columns)
-        return [jnp.where(valid, sum(map(jnp.multiply, row, columns)), jnp.nan) for row in shares]
+    def _total_pinball(self, y: Array, levels: Array, factors: Array) -> Array:
+        if self.levels.ndim == 1 and self.levels.size * levels.size <= _MOST_UNROLLED:
+            return _unrolled_pinball(self, y, levels, factors)
+        return super()._total_pinball(y, levels, factors)
 
     def _mean(self) -> Array:
         levels, values = self._corners()
@@ -209,6 +208,22 @@ def check_levels(forecast: Any, levels: Any, need: str | None = None) -> None:
             f"from {lowest:g} to {highest:g} only. Its outermost value stands in, which makes the "
             "tail too short. Forecast the levels that are needed, or use a distribution with tails."
         )
+
+
+@jax.custom_jvp
+def _unrolled_pinball(forecast: Quantiles, y: Array, levels: Array, factors: Array) -> Array:
+    """`_total_pinball` written out, so that one kernel sorts, interpolates and sums."""
+    places = jnp.eye(forecast.levels.size, dtype=y.dtype)
+    shares = jax.vmap(jnp.interp, (None, None, 0), 1)(levels, forecast.levels, places)
+    columns = jnp.unstack(forecast.values, axis=-1)
+    valid = reduce(jnp.logical_and, map(jnp.isfinite, columns), _in_order(forecast.levels))
+    ordered = order_statistics(columns)
+    errors = [sum(map(jnp.multiply, row, ordered)) - y for row in shares]
+    return jnp.where(valid, sum(map(jnp.multiply, factors, map(pinball, errors, levels))), jnp.nan)
+
+
+# A sorting network's own derivative is a hundred times slower.
+_unrolled_pinball.defjvp(partial(jax.jvp, Forecast._total_pinball))
 
 
 @partial(fused, casewise=True)

@@ -1,7 +1,8 @@
 """A sum over the pairs of a few vectors, and its derivatives, from a list of all the pairs.
 
 Members come as (cases, members, variables) and shares as (cases, members). Inside, the cases go
-last, where the processor's vector lanes run through them.
+last, where the processor's vector lanes run through them. Rows that are gathered by a fixed list
+fuse with the arithmetic on them.
 """
 
 from collections.abc import Callable, Iterable

@@ -1,4 +1,7 @@
-"""The order and the ranks of a row's entries, found by sorting plain numbers."""
+"""The order and the ranks of a row's entries, found by sorting plain numbers.
+
+Floats that pack a digit and a position sort sooner than `argsort` sorts pairs.
+"""
 
 from collections.abc import Callable
 from functools import partial

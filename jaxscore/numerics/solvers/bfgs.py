@@ -1,7 +1,7 @@
 """BFGS for problems of a few parameters, as one loop with one call of the objective.
 
-optax's L-BFGS traces the objective at several places and needs more evaluations; see
-docs/performance.md for the comparison.
+optax's L-BFGS traces the objective at several places and needs more evaluations: on a GJR-t-GARCH
+it takes 2.5 times as long to reach the same loss.
 """
 
 from collections.abc import Callable

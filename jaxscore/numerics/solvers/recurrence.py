@@ -1,4 +1,7 @@
-"""Linear recurrences: a tight loop on the CPU, a parallel scan on accelerators."""
+"""Linear recurrences: a tight loop on the CPU, a parallel scan on accelerators.
+
+With only multiply-adds inside it, the loop is a small part of a fit's time.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax

@@ -3,6 +3,8 @@
 With d(j, k) = E|X_j - X_k| for two components, the CRPS is
 
     Σ_k w_k E|X_k - y| - Σ_k w_k² scale_k / √π - Σ_(j < k) w_j w_k d(j, k).
+
+A few long kernels over single components are faster than many short ones over arrays of pairs.
 """
 
 import itertools

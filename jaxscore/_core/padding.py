@@ -42,9 +42,11 @@ def narrow_class(length: int) -> int:
 def can_pad(tree: PyTree, length: int = _SMALLEST_CLASS) -> bool:
     """Whether arrays of so many cases are small, and would come back from NumPy as they were."""
     arrays = [*filter(is_array, jax.tree.leaves(tree))]
+    if not all(map(_is_plain, arrays)):  # First, since a traced length may be symbolic.
+        return False
     # A short axis grows manyfold, which only a small array can afford.
     most = _MOST_NUMBERS if 2 * length >= _SMALLEST_CLASS else _NUMBERS_A_SHORT_CASE * length
-    return all(map(_is_plain, arrays)) and sum(array.size for array in arrays) <= most
+    return sum(array.size for array in arrays) <= most
 
 
 def _is_plain(array: Any) -> bool:

@@ -8,7 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_array, replace_leaves
+from jaxscore._core.arrays import (
+    ArrayLike,
+    as_float,
+    common_precision,
+    is_array,
+    is_traced,
+    replace_leaves,
+)
 from jaxscore._core.ownership import is_own
 from jaxscore._core.padding import can_pad, or_unpadded, pad, size_class, trim
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
@@ -43,6 +50,8 @@ def in_size_class(function: Callable[..., T], *arguments: Any) -> T:
 
     It must treat each case by itself, and keep the cases on the last axis.
     """
+    if is_traced(arguments):
+        return function(*arguments)
     arrays = [*filter(is_array, jax.tree.leaves(arguments))]
     # Each array's last axis of cases, which is negative if it has none.
     axes = [a.ndim - own - 1 for a, own in zip(arrays, own_ranks(arguments), strict=True)]

@@ -73,7 +73,7 @@ def error_spread_score(forecast: Forecast, y: Array) -> Array:
         >>> print(f"{js.error_spread_score(js.Ensemble([-1, 0, 1], fair=1), 2):.1f}")
         9.0
     """
-    moments = forecast._checked_moments(3)
+    moments = jnp.stack(forecast._checked_moments(3))
     finite = jnp.isfinite(moments).all(0)
     mean, variance, third = jnp.where(finite, moments, 0.0)
     error, lean = mean - y, third / jnp.where(variance > 0, variance, 1.0)

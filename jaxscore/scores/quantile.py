@@ -28,7 +28,8 @@ def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
 
 def _check_levels(forecast: Forecast, level: Any = (), alpha: Any = (), **_: Any) -> None:
     if isinstance(forecast, Quantiles) and is_readable((level, alpha)):
-        check_levels(forecast, np.r_[np.ravel(level), np.ravel(alpha) / 2, 1 - np.ravel(alpha) / 2])
+        check_levels(forecast, level)
+        check_levels(forecast, [np.divide(alpha, 2), 1 - np.divide(alpha, 2)])
 
 
 _rule = scoring_rule_for(as_univariate, _check_levels)

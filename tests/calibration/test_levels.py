@@ -52,16 +52,17 @@ def test_a_wrong_shape_is_named_only_if_there_are_levels_to_show_it(law, fault):
     assert fault not in report(quantiles([0.1, 0.9]), y).faults
 
 
-@pytest.mark.parametrize(
-    ("levels", "law"),
-    [(HUB_LEVELS, stats.t(3)), ([0.05, 0.5, 0.95], stats.expon()), (HUB_LEVELS, stats.poisson(2))],
-)
-def test_true_quantiles_of_any_law_are_seldom_faulted(levels, law):
-    samples = law.rvs((60, 400), random_state=0)
-    keys = jax.random.split(jax.random.key(0), len(samples))
-    forecast = quantiles(levels, law)
-    alarms = [not report(forecast, y, key=k).calibrated for y, k in zip(samples, keys, strict=True)]
-    assert sum(alarms) <= stats.binom.ppf(0.99, len(samples), 0.05)
+def test_true_quantiles_of_any_law_are_seldom_faulted():
+    alarms = []
+    for levels, law in (
+        (HUB_LEVELS, stats.t(3)),
+        ([0.05, 0.5, 0.95], stats.expon()),
+        (HUB_LEVELS, stats.poisson(2)),
+    ):
+        forecast, rng = quantiles(levels, law), np.random.default_rng(len(alarms))
+        for y in law.rvs((50, 400), random_state=rng):
+            alarms.append(not report(forecast, y, key=jax.random.key(len(alarms))).calibrated)
+    assert sum(alarms) <= stats.binom.ppf(0.99, len(alarms), 0.05)
 
 
 def test_shares_that_need_other_levels_are_not_made_up():

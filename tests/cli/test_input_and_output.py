@@ -13,7 +13,7 @@ def read(run, monkeypatch):
     """Run `fit` on some text, only as far as its file is read."""
 
     def read(content, options="", stop=SystemExit):
-        def start_jax():
+        def start_jax(**_):
             raise stop
 
         monkeypatch.setattr(app, "start_jax", start_jax)

@@ -157,6 +157,7 @@ def test_the_derivatives_of_a_quantile_forecasts_crps_are_those_of_the_integral(
     assert_allclose(jax.jvp(ours, point, direction), expected, atol=5e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The quantile at 0 is needed")
 @pytest.mark.parametrize("build", [js.Ensemble, lambda v: js.Quantiles([0.2, 0.4, 0.6, 0.8], v)])
 def test_values_tied_at_an_end_of_the_support_share_its_derivative(build):
     derivatives = jax.jacrev(lambda v: build(v).quantile([0, 1]))(jnp.array([1.0, 5, 1, 2]))

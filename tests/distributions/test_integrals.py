@@ -80,6 +80,7 @@ def test_moments_by_quadrature_and_where_they_diverge():
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
+@pytest.mark.filterwarnings("ignore:Expected shortfall needs the whole lower tail")
 def test_expected_shortfall_is_the_mean_of_the_quantiles(forecast, quantile, breaks):
     levels = np.array([0.01, 0.4, 0.9])
     expected = [definitions.integral(quantile, 0, *breaks, u) / u for u in levels]

@@ -102,7 +102,7 @@ def test_float32_stays_float32_and_shares_its_programs(float32):
 @pytest.mark.parametrize("wrap", [lambda score: score, js.scoring_rule])
 def test_a_users_score_sees_the_sample_as_it_is(wrap):
     def against_the_mean(forecast, y):
-        return (forecast.mean() - jnp.mean(y)) ** 2 + (forecast.stddev() - len(y)) ** 2 + 0 * y
+        return (forecast.mean() - jnp.mean(y)) ** 2 + (forecast.stddev() - len(y)) ** 2 + y
 
     found = js.fit(js.Unconditional(), Y[:30], score=wrap(against_the_mean)).coefficients
     assert_allclose([found["loc"], found["scale"]], [Y[:30].mean(), 30], rtol=1e-4)

@@ -182,5 +182,6 @@ def multi_step(
     values = jnp.concatenate([result.statistic for result in results], -1)
     pvalues = jnp.concatenate([result.pvalue for result in results], -1)
     # argmin picks a NaN if there is one, and ties at an underflowed p-value go to the first.
-    worst = jnp.take_along_axis(values, jnp.argmin(pvalues, -1, keepdims=True), -1)[..., 0]
-    return TestResult(worst, jnp.minimum(horizon * jnp.min(pvalues, -1), 1.0))
+    worst = jnp.argmin(pvalues, -1, keepdims=True)
+    value, pvalue = (jnp.take_along_axis(each, worst, -1)[..., 0] for each in (values, pvalues))
+    return TestResult(value, jnp.minimum(horizon * pvalue, 1.0))

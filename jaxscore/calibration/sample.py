@@ -54,6 +54,12 @@ def as_sample(values: Array, y: Array, skip_missing: bool | Array) -> Sample:
     return Sample(values, present, jnp.where(spoilt, jnp.nan, size))
 
 
+def missing_if_any(series: Array) -> Array:
+    """NaN for the cases that any series on the last but one axis misses, and zero for the rest."""
+    # `max` will not do: on a large array, XLA's library for the CPU passes over NaN.
+    return jnp.where(jnp.isnan(series).any(-2), jnp.nan, 0)
+
+
 def padded_series(*series: Array, skip_missing: bool) -> tuple[Any, ...]:
     """Each series continued with NaN to its size class, and then which cases may be missing."""
     length = series[0].shape[-1]

@@ -14,7 +14,7 @@ from jaxscore._core.options import check_choice, check_count, check_probability
 from jaxscore._core.padding import draws_ignore_length
 from jaxscore._core.warnings import warn
 from jaxscore._xla import isolated, jit_arrays
-from jaxscore.calibration.sample import as_sample, padded_series
+from jaxscore.calibration.sample import as_sample, missing_if_any, padded_series
 from jaxscore.compare.pairwise import as_scores, studentize
 from jaxscore.numerics.samples.centring import centre
 
@@ -153,7 +153,8 @@ def _confidence_set(
     replications: int,
 ) -> ConfidenceSet:
     # Only gaps matter, and taking them first keeps large scores from cancelling.
-    gaps = as_sample(scores - scores[..., :1, :], scores.max(-2, keepdims=True), skip_missing)
+    missing = missing_if_any(scores)[..., None, :]
+    gaps = as_sample(scores - scores[..., :1, :], missing, skip_missing)
     # Fused with a later subtraction, a mean would differ from its equal by a rounding error.
     mean, deviations = isolated(centre, gaps.values, gaps.present)
 

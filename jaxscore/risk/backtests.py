@@ -13,7 +13,7 @@ from jaxscore._core.warnings import warn
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration.null_laws import chi_squared
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, as_sample, padded_series
+from jaxscore.calibration.sample import Sample, as_sample, missing_if_any, padded_series
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.cases import check_cases, in_size_class
 from jaxscore.distributions.empirical.points import as_point
@@ -211,7 +211,7 @@ def _dynamic_quantile(
         return jnp.stack([series[..., lags - k : y.shape[-1] - k] for k in range(lags + 1)], -2)
 
     history = windows(_breaches(var, y))
-    rows = as_sample(history.sum(-2), windows(y).max(-2), skip_missing[lags:])
+    rows = as_sample(history.sum(-2), missing_if_any(windows(y)), skip_missing[lags:])
     columns = jnp.concatenate([history, var[..., None, lags:]], -2)
     # Centring takes the constant out of the regression, and scaling frees the rank from units.
     mean, centred = centre(columns, rows.present[..., None, :])

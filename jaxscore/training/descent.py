@@ -24,8 +24,6 @@ from jaxscore.training.status import FitStatus, first_that_holds
 
 #: Steps between looks at the validation loss.
 CHECK_EVERY = 20
-# The mean score of a smaller minibatch is too noisy to judge the whole run by.
-_FEWEST_TO_JUDGE = 16
 
 
 class _State(NamedTuple):
@@ -37,7 +35,6 @@ class _State(NamedTuple):
     best: PyTree
     best_loss: Array
     best_step: Array
-    first_unit: Array
 
 
 def _penalized(
@@ -66,6 +63,13 @@ def _validate(task: Task, state: _State) -> _State:
         {"best": state.best, "best_loss": state.best_loss, "best_step": state.best_step},
     )
     return state._replace(latest_loss=loss, **best)
+
+
+def _evaluate_each(task: Task, *points: PyTree) -> tuple[PyTree, Array, Array]:
+    """The last point's gradient, and each one's loss and unit, in a loop that compiles once."""
+    evaluate = partial(jax.grad(_penalized, has_aux=True), task=task, data=task.training)
+    gradients, (losses, units) = lax.map(evaluate, jax.tree.map(lambda *p: jnp.stack(p), *points))
+    return jax.tree.map(lambda each: each[-1], gradients), losses, units
 
 
 def _free_gradient_norm(gradient: PyTree, trained: PyTree, task: Task) -> Array:
@@ -103,20 +107,6 @@ class Descent:
         size = self.batch_size or task.objective.model._batch_size(task.training.y)
         return size if size is not None and size < task.training.rows else None
 
-    def _blew_up(self, task: Task, state: _State, loss: Array) -> Array:
-        """Whether training ended a whole unit above where it began."""
-        size = self._minibatch_size(task)
-        if size is not None and size < _FEWEST_TO_JUDGE:
-            return jnp.asarray(False)
-        losses = state.history["loss"]
-        # Validation may have chosen the start, whose `loss` says nothing of what followed.
-        last = (
-            loss
-            if task.validation is None
-            else jnp.where(state.best_step, loss, losses[state.step - 1])
-        )
-        return ~(last <= losses[0] + state.first_unit)
-
     def begin(self, task: Task) -> _State:
         """The state before the first step."""
         trainable = jax.tree.map(lambda a: jnp.asarray(a, a.dtype), without_settings(task.params))
@@ -125,7 +115,7 @@ class Descent:
         zero, worst = jnp.zeros((), int), jnp.asarray(jnp.inf, dtype)
         names = ["loss"] if task.validation is None else ["loss", "validation_loss"]
         history = dict.fromkeys(names, jnp.full(self.steps, jnp.nan, dtype))
-        return _State(zero, trainable, optimizer, history, worst, trainable, worst, zero, worst)
+        return _State(zero, trainable, optimizer, history, worst, trainable, worst, zero)
 
     def advance(self, task: Task, state: _State, until: Array) -> tuple[_State, Array]:
         """Train up to step `until`. Also says whether training ended sooner."""
@@ -153,9 +143,6 @@ class Descent:
                 step=state.step + 1,
                 trainable=optax.apply_updates(state.trainable, updates),
                 optimizer=moved,
-                first_unit=jnp.where(
-                    state.step, state.first_unit, unit.astype(state.first_unit.dtype)
-                ),
                 history={k: v.at[state.step].set(latest[k]) for k, v in state.history.items()},
             )
 
@@ -166,14 +153,17 @@ class Descent:
 
     def finish(self, task: Task, state: _State) -> Outcome:
         """The result, were training to end here."""
-        trainable = optimizers.evaluation_params(state.optimizer, state.trainable)
+        trainable = latest = optimizers.evaluation_params(state.optimizer, state.trainable)
         history, validation_loss = state.history, None
         if task.validation is not None:
             state = _validate(task, state)
             trainable, validation_loss = state.best, state.best_loss
             looks = history["validation_loss"].at[state.step - 1].set(state.latest_loss)
             history = history | {"validation_loss": looks}
-        gradient, (loss, unit) = jax.grad(_penalized, has_aux=True)(trainable, task, task.training)
+        # The history cannot say how training went: a minibatch's loss may be a unit off by chance.
+        start = without_settings(task.params)
+        gradient, losses, units = _evaluate_each(task, start, latest, trainable)
+        (first_loss, latest_loss, loss), (first_unit, _, unit) = losses, units
         tolerance = kink_tolerance(task.training)
         if self._minibatch_size(task) or count_parameters(trainable) > FEW_PARAMETERS:
             # These never come to rest; a gradient within the sample's own standard error will do.
@@ -182,7 +172,9 @@ class Descent:
         # The validation loss also stops improving when training blows up, or never got going.
         peaked = self._stopped_early(task, state) & (state.best_step > 0)
         peaked &= jnp.isfinite(optax.tree.norm(state.trainable, ord="inf"))
-        diverged = ~jnp.isfinite(loss) | (self._blew_up(task, state, loss) & ~peaked)
+        # Validation may have chosen the start, whose loss says nothing of what followed.
+        rose = ~(jnp.where(state.best_step, loss, latest_loss) <= first_loss + first_unit)
+        diverged = ~jnp.isfinite(loss) | (rose & ~peaked)
         status = first_that_holds(
             {FitStatus.DIVERGED: diverged, FitStatus.CONVERGED: flat | peaked}, FitStatus.STOPPED
         )

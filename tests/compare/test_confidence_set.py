@@ -54,6 +54,14 @@ def test_a_missing_score_excludes_nobody_unless_skipped():
     assert_allclose(skipped.pvalue, without.pvalue, atol=0.03)
 
 
+def test_the_best_of_many_models_is_found_in_spite_of_a_gap():
+    scores = np.random.default_rng(4).normal(np.arange(40)[:, None], size=(40, 200))
+    scores[7, 5] = np.nan
+    assert_array_equal(
+        model_confidence_set(scores, key=KEY, skip_missing=True).pvalue, np.eye(40)[0]
+    )
+
+
 @pytest.mark.parametrize("option", ["alpha", "method", "replications", "block_length"])
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=option):

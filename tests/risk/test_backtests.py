@@ -53,6 +53,13 @@ def test_dynamic_quantile_is_a_regression_of_the_hits(varies):
     assert_allclose(dynamic_quantile(var / 1e6, Y / 1e6, level=0.05), expected, rtol=1e-9)
 
 
+def test_dynamic_quantile_skips_the_gaps_of_a_long_series():
+    var, y = np.tile(VAR, 8), np.tile(Y, 8)
+    gappy = np.append(np.full(3, np.nan), y[3:])
+    found = dynamic_quantile(var, gappy, level=0.05, skip_missing=True)
+    assert_allclose(found, dynamic_quantile(var[3:], y[3:], level=0.05), equal_nan=False)
+
+
 def test_a_forecast_stands_for_its_value_at_risk():
     forecast = js.Normal(0.0, VAR / stats.norm.isf(0.05))
     assert_array_equal(js.risk.breaches(forecast, Y, level=0.05), HITS)

@@ -71,6 +71,13 @@ class TestOptimisers:
         assert fit.status == Status.DIVERGED
         assert "smaller steps" in text
 
+    def test_a_lucky_first_minibatch_is_no_divergence(self):
+        # Nearly every minibatch misses the outlier, and so scores far better than the whole.
+        y, options = np.append(Y[1:], 1e3), {"optimizer": optax.sgd(1e-9), "batch_size": 16}
+        fit = js.fit(line, y, X, params=[0.0, 0.0], steps=3, **options)
+        assert fit.history["loss"][0] + 10 < fit.loss
+        assert fit.status == Status.STOPPED
+
 
 @pytest.mark.usefixtures("optimised")
 class TestCollapse:

@@ -172,8 +172,8 @@ def diagnose_levels(
     The hit rates are what quantiles claim first, so they get 3/5 of `alpha`. The two checks of
     dynamics share a fifth, as do the four of shape.
     """
-    dynamics = dynamic_checks(scores, times, lags) if lags else ()
-    dynamics = [finding for finding in dynamics if finding.pvalue < alpha / 10]
+    checks = dynamic_checks(scores, times, lags) if lags else ()
+    dynamics = [finding for finding in checks if finding.pvalue < alpha / 10]
     hits = hits.thinned(variance_inflation(scores)[:2].max()) if dynamics else hits
     shapes = [finding for finding in _shape_checks(hits) if finding.pvalue < alpha / 20]
     return [*shapes, *_hit_checks(hits, 0.6 * alpha), *dynamics]

@@ -68,7 +68,9 @@ def _validate(task: Task, state: _State) -> _State:
 def _evaluate_each(task: Task, *points: PyTree) -> tuple[PyTree, Array, Array]:
     """The last point's gradient, and each one's loss and unit, in a loop that compiles once."""
     evaluate = partial(jax.grad(_penalized, has_aux=True), task=task, data=task.training)
-    gradients, (losses, units) = lax.map(evaluate, jax.tree.map(lambda *p: jnp.stack(p), *points))
+    # By their leaves, since an optimiser may hold the parameters as a flat list.
+    stacked = [jnp.stack(arrays) for arrays in zip(*map(jax.tree.leaves, points), strict=True)]
+    gradients, (losses, units) = lax.map(evaluate, stacked)
     return jax.tree.map(lambda each: each[-1], gradients), losses, units
 
 

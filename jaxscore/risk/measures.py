@@ -143,7 +143,7 @@ def check_lower_tail(level: Any) -> None:
     if is_readable(level) and np.size(level) and 0.5 < (least := np.min(np.asarray(level))) < 1:
         warn(
             f"`level` is the probability of the loss tail, so {least:g} gives a gain in place of "
-            f"a loss. For {100 * least:g}% confidence, pass `level={1 - least:g}`."
+            f"a loss. For {100 * least:g}% confidence, pass `level={round(1 - float(least), 6):g}`."
         )
 
 

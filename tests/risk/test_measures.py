@@ -79,6 +79,7 @@ def test_the_joint_score_trains_through_missing_returns_and_needs_a_loss():
 
 
 @pytest.mark.parametrize("measure", [value_at_risk, expected_shortfall])
-def test_a_confidence_level_in_place_of_the_tail_is_named(measure):
+@pytest.mark.parametrize("level", [0.99, np.float32(0.99)])
+def test_a_confidence_level_in_place_of_the_tail_is_named(measure, level):
     with pytest.warns(js.InputWarning, match="pass `level=0.01`"):
-        assert measure(js.Normal(1, 1), level=0.99) < 0
+        assert measure(js.Normal(1, 1), level=level) < 0

@@ -32,9 +32,11 @@ def own_dates(
     side = [name for name in names if (place(name) > place(column)) == are_on_right]
     first = names[0]
     nearest = min(side or names, key=lambda name: abs(place(name) - place(column)))
-    if numeric.isdisjoint(table.names[slice(*sorted([place(first), place(nearest)]))]):
+    left, right = sorted([place(first), place(nearest)])
+    between, words = table.names[left + 1 : right], fold(nearest)
+    # A heading that comes again starts a table, even if the one before holds no series.
+    if numeric.isdisjoint(between) and not (between and words == fold(first)):
         return table._first_readable(names, order)
-    words = fold(nearest)
     if (
         words in DATE | {fold(first)}
         or is_unnamed(nearest)

@@ -212,6 +212,14 @@ def test_tables_side_by_side_have_their_own_dates(header, save):
     assert_allclose(read_returns(path, column="A").values, [100 * np.log(2)] * 3)
 
 
+@pytest.mark.parametrize("cells", [(1, 2, 3), ("#N/A",) * 3, ("AA", "A", "BB")])
+@pytest.mark.parametrize("header", ["Date,A,Date,B", "Date,A,Date.1,B", ",A,,B"])
+def test_a_table_beside_one_without_a_series_has_its_own_dates(header, cells, save):
+    rows = "2024-1-1,{},2024-1-3,121 / 2024-1-2,{},2024-1-2,110 / 2024-1-3,{},2024-1-1,100"
+    series = read_returns(save(f"{header} / {rows.format(*cells)}"), column="B")
+    assert_allclose(series.values, [RISE, RISE])
+
+
 def test_words_under_the_name_of_a_time_are_warned_of(save):
     with pytest.warns(js.InputWarning, match="'Period' looks like time"):
         assert_allclose(read_returns(save("Period,Close / before,100 / after,110")).values, [RISE])

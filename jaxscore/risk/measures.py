@@ -141,9 +141,11 @@ def _as_level(level: ArrayLike) -> Array:
 def check_lower_tail(level: Any) -> None:
     """Warn of a confidence level, such as 0.99, in the place of the tail's probability."""
     if is_readable(level) and np.size(level) and 0.5 < (least := np.min(np.asarray(level))) < 1:
+        # From the digits as typed: 1 - float32(0.99) would print as 0.00999999.
+        tail = 1 - float(str(least))
         warn(
             f"`level` is the probability of the loss tail, so {least:g} gives a gain in place of "
-            f"a loss. For {100 * least:g}% confidence, pass `level={round(1 - float(least), 6):g}`."
+            f"a loss. For {100 * least:g}% confidence, pass `level={tail:g}`."
         )
 
 

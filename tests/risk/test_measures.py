@@ -83,3 +83,8 @@ def test_the_joint_score_trains_through_missing_returns_and_needs_a_loss():
 def test_a_confidence_level_in_place_of_the_tail_is_named(measure, level):
     with pytest.warns(js.InputWarning, match="pass `level=0.01`"):
         assert measure(js.Normal(1, 1), level=level) < 0
+
+
+def test_a_tiny_tail_is_not_advised_as_zero():
+    with pytest.warns(js.InputWarning, match="pass `level=1e-07`"):
+        value_at_risk(js.Normal(0, 1), level=0.9999999)

@@ -25,6 +25,8 @@ class Model(abc.ABC):
     _takes_any_table: ClassVar[bool] = False
     #: Whether a series' past enters only through features that no parameter changes.
     _has_features: ClassVar[bool] = False
+    #: Whether `y` is (days, assets), and a day's row is one outcome with a joint forecast.
+    _is_joint: ClassVar[bool] = False
 
     @abc.abstractmethod
     def init(self, key: Array | None, y: Any, x: Any = None) -> tuple[PyTree, PyTree]:

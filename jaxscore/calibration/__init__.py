@@ -23,6 +23,7 @@ from jaxscore.calibration.monitoring import Cusum, cusum
 from jaxscore.calibration.multivariate import rosenblatt
 from jaxscore.calibration.recalibration import Recalibrated, recalibrate
 from jaxscore.calibration.reporting import report
+from jaxscore.calibration.residuals import normal_scores
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.transform import pit
 from jaxscore.calibration.uniformity import (
@@ -60,6 +61,7 @@ __all__ = [
     "kuiper",
     "ljung_box",
     "multi_step",
+    "normal_scores",
     "pit",
     "pit_histogram",
     "rank_histogram",

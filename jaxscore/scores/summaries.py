@@ -1,15 +1,20 @@
-"""Summaries of many cases, which lie on the last axis."""
+"""Summaries of the scores of many cases."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.axes import Axis, Shape, case_axes, pooled
+from jaxscore._core.weights import as_weights, weighted_mean
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.cases import as_cases
 from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.masking import with_stand_ins
 
 
 class Decomposition(NamedTuple):
@@ -22,6 +27,50 @@ class Decomposition(NamedTuple):
     resolution: Array
     #: The mean CRPS of climatology, the distribution of all the observations.
     uncertainty: Array
+
+
+def mean_score(
+    score: Callable[..., Array],
+    forecast: ForecastLike,
+    y: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    axis: Axis = None,
+    **options: Any,
+) -> Array:
+    """The mean score of the observed cases, to use as a loss.
+
+    Σ w S / Σ w, over the cases whose `y` is not NaN and whose weight is not zero. The others give
+    no gradient, and may hold NaN. Unlike `jnp.nanmean`, it does not pass over an invalid forecast
+    of a case that counts, so a network that diverges has a NaN loss.
+
+    Args:
+        score: Any function of `(forecast, y)` that gives one loss a case.
+        forecast: The forecasts.
+        y: The observations. A vector with any entry missing is missing.
+        weights: A non-negative weight for each case, or a mask. Only their ratios matter.
+        axis: The axis or axes of the cases to average. By default it is all of them.
+        **options: Passed to `score`.
+
+    Returns:
+        The mean score. Where no case counts it is NaN, and its gradient is zero.
+
+    Examples:
+        >>> print(js.mean_score(js.crps, [1, 2, 3], [0, jnp.nan, 0], weights=[3, 5, 1]))
+        1.5
+    """
+    if not callable(score):
+        raise TypeError(f"`score` comes first, and must be a function, not {type(score).__name__}.")
+    observed = as_float(y, "y")
+    if isinstance(forecast, list) or hasattr(forecast, "to_numpy"):
+        forecast = as_float(forecast, "forecast")
+    # Only the score can tell which axes of an array are the cases'.
+    shape = jax.eval_shape(lambda: score(forecast, observed, **options)).shape
+    axes, weights = case_axes(axis, shape), as_weights(weights, shape, axis, y)
+    own = _outcome_rank(forecast, observed, shape)
+    counted = _counted(observed, weights, shape, own)
+    scores = score(*with_stand_ins(forecast, observed, counted, own), **options)
+    return _mean(scores, counted, weights, axes)
 
 
 def trimmed_mean(
@@ -109,6 +158,33 @@ def crps_decomposition(
         )
     y = _as_series(jnp.broadcast_to(y, jnp.broadcast_shapes(ensemble.batch_shape, y.shape)), "y")
     return _decompose(ensemble.members, y, skip_missing)
+
+
+def _outcome_rank(forecast: ForecastLike, y: Array, shape: Shape) -> int:
+    """How many last axes of `y` make up one outcome, given the `shape` of its scores."""
+    rank = max(y.ndim - len(shape), 0)
+    if getattr(forecast, "batch_shape", None) == shape:
+        rank = max(rank, len(getattr(forecast, "event_shape", ())))
+    sizes = zip(y.shape[: y.ndim - rank][::-1], shape[::-1], strict=False)
+    if any(size not in (1, wanted) for size, wanted in sizes):
+        raise ValueError(
+            f"`score` returned shape {shape} for a `y` of shape {y.shape}. It must give one loss a "
+            "case, and leave the mean to `mean_score`."
+        )
+    return rank
+
+
+@jit_arrays
+def _counted(y: Array, weights: Array | None, shape: Shape, own: int) -> Array:
+    known = jnp.broadcast_to(~jnp.isnan(y).any(tuple(range(-own, 0))), shape)
+    return known if weights is None else known & (weights != 0)
+
+
+@jit_arrays
+def _mean(scores: Array, counted: Array, weights: Array | None, axis: Axis) -> Array:
+    weights = None if weights is None else pooled(weights, axis, counted.shape)
+    scores = common_precision(as_float(scores, "scores"))
+    return weighted_mean(pooled(scores, axis), pooled(counted, axis), weights)
 
 
 def _as_series(values: ArrayLike, name: str = "scores") -> Array:

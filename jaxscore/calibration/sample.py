@@ -1,6 +1,7 @@
-"""What every diagnostic shares: a sample of PIT values, missing data and compilation."""
+"""What every diagnostic shares: a sample of values, its axes, weights and gaps, and compilation."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, cast
 
@@ -11,47 +12,90 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 
 from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.axes import Axis, Shape, case_axes, check_series, pooled, pooled_shape
+from jaxscore._core.labels import is_dated_frame, series_labels
 from jaxscore._core.padding import can_pad, pad, size_class
+from jaxscore._core.warnings import warn
+from jaxscore._core.weights import as_weights, effective_weights
 from jaxscore._xla import jit_arrays
+from jaxscore.calibration.result import described
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.cases import as_cases
+from jaxscore.distributions.cases import as_cases, check_cases
 
 P = ParamSpec("P")
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
+
+# A last axis shorter than this, after a much longer one, is more often horizons than cases.
+_SHORT_SERIES = 32
 
 
 class Sample(NamedTuple):
     """One value a case on the last axis, and how many of them count.
 
     `size` is NaN for a series that cannot be judged, and so spoils whatever is computed from it.
+    With `weights` it is the effective size, to which they and their squares both sum.
     """
 
     values: Array
     present: Array
     size: Array
+    weights: Array | None = None
+
+    def weighted(self, terms: Array) -> Array:
+        """Each case's term times its weight, and zero for the cases that do not count."""
+        terms = jnp.where(self.present, jnp.asarray(terms, self.size.dtype), 0.0)
+        return terms if self.weights is None else terms * self.weights
 
     def mean(self, terms: Array) -> Array:
         """Average one term a case over the cases that count."""
-        return jnp.sum(jnp.where(self.present, terms, 0), -1, self.size.dtype) / self.size
+        return jnp.sum(self.weighted(terms), -1) / self.size
 
     def spoil(self, result: Array) -> Array:
         """`result`, whose first axes are the series, with NaN for those that cannot be judged."""
         spoilt = jnp.expand_dims(jnp.isnan(self.size), range(self.size.ndim, result.ndim))
         return jnp.where(spoilt, jnp.nan, result)
 
+    def counts(self) -> dict[str, Array]:
+        """What a test of the sample counted, for `described`."""
+        cases = {"cases": jnp.sum(self.present, -1)}
+        return cases if self.weights is None else cases | {"effective_size": self.size}
 
-def as_sample(values: Array, y: Array, skip_missing: bool | Array) -> Sample:
-    """Gather values that are NaN where `y` is missing or the forecast is invalid.
 
-    `skip_missing` may differ by case, as that of `padded_series` does.
+def as_sample(
+    values: Array,
+    y: Array,
+    skip_missing: bool | Array,
+    weights: Array | None = None,
+    axis: Axis = -1,
+) -> Sample:
+    """Gather along `axis` values that are NaN where `y` is missing or the forecast is invalid.
+
+    `skip_missing` may differ by case, as that of `padded_series` does. `weights` come from
+    `as_weights`. A case of weight zero is not present, and its value becomes NaN.
     """
-    present = True if skip_missing is False else ~(jnp.isnan(y) & jnp.asarray(skip_missing, bool))
-    present = jnp.broadcast_to(present, values.shape)
-    size = jnp.sum(present, -1).astype(values.dtype)
+    shape = values.shape
+    present = jnp.ones(shape, bool)
+    if skip_missing is not False:
+        excused = jnp.broadcast_to(jnp.asarray(skip_missing, bool), shape)
+        present = ~(jnp.broadcast_to(jnp.isnan(y), shape) & excused)
+    values, present = pooled(values, axis), pooled(present, axis)
+    if weights is None:
+        size = jnp.sum(present, -1).astype(values.dtype)
+    else:
+        weights = pooled(weights, axis, shape)
+        present &= weights != 0
+        values = jnp.where(present, values, jnp.nan)
+        weights = effective_weights(weights, present, values.dtype)
+        size = jnp.sum(weights, -1)
     spoilt = jnp.any(present & jnp.isnan(values), -1) | (size == 0)
-    return Sample(values, present, jnp.where(spoilt, jnp.nan, size))
+    return Sample(values, present, jnp.where(spoilt, jnp.nan, size), weights)
+
+
+def case_shape(forecast: Forecast, y: Array) -> Shape:
+    """The shape that forecasts and their observations broadcast to."""
+    return jnp.broadcast_shapes(forecast.batch_shape, y.shape)
 
 
 def missing_if_any(series: Array) -> Array:
@@ -83,25 +127,68 @@ def _as_setting(option: Any) -> Any:
     return option if isinstance(option, Array) or not hasattr(option, "tolist") else option.tolist()
 
 
-def statistic(formula: Callable[Concatenate[Forecast, Array, P], T]) -> Statistic[P, T]:
-    """Make a public, compiled function of a formula that reduces the last axis of its cases."""
+def _check_batch_first(name: str, shape: Shape) -> None:
+    """Warn of many short series, where the user has not said which axis holds the cases."""
+    if len(shape) < 2 or not all(isinstance(size, int) for size in shape):
+        return
+    if 1 < shape[-1] < min(_SHORT_SERIES, max(shape) / 2):
+        warn(
+            f"{name} reduces the last axis, so it reads shape {shape} as {math.prod(shape[:-1])} "
+            f"series of only {shape[-1]} cases. Pass `axis=0` if the cases run down the first "
+            "axis, `axis=None` to pool them, or `axis=-1` if this is meant."
+        )
+
+
+def _counts(shape: Shape, y: Array, options: dict[str, Any]) -> dict[str, Any]:
+    weights, axis = options.get("weights"), options.get("axis", -1)
+    if (skip_missing := options.get("skip_missing", False)) is False and weights is None:
+        return {}
+    return as_sample(jnp.zeros(shape, y.dtype), y, skip_missing, weights, axis).counts()
+
+
+def _title(test: str, options: dict[str, Any]) -> str:
+    shared = ("axis", "weights", "key", "skip_missing")
+    chosen = ", ".join(f"{name}={v!r}" for name, v in options.items() if name not in shared)
+    return f"{test} ({chosen})" if chosen else test
+
+
+def statistic(
+    formula: Callable[Concatenate[Forecast, Array, P], T], test: str | None = None
+) -> Statistic[P, T]:
+    """Make a public, compiled function of a formula that reduces its cases.
+
+    The formula declares `weights` and `axis`, which reach it checked, and hands them on to
+    `as_sample`. If it is a `test`, its result gets that name, its counts and the labels of `y`.
+    """
+    name = formula.__name__.lstrip("_")
 
     @jit_arrays
     @functools.wraps(formula)
-    def checked(forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> T:
+    def compiled(
+        forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs
+    ) -> tuple[T, dict[str, Array]]:
         forecast, y = as_cases(forecast, y)
-        shape = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
-        if not shape or not shape[-1]:
-            raise ValueError(
-                f"{formula.__name__} needs a series of cases on the last axis, but the forecast "
-                f"and `y` have shape {shape}."
-            )
-        return formula(forecast, y, *args, **kwargs)
+        counts = _counts(case_shape(forecast, y), y, kwargs) if test else {}
+        return formula(forecast, y, *args, **kwargs), counts
 
     @functools.wraps(formula)
     def public(forecast: ForecastLike, y: ArrayLike, *args: Any, **kwargs: Any) -> T:
-        kwargs = {name: v if name == "key" else _as_setting(v) for name, v in kwargs.items()}
-        return checked(as_univariate(forecast), as_float(y, "y"), *args, **kwargs)
+        weights = kwargs.pop("weights", None)
+        kwargs = {option: v if option == "key" else _as_setting(v) for option, v in kwargs.items()}
+        forecast, observed, axis = as_univariate(forecast), as_float(y, "y"), kwargs.get("axis", -1)
+        check_cases(forecast.batch_shape, observed.shape)
+        shape = case_shape(forecast, observed)
+        check_series(name, shape, axis, y)
+        if "axis" not in kwargs and not is_dated_frame(y):
+            _check_batch_first(name, shape)
+        if weights is not None:
+            kwargs["weights"] = as_weights(weights, shape, axis, y)
+        result, counts = compiled(forecast, observed, *args, **kwargs)
+        if test is None:
+            return result
+        labels = series_labels(y, case_axes(axis, shape)) if observed.shape == shape else None
+        counts = {"cases": pooled_shape(shape, axis)[-1]} | counts
+        return described(result, _title(test, kwargs), counts, labels)
 
     return cast(Statistic[P, T], public)
 
@@ -124,7 +211,7 @@ def _without_gradient(result: T, inputs: Any, message: str) -> T:
 
 
 def diagnostic(
-    surrogate: str,
+    surrogate: str, test: str | None = None
 ) -> Callable[[Callable[Concatenate[Forecast, Array, P], T]], Statistic[P, T]]:
     """Like `statistic`, but asking for a gradient raises an error that names `surrogate`."""
 
@@ -136,9 +223,12 @@ def diagnostic(
 
         @functools.wraps(formula)
         def guarded(forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> T:
+            inputs = forecast, y, kwargs.get("weights")
+            if inputs[2] is not None:
+                kwargs["weights"] = lax.stop_gradient(inputs[2])
             result = formula(*lax.stop_gradient((forecast, y)), *args, **kwargs)
-            return _without_gradient(result, (forecast, y), message)
+            return _without_gradient(result, inputs, message)
 
-        return statistic(guarded)
+        return statistic(guarded, test)
 
     return decorate

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, common_precision
+from jaxscore._core.axes import Axis
 from jaxscore.calibration.normal_scores import normal_score
 from jaxscore.calibration.sample import Sample, as_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike
@@ -90,20 +91,41 @@ def _conditional_pit(forecast: Forecast, y: Array, region: Region, key: Array | 
     return jnp.where(kept, jnp.minimum(z, 1.0), jnp.nan)
 
 
-def pit_sample(forecast: Forecast, y: Array, key: Array | None, skip_missing: bool) -> Sample:
+def pit_sample(
+    forecast: Forecast,
+    y: Array,
+    key: Array | None,
+    skip_missing: bool,
+    weights: Array | None = None,
+    axis: Axis = -1,
+) -> Sample:
     """The PIT values."""
-    return as_sample(_pit(forecast, y, key), y, skip_missing)
+    return as_sample(_pit(forecast, y, key), y, skip_missing, weights, axis)
 
 
-def logit_sample(forecast: Forecast, y: Array, key: Array | None, skip_missing: bool) -> Sample:
+def logit_sample(
+    forecast: Forecast,
+    y: Array,
+    key: Array | None,
+    skip_missing: bool,
+    weights: Array | None = None,
+    axis: Axis = -1,
+) -> Sample:
     """log(z / (1 - z)) of the PIT values, which keeps both tails where z rounds to 0 or 1."""
     log_z, log_complement = _log_tails(forecast, y, key)
-    return as_sample(log_z - log_complement, y, skip_missing)
+    return as_sample(log_z - log_complement, y, skip_missing, weights, axis)
 
 
-def score_sample(forecast: Forecast, y: Array, key: Array | None, skip_missing: bool) -> Sample:
+def score_sample(
+    forecast: Forecast,
+    y: Array,
+    key: Array | None,
+    skip_missing: bool,
+    weights: Array | None = None,
+    axis: Axis = -1,
+) -> Sample:
     """Φ⁻¹(z) of the PIT values, which is standard normal for a calibrated forecast."""
-    return as_sample(normal_score(*_log_tails(forecast, y, key)), y, skip_missing)
+    return as_sample(normal_score(*_log_tails(forecast, y, key)), y, skip_missing, weights, axis)
 
 
 def pit(

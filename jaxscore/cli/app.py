@@ -33,6 +33,8 @@ from jaxscore.cli.output import check_destinations, say
 from jaxscore.cli.startup import start_jax, start_process
 
 if TYPE_CHECKING:
+    from jaxscore.cli.forecast_columns import Cases
+    from jaxscore.cli.result import Result
     from jaxscore.io import Returns
 
 _LEVELS = ["0.01", "0.05"]
@@ -238,25 +240,56 @@ def evaluate(
     ] = None,
     region: Annotated[str | None, Option(help=f"Also score here: {REGION_HELP}")] = None,
     lags: Annotated[int, Option(min=0, help="Lags to check; 0 if rows are no time series.")] = 20,
+    by: Annotated[
+        list[str] | None,
+        Option(help="Group a hub's table by these.", show_default="its models", metavar="COLUMNS"),
+    ] = None,
+    baseline: Annotated[str | None, Option(help="The model to scale relative skill by.")] = None,
+    model_column: Annotated[str | None, Option(help="The column that names the models.")] = None,
+    unit: Annotated[
+        list[str] | None,
+        Option(help="What a forecast is of.", show_default="all other columns", metavar="COLUMNS"),
+    ] = None,
+    outcomes: Annotated[Path | None, Option(help="A hub's file of observations.")] = None,
     json: Json = False,
     report: Report = None,
     **reading: Any,
 ) -> None:
     """Score and diagnose forecasts made elsewhere.
 
-    The file has a column of observations, and columns of parameters, quantiles or members.
+    The file has a column of observations, and columns of parameters, quantiles or members. Or it
+    is a forecast hub's table, with one quantile level a row.
     """
+    from jaxscore.cli import hub_scores
     from jaxscore.cli.forecast_columns import read_forecasts
+    from jaxscore.cli.long_quantiles import HubOptions, has_one_level_a_row, read_hub
 
     place = choices.parse_region(region) if region else None
-    check_destinations(report, inputs=(file,))
+    check_destinations(report, inputs=(file, outcomes or file))
     table = js.io.read_table(file, **reading)
-    cases = read_forecasts(table, observed, family, param, quantiles, members)
-    say(cases.summary)
-    start_jax()
-    from jaxscore.cli.evaluating import run
 
-    run(cases, place, lags).publish(f"Evaluation of {file.name}", json, report)
+    def diagnose(cases: "Cases") -> "Result":
+        start_jax()
+        from jaxscore.cli.evaluating import run
+
+        return run(cases, place, lags)
+
+    if not (family or param or quantiles or members) and has_one_level_a_row(table, observed):
+        spelling = {key: value for key, value in reading.items() if key not in ("where", "sheet")}
+        known = js.io.read_table(outcomes, **spelling) if outcomes else None
+        hub = read_hub(table, observed, HubOptions(by, model_column, unit, known))
+        say(hub.summary)
+        result = hub_scores.run(hub, baseline, diagnose, place is not None)
+    elif by or baseline or model_column or unit or outcomes:
+        raise ValueError(
+            "--by, --baseline, --model-column, --unit and --outcomes are for a table with one "
+            "quantile level a row. In this one, pick rows with --where."
+        )
+    else:
+        cases = read_forecasts(table, observed, family, param, quantiles, members)
+        say(cases.summary)
+        result = diagnose(cases)
+    result.publish(f"Evaluation of {file.name}", json, report)
 
 
 @app.command()

@@ -8,7 +8,8 @@ import numpy as np
 
 import jaxscore as js
 from jaxscore.cli.choices import SCORES, NamedRegion, make_score, training_score
-from jaxscore.cli.judging import FEWEST_CASES, percent, var_tests, verdict
+from jaxscore.cli.judging import FEWEST_CASES, var_tests, verdict
+from jaxscore.cli.numbers import percent
 from jaxscore.cli.output import say
 from jaxscore.cli.result import Result, Section
 from jaxscore.io import Returns

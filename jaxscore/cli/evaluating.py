@@ -10,7 +10,8 @@ import jaxscore as js
 from jaxscore.calibration.levels import QuantileCases
 from jaxscore.cli.choices import SCORES, NamedRegion, make_score
 from jaxscore.cli.forecast_columns import Cases
-from jaxscore.cli.judging import FEWEST_CASES, calibration_section, interval_section, percent
+from jaxscore.cli.judging import FEWEST_CASES, calibration_section, interval_section
+from jaxscore.cli.numbers import percent
 from jaxscore.cli.result import Result, Section
 from jaxscore.distributions.cases import in_size_class
 

@@ -1,6 +1,8 @@
 """The plots of the reports and the demo, laid out on figures that need no screen."""
 
+import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -13,6 +15,8 @@ Forecasts = Mapping[str, js.Forecast]
 
 _WIDTH = 10.0
 _MOST_COLUMNS = 5
+_MOST_TABLES = 12
+_MOST_ROWS = 10  # As many as there are colours.
 
 
 def _figure(height: float) -> Figure:
@@ -66,6 +70,32 @@ def diagnostics(
         figure = figures["Dependence in the PIT"] = _figure(4.6)
         axes = figure.subplots(2, 2, sharex=True, sharey=True)
         js.plot.correlogram(forecast, y, lags=lags, key=key, ax=axes)
+    return figures
+
+
+def interval_scores(tables: Mapping[str, Mapping[str, Any]], parts: list[str]) -> dict[str, Figure]:
+    """For the first few tables, the parts of the best rows' scores beside their coverage."""
+    figures = {}
+    for title, table in itertools.islice(tables.items(), _MOST_TABLES):
+        rows = dict(itertools.islice(table.items(), _MOST_ROWS))
+        first = f"the first {len(rows)} rows" if len(rows) < len(table) else ""
+        figure = _figure(3.4)
+        figures[", ".join(filter(None, ["Scores and coverage", title, first]))] = figure
+        bars, curves = figure.subplots(1, 2, width_ratios=(3, 2))
+        places, left = np.arange(len(rows)), np.zeros(len(rows))
+        for part, shade in zip(parts, ("0.2", "0.5", "0.8"), strict=True):
+            widths = [row[part] for row in rows.values()]
+            bars.barh(places, widths, 0.6, left, color=shade, label=part.capitalize())
+            left = left + widths
+        bars.set_yticks(places, [name[:40] for name in rows], parse_math=False)
+        bars.set(xlabel="Weighted interval score", ylim=(len(rows) - 0.4, -0.6))
+        bars.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+        curves.plot([0, 1], [0, 1], "--", color=GUIDE)
+        # Each name has the colour of its curve, which spares a legend.
+        for label, row in zip(bars.get_yticklabels(), rows.values(), strict=True):
+            (line,) = curves.plot(list(row["coverage"]), list(row["coverage"].values()), ".-")
+            label.set_color(line.get_color())
+        curves.set(xlabel="Central interval", ylabel="Coverage")
     return figures
 
 

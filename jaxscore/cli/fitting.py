@@ -17,10 +17,10 @@ from jaxscore.cli.judging import (
     FEWEST_CASES,
     calibration_section,
     interval_section,
-    percent,
     var_tests,
     working,
 )
+from jaxscore.cli.numbers import percent
 from jaxscore.cli.output import say
 from jaxscore.cli.result import Result, Section
 from jaxscore.distributions.cases import in_size_class

@@ -10,15 +10,19 @@ from typing import Any, Literal
 import numpy as np
 
 import jaxscore as js
-from jaxscore.cli import long_quantiles, quantile_names
+from jaxscore.cli import quantile_names
 from jaxscore.cli.choices import choose
 from jaxscore.cli.families import DF, FAMILIES, STD
 from jaxscore.cli.member_columns import are_shuffled, check_members
 from jaxscore.io.column import listing, quote
+from jaxscore.io.layout import is_label, mostly
 from jaxscore.io.outliers import far_out, warn_of_outlier
 from jaxscore.io.table import Table
 
-_OBSERVED = "y|obs|observed|observation|actual|outcome|truth|target|realized|realised|y_true"
+_OBSERVED = (
+    "y|obs|observed|observation|actual|outcome|truth|target|realized|realised|y_true|true_value|"
+    "oracle_value"
+)
 
 Kind = Literal["parameters", "quantiles", "members"]
 
@@ -31,8 +35,6 @@ class _Layout:
     sources: list[str | float]
     build: Callable[[np.ndarray], Any]
     words: str
-    #: The cases of a table with one level a row, which has no column for each source.
-    stacked: long_quantiles.Stacked | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,7 +57,7 @@ def read_forecasts(
     members: list[str] | None,
 ) -> Cases:
     """Read the forecasts that the options, or else the names of the columns, describe."""
-    observed = table.find(observed) if observed else _named(table, _OBSERVED, "--observed")
+    observed = observed_column(table, observed)
     others = [name for name in table.names if name != observed]
     if sum(map(bool, (family or params, quantiles, members))) > 1:
         raise ValueError("Give only one of --family (with --param), --quantiles and --members.")
@@ -64,19 +66,18 @@ def read_forecasts(
     elif quantiles:
         layout = _quantiles(table, others, quantiles)
     elif members:
-        layout = _members(_select(table, others, members))
+        layout = _members(select(table, others, members))
     else:
-        layout = _guess(table, others, observed)
+        layout = _guess(table, others)
 
     if observed is None:
         unused = [name for name in table.numeric_columns if name not in layout.sources]
         if len(unused) != 1:
-            raise _no_observations(table)
+            raise ValueError(
+                f"Name the column of observations with --observed: one of {listing(table.names)}."
+            )
         observed = unused[0]
-    if layout.stacked:
-        _, values, y, rows = layout.stacked
-    else:
-        values, y, rows = _numbers(table, layout.sources), table.numbers(observed), table.rows
+    values, y, rows = _numbers(table, layout.sources), table.numbers(observed), table.rows
     lacking = np.isnan(values).all(1) if layout.kind == "members" else np.isnan(values).any(1)
     kept = ~(lacking | np.isnan(y))
     if not kept.any():
@@ -87,10 +88,10 @@ def read_forecasts(
             f"Row {rows[crossing.argmax()]}: the quantiles fall as their level rises. Sort them, "
             "or give the right levels with --quantiles."
         )
-    if layout.kind != "parameters" and not layout.stacked:
-        _check_outliers(np.column_stack([y, values]), rows, [observed, *map(str, layout.sources)])
+    if layout.kind != "parameters":
+        check_outliers(np.column_stack([y, values]), rows, [observed, *map(str, layout.sources)])
     else:
-        _check_outliers(y[:, None], rows, [observed])
+        check_outliers(y[:, None], rows, [observed])
     summary = (
         f"Read column {quote(observed)} as the observations, and {layout.words}: "
         f"{kept.sum()} cases, {(~kept).sum()} dropped for missing values."
@@ -108,14 +109,15 @@ def _numbers(table: Table, sources: Sequence[str | float]) -> np.ndarray:
     )
 
 
-def _check_outliers(values: np.ndarray, rows: np.ndarray, names: list[str]) -> None:
+def check_outliers(values: np.ndarray, rows: np.ndarray, names: list[str]) -> None:
+    """Warn of the first value that is far from all the others."""
     flagged = far_out(np.abs(values - np.nanmedian(values)).ravel())
     if len(rows) >= 10 and flagged.any():
         case, column = divmod(int(flagged.argmax()), len(names))
         warn_of_outlier(rows[case], names[column], values[case, column])
 
 
-def _named(table: Table, names: str, option: str) -> str | None:
+def named(table: Table, names: str, option: str) -> str | None:
     """The column that has one of `names`, if any has."""
     found = [name for name in table.names if name.casefold() in names.split("|")]
     if len(found) > 1:
@@ -123,7 +125,7 @@ def _named(table: Table, names: str, option: str) -> str | None:
     return found[0] if found else None
 
 
-def _select(table: Table, names: list[str], lists: list[str]) -> list[str]:
+def select(table: Table, names: list[str], lists: list[str]) -> list[str]:
     """The columns that names and patterns pick out."""
     picked = []
     for text in lists:
@@ -134,7 +136,28 @@ def _select(table: Table, names: list[str], lists: list[str]) -> list[str]:
     return list(dict.fromkeys(picked))
 
 
-def _guess(table: Table, names: list[str], observed: str | None) -> _Layout:
+def observed_column(table: Table, given: str | None) -> str | None:
+    """The column of observations, if it is `given` or its name says so."""
+    if given:
+        return table.find(given)
+    # A hub's `target` says in words what is forecast.
+    names = [name for name in table.names if name.casefold() in _OBSERVED.split("|")]
+    kept = [name for name in names if name.casefold() != "target" or not _holds_text(table, name)]
+    return named(table, "|".join(kept).casefold(), "--observed")
+
+
+def _holds_text(table: Table, name: str) -> bool:
+    return mostly(is_label, table._sample(name))
+
+
+def has_wide_forecast(table: Table, observed: str | None) -> bool:
+    """Whether the names point to any forecast that lies along a row."""
+    observed = observed and observed.casefold()
+    return any(_candidates(table, [name for name in table.names if name.casefold() != observed]))
+
+
+def _candidates(table: Table, names: list[str]) -> tuple[bool, list[list[str]], list[list[str]]]:
+    """Whether there is a parameter of spread, and the sets of quantiles and of members."""
     bare = list(filter(quantile_names.BARE.fullmatch, names))
     numeric = [name for name in table.numeric_columns if name in names and name not in bare]
     stems = collections.defaultdict(list)
@@ -142,7 +165,8 @@ def _guess(table: Table, names: list[str], observed: str | None) -> _Layout:
         if name[-1].isdigit():
             stems[name.rstrip("0123456789")].append(name)
     numbered = [group for group in stems.values() if len(group) > 1]
-    has_spread = any(name.casefold() in f"scale|sigma|{STD}".split("|") for name in names)
+    spreads = [name for name in names if name.casefold() in f"scale|sigma|{STD}".split("|")]
+    has_spread = not all(_holds_text(table, name) for name in spreads)
     # Beside another forecast, intervals and the like are only derived from it.
     labelled = quantile_names.labelled_groups(numeric)
     if bare or numbered or has_spread:
@@ -153,12 +177,12 @@ def _guess(table: Table, names: list[str], observed: str | None) -> _Layout:
         if each not in numbered or not are_shuffled(each, _numbers(table, each))
     ]
     ensembles = [group for group in numbered if not any({*each} & {*group} for each in labelled)]
-    quantiles = [bare] * bool(bare) + labelled
+    return has_spread, [bare] * bool(bare) + labelled, ensembles
 
-    count = len(ensembles) + len(quantiles) + has_spread
-    if not count and (stacked := _stacked(table, observed)):
-        return stacked
-    if count != 1:
+
+def _guess(table: Table, names: list[str]) -> _Layout:
+    has_spread, quantiles, ensembles = _candidates(table, names)
+    if len(ensembles) + len(quantiles) + has_spread != 1:
         raise table._fault(
             f"The names {listing(table.names)} do not point to one forecast. Describe it with "
             "--family (and --param), --quantiles or --members."
@@ -171,25 +195,6 @@ def _guess(table: Table, names: list[str], observed: str | None) -> _Layout:
     return _members(ensembles[0])
 
 
-def _stacked(table: Table, observed: str | None) -> _Layout | None:
-    level = _named(table, long_quantiles.LEVEL, "--quantiles")
-    value = _named(table, long_quantiles.VALUE, "--quantiles")
-    if level is None or value is None:
-        return None
-    if observed is None:
-        raise _no_observations(table)
-    stacked = long_quantiles.gather(table, level, value, observed)
-    levels = stacked.levels
-    words = f"{quote(value)} as the quantiles at the {len(levels)} levels in {quote(level)}"
-    return _Layout("quantiles", [], lambda values: js.Quantiles(levels, values), words, stacked)
-
-
-def _no_observations(table: Table) -> ValueError:
-    return ValueError(
-        f"Name the column of observations with --observed: one of {listing(table.names)}."
-    )
-
-
 def _members(columns: list[str]) -> _Layout:
     def build(values: np.ndarray) -> Any:
         return js.Ensemble(values, skip_missing=bool(np.isnan(values).any()))
@@ -200,7 +205,7 @@ def _members(columns: list[str]) -> _Layout:
 def _quantiles(table: Table, names: list[str], lists: list[str]) -> _Layout:
     pairs = [word.partition("=") for word in ",".join(lists).split(",")]
     if not all(column for _, _, column in pairs):
-        return _named_quantiles(table, _select(table, names, lists))
+        return _named_quantiles(table, select(table, names, lists))
     return _at_levels({table.find(name): quantile_names.level(level) for level, _, name in pairs})
 
 
@@ -229,7 +234,7 @@ def _parameters(table: Table, family: str | None, params: list[str]) -> _Layout:
 
     def find(names: str) -> str | float | None:
         explicit = [given[name] for name in names.split("|") if name in given]
-        return explicit[0] if explicit else _named(table, names, "--param")
+        return explicit[0] if explicit else named(table, names, "--param")
 
     if family is None:
         has_df = find(DF) is not None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import jaxscore as js
+from jaxscore.cli.numbers import percent
 from jaxscore.cli.output import say
 from jaxscore.cli.result import Section
 from jaxscore.training.progress import waiting, wants_progress
@@ -31,11 +32,6 @@ def working(message: str) -> Iterator[None]:
     say(message)
     with waiting("Compiling; later runs will be quicker", wants_progress(None)):
         yield
-
-
-def percent(share: float) -> str:
-    """A probability as a label, such as 2.5%."""
-    return f"{100 * share:g}%"
 
 
 def verdict(report: "js.calibration.Report") -> str:

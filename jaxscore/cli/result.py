@@ -15,13 +15,20 @@ from rich.console import Console
 from rich.table import Table
 
 from jaxscore._core.files import replacing
+from jaxscore.cli.numbers import show
 from jaxscore.cli.output import say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WIDEST = 100
 _HEADINGS = {
     "pvalue": "p",
+    "wis": "WIS",
+    "overprediction": "over",
+    "underprediction": "under",
+    "ae_median": "median's error",
+    "scaled_relative_skill": "scaled skill",
     "value_at_risk": "Value-at-Risk",
     "kupiec_pvalue": "Kupiec p",
     "christoffersen_pvalue": "Christoffersen p",
@@ -41,13 +48,18 @@ class Section:
         """The table as text, with its header first."""
         keys = list(dict.fromkeys(key for row in self.rows.values() for key in row))
         header = [_HEADINGS.get(key, key.replace("_", " ")) for key in keys]
-        body = [[name, *(_show(row.get(key)) for key in keys)] for name, row in self.rows.items()]
+        body = [
+            [name, *(show(key, row.get(key)) for key in keys)] for name, row in self.rows.items()
+        ]
         return [["", *header], *body]
 
     def print(self) -> None:
         """Print to standard output."""
         console = Console(markup=False, emoji=False, highlight=False)
         header, *body = self.cells()
+        widths = [max(map(len, column)) for column in zip(header, *body, strict=True)]
+        if sum(widths) + 3 * len(widths) > _WIDEST:
+            header = ["\n".join(heading.rsplit(" ", 1)) for heading in header]
         table = Table(*header, box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for column in table.columns[1:]:
             column.justify = "right"
@@ -77,6 +89,15 @@ class Result:
     data: dict[str, Any]
     sections: list[Section]
     plots: Callable[[ModuleType], Mapping[str, "Figure"]]
+
+    def followed_by(self, other: "Result") -> "Result":
+        """Both sets of findings."""
+        return Result(
+            self.reading,
+            self.data | other.data,
+            self.sections + other.sections,
+            lambda draw: {**self.plots(draw), **other.plots(draw)},
+        )
 
     def publish(self, title: str, as_json: bool, report: Path | None) -> None:
         """Write the report, if one is wanted, and then print the results."""
@@ -119,13 +140,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _show(value: Any) -> str:
-    if hasattr(value, "item"):
-        value = value.item()
-    if not isinstance(value, float):
-        return "" if value is None else str(value)
-    if math.isnan(value):
-        return "n/a"
-    return f"{value:.1e}" if 0 < abs(value) < 1e-99 else f"{value:#.5g}".rstrip(".")

@@ -117,26 +117,3 @@ def test_a_code_among_members_is_named(read):
     values[7, 1] = 9999
     with pytest.warns(js.InputWarning, match="Row 9, column 'm2'"):
         read("m1;m2;m3", values)
-
-
-def test_one_level_a_row(tmp_path):
-    levels, path = [0.9, 0.1, 0.5], tmp_path / "f.csv"
-    rows = [
-        {"model": model, "week": i, "observed": Y[i].round(), "quantile": level, "value": value}
-        for model, shift in (("a", 1), ("b", 0))
-        for level, values in zip(levels, (quantiles(levels) + shift).T, strict=True)
-        for i, value in enumerate(values)
-    ]
-    pd.DataFrame(rows).to_csv(path)
-
-    def read(**options):
-        return read_forecasts(read_table(path, **options), None, None, None, None, None)
-
-    with pytest.raises(ValueError, match="--where 'model=a'"):
-        read()
-    cases = read(where={"model": "b"})
-    assert_allclose(cases.forecast().values, quantiles(sorted(levels)))
-    assert_allclose(cases.y, Y.round())
-    pd.DataFrame([*rows, rows[0]]).to_csv(path)
-    with pytest.raises(ValueError, match="Row 242 gives a level of its forecast again"):
-        read(where={"model": "a"})

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore._core.options import check_count
-from jaxscore.calibration.normal_scores import normal_score, within_finite_range
+from jaxscore.calibration.probit import normal_score, within_finite_range
 from jaxscore.calibration.sample import Sample, statistic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate

@@ -21,7 +21,7 @@ from jaxscore.calibration.histograms import chi_squared
 from jaxscore.calibration.intervals import coverage, hit_rate, widths
 from jaxscore.calibration.levels import QuantileCases, at_levels, diagnose_levels
 from jaxscore.calibration.likelihood_ratios import berkowitz, berkowitz_tail
-from jaxscore.calibration.normal_scores import within_finite_range
+from jaxscore.calibration.probit import within_finite_range
 from jaxscore.calibration.result import TestResult
 from jaxscore.calibration.transform import logit_sample, score_sample
 from jaxscore.calibration.verdict import Report

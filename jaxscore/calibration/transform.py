@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, common_precision
 from jaxscore._core.axes import Axis
-from jaxscore.calibration.normal_scores import normal_score
+from jaxscore.calibration.probit import normal_score
 from jaxscore.calibration.sample import Sample, as_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast

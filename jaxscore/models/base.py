@@ -71,6 +71,10 @@ class Model(abc.ABC):
         """What may follow the data of a built-in model, in rows that do not count."""
         return "copies"
 
+    def _as_trained(self, by_likelihood: bool) -> "Model":
+        """The model that a fit holds, if it depends on whether the score is the log score."""
+        return self
+
     def _batch_size(self, y: Array) -> int | None:
         """The rows of `y` in a minibatch by default; None for all."""
         return None

@@ -17,6 +17,7 @@ from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
 from jaxscore.models.deep_ensemble import DeepEnsemble
+from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 from jaxscore.training.columns import Schema
 from jaxscore.training.dataset import Dataset
@@ -76,6 +77,7 @@ class Plan:
         if patience is not None and not validates:
             raise ValueError("`patience` needs `validation` data to watch.")
 
+        model = model._as_trained(score is log_score)
         objective = Objective(model, canonical(score), None if mesh is None else flat_mesh(mesh))
         optimizer = optimizer and canonical(optimizer)
         if isinstance(model, DeepEnsemble):

@@ -1,7 +1,8 @@
 """The interface that every univariate score is written against."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,8 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._xla import constant, jit_arrays, per_shard
+from jaxscore.distributions.affine_map import AffineMap
+from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.integrals import (
     LogFunction,
     LogLoss,
@@ -42,6 +45,9 @@ class Forecast(Pointwise):
     The manual's page on architecture describes each. Other underscored members are internal.
     """
 
+    #: Makes any forecast the standard form of such a family. `families/affine.py` sets it.
+    _location_scale_family: ClassVar[Callable[["Forecast"], "Forecast"]]
+
     def log_prob(self, value: ArrayLike) -> Array:
         """The log density, or the log probability at a point mass."""
         return evaluate(self, "_log_prob", as_float(value, "value"), -jnp.inf, -jnp.inf)
@@ -65,6 +71,22 @@ class Forecast(Pointwise):
     def quantile(self, level: ArrayLike) -> Array:
         """The smallest x with P(X <= x) >= level; NaN for a level outside [0, 1]."""
         return _quantile(self, as_float(level, "level"))
+
+    def quantiles(self, levels: ArrayLike) -> Array:
+        """Every case's quantile at each of a list of `levels`, on a new last axis.
+
+        Examples:
+            >>> print(js.Uniform(0, [1, 10]).quantiles([0.25, 0.5, 0.75]))
+            [[0.25 0.5  0.75]
+             [2.5  5.   7.5 ]]
+        """
+        levels = jnp.atleast_1d(as_float(levels, "levels"))
+        if levels.ndim > 1:
+            raise ValueError(
+                f"`levels` has shape {levels.shape}, but must be a flat list. For one level a "
+                "case, use `quantile`."
+            )
+        return _quantiles(self, levels)
 
     def median(self) -> Array:
         """The quantile at one half."""
@@ -108,6 +130,10 @@ class Forecast(Pointwise):
         return None if self._has_atoms else as_measure(self)
 
     # Internal: the defaults follow from the hooks, and the library's classes have faster forms.
+
+    def _image(self, change: AffineMap) -> Batched:
+        image = self._affine(change)
+        return Forecast._location_scale_family(self)._image(change) if image is None else image
 
     def _checked_crps(self, y: Array) -> Array:
         """`_crps`, with NaN where the parameters are invalid."""
@@ -191,6 +217,13 @@ def _quantile(forecast: Forecast, level: Array) -> Array:
     end = jnp.where(level == 0, low, jnp.where(level == 1, high, jnp.nan))
     value = forecast._quantile(jnp.where(inside, level, 0.5))
     return mask_invalid(forecast, jnp.where(inside, value, end))
+
+
+@jit_arrays
+def _quantiles(forecast: Forecast, levels: Array) -> Array:
+    forecast = common_precision(forecast)
+    levels = levels.astype(forecast.dtype).reshape(-1, *[1] * len(forecast.batch_shape))
+    return jnp.moveaxis(_quantile(forecast, levels), 0, -1)
 
 
 @jit_arrays

@@ -1,7 +1,7 @@
 """Distributions and regions as immutable pytrees that can be indexed by case."""
 
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import starmap
 from typing import Any, ClassVar, Self
@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import PyTree, as_float, is_array
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array
+from jaxscore.distributions.affine_map import AffineMap, at_least_single
 from jaxscore.distributions.constraints import Constraints
 
 
@@ -95,6 +96,13 @@ class Parameterised:
         changed = (change(v, self._split_shape(name)[1]) for name, v in self._parameters().items())
         return self.tree_unflatten(self.tree_flatten()[1], changed)
 
+    def _replaced(self, **parameters: Any) -> Self:
+        """A copy with other values for some parameters."""
+        parameters = self._parameters() | parameters
+        return self.tree_unflatten(
+            (tuple(parameters), self.tree_flatten()[1][1]), parameters.values()
+        )
+
     def _is_valid(self) -> Array:
         """Which cases meet the `_constraints`, and have valid forecasts and regions as parts.
 
@@ -135,12 +143,119 @@ class Parameterised:
             lambda value, own: value[(*parts, *(slice(None),) * len(own))]
         )
 
+    def _rearranged(self, shape: tuple[int, ...], change: Callable[[Array], Array]) -> Self:
+        """`change` of each array, whose first axes are broadcast to `shape`.
+
+        A parameter that all the cases share stays shared, which is faster to score.
+        """
+        changed = {}
+        for name, value in self._parameters().items():
+            cases, own = self._split_shape(name)
+            if self.batch_shape and not cases:
+                continue
+            if isinstance(value, Parameterised):
+                changed[name] = value._rearranged((*shape, *own), change)
+            else:
+                changed[name] = change(jnp.broadcast_to(value, (*shape, *own)))
+        return self._replaced(**changed)
+
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(f'{k}={v}' for k, v in vars(self).items())})"
 
 
 class Batched(Parameterised, distrax.Distribution):
-    """A distribution of any event shape, with one set of parameters a case."""
+    """A distribution of any event shape, with one set of parameters a case.
+
+    `forecast * a + b` is the forecast of the outcome times `a` plus `b`, where each is one number
+    or one a case. `-`, `/` and arrays on the left work likewise.
+    """
+
+    # These make NumPy and pandas leave `array * forecast` to the forecast.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
+
+    def reshape(self, *shape: int | Sequence[int]) -> Self:
+        """The same cases in another `batch_shape`, as `numpy.reshape` would arrange them.
+
+        Examples:
+            >>> js.Normal(jnp.zeros(6), 1).reshape(2, -1).batch_shape
+            (2, 3)
+        """
+        old: Any = np.broadcast_to(0, self.batch_shape)
+        new = old.reshape(*shape).shape
+        return self._rearranged(old.shape, lambda a: a.reshape(new + a.shape[old.ndim :]))
+
+    def ravel(self) -> Self:
+        """The cases along one axis.
+
+        Examples:
+            >>> js.Ensemble(jnp.zeros((2, 3, 50))).ravel().batch_shape
+            (6,)
+        """
+        return self.reshape(-1)
+
+    def transpose(self, *axes: int | Sequence[int] | None) -> Self:
+        """The cases with their `axes` permuted, or by default reversed, as `numpy.transpose` does.
+
+        Examples:
+            >>> js.Ensemble(jnp.zeros((2, 3, 50))).transpose().batch_shape
+            (3, 2)
+        """
+        # NumPy reads and checks the axes, on an empty array whose lengths are their numbers.
+        numbered: Any = np.empty(range(len(self.batch_shape)))
+        order = numbered.transpose(*axes).shape
+        return self._rearranged(
+            self.batch_shape, lambda a: a.transpose((*order, *range(len(order), a.ndim)))
+        )
+
+    def __add__(self, shift: ArrayLike) -> Any:
+        return self._combined(AffineMap.shift(shift))
+
+    def __sub__(self, shift: ArrayLike) -> Any:
+        return self._combined(AffineMap.shift(shift).inverse())
+
+    def __rsub__(self, shift: ArrayLike) -> Any:
+        return -self + shift
+
+    def __mul__(self, factor: ArrayLike) -> Any:
+        return self._combined(AffineMap.scaling(factor))
+
+    def __truediv__(self, divisor: ArrayLike) -> Any:
+        return self._combined(AffineMap.scaling(divisor).inverse())
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def _combined(self, change: AffineMap) -> "Batched":
+        shape, outcomes = change.operand.shape, self.batch_shape + self.event_shape
+        if not broadcasts_either_way(shape, outcomes):
+            raise ValueError(
+                f"The forecast's outcomes have shape {outcomes} and its "
+                f"{'shift' if change.is_shift else 'factor'} has shape {shape}. One must broadcast "
+                "to the other: give one number for all the cases, or one a case."
+            )
+        # In half precision, a shift such as 273.15 would round the members together.
+        return jax.tree.map(at_least_single, self)._image(change)
+
+    def _image(self, change: AffineMap) -> "Batched":
+        """The forecast of `change` of the outcome."""
+        if (image := self._affine(change)) is None:
+            raise TypeError(f"{self.name} cannot be scaled or shifted. Map its samples instead.")
+        return image
+
+    def _affine(self, change: AffineMap) -> Self | None:
+        """That forecast as one of this family; None unless the family is known to hold it."""
+        return None
+
+    def _kl_divergence(self, other: "Batched") -> Array:
+        """KL(self ‖ other), which is NaN for any cases that the formula does not cover."""
+        raise NotImplementedError(
+            f"There is no formula for the Kullback-Leibler divergence of {other.name} from "
+            f"{self.name}. Estimate it as the mean of `p.log_prob(x) - q.log_prob(x)` over draws "
+            "x from p."
+        )
 
     @property
     def _is_parametric(self) -> bool:
@@ -160,6 +275,14 @@ class Batched(Parameterised, distrax.Distribution):
     def _has_density(self) -> bool:
         """Whether `log_prob` is meaningful at an outcome that the forecast has not seen."""
         return True
+
+
+def broadcasts_either_way(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Whether one shape broadcasts to the other, so that together they make no new cases."""
+    try:
+        return jnp.broadcast_shapes(first, second) in (first, second)
+    except ValueError:
+        return False
 
 
 def own_ranks(tree: PyTree, rank: int = 0) -> Iterator[int]:

@@ -53,20 +53,25 @@ def tail_integral(
         value = log_loss(log_side(x, above), above)
         return value if weight is None else value + weight.log_weight(x)
 
+    if (lattice := forecast._lattice()) is None:
+        return jnp.exp(log_integral(log_f, all_knots, low, high))
+
     def log_term(k: Array) -> Array:
         """The integral over a step of F. The one that holds `split` has a term for each side."""
-        above = k > split
+        above = k > lattice.position(split)
         k -= above
-        start, stop = jnp.where(low > k, low, k), jnp.where(high < k + 1, high, k + 1)
+        here, beyond = lattice.point(k), lattice.point(k + 1)
+        start, stop = jnp.where(low > here, low, here), jnp.where(high < beyond, high, beyond)
         middle = jnp.where(split < start, start, jnp.where(split >= stop, stop, split))
         left, right = jnp.where(above, middle, start), jnp.where(above, stop, middle)
         size = right - left if weight is None else weight.integral(left, right)
         log_size = safe_log(jnp.where(start < stop, jnp.maximum(size, 0.0), 0.0))
-        return log_loss(log_side(k, above), above) + log_size
+        # Only integers are sure not to round to the step before.
+        within = k if forecast._is_count else lattice.point(k + 0.5)
+        return log_loss(log_side(within, above), above) + log_size
 
-    if forecast._is_count:
-        return jnp.exp(log_sum(log_term, join_knots(all_knots, [low, high])))
-    return jnp.exp(log_integral(log_f, all_knots, low, high))
+    edges = jnp.moveaxis(join_knots(all_knots, [low, high]), -1, 0)
+    return jnp.exp(log_sum(log_term, jnp.moveaxis(lattice.position(edges), 0, -1)))
 
 
 def log_expectation(

@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxscore._core.arrays import common_precision
 from jaxscore._xla import jit_arrays, per_shard
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.lattice import Lattice
 from jaxscore.distributions.squared_gaps import ONE, ZERO
 from jaxscore.numerics.elementary import just_below
 from jaxscore.numerics.solvers.quadrature import is_open, join_knots
@@ -91,6 +92,25 @@ class Pointwise(Batched):
         """`_log_side` for a loop to call, with any costly work that is the same at all x done."""
         return self._log_side
 
+    def _side_quantile(self, tail: Array, upper: Array) -> Array:
+        """Minus the quantile of -X at `tail` where `upper`, and the quantile of X elsewhere."""
+        info = jnp.finfo(tail.dtype)
+        if self._has_atoms and not self._is_count:  # A root at a bound has the wrong derivative.
+            return self._quantile(jnp.where(upper, jnp.minimum(1 - tail, 1 - info.epsneg), tail))
+        # The slack keeps a level that the CDF meets exactly from passing that count by rounding.
+        slack = 64 * info.eps if self._is_count else 0.0
+        near, far = tail * (1 - slack), (1 - tail) * (1 + slack)
+        below, above = jnp.where(upper, far, near), jnp.where(upper, near, far)
+        return tail_quantile(self._prepared_log_side(), below, above, mask_invalid(self, below))
+
+    def _lattice(self) -> Lattice | None:
+        """Evenly spaced points that hold all the probability, so that sums replace integrals."""
+        return Lattice() if self._is_count else None
+
+    def _left_of(self, x: Array) -> Array:
+        """A point so little below `x` that only a point mass at `x` lies between them."""
+        return just_below(x)
+
     def _bulk(self) -> tuple[Array, Array]:
         """Two points with nearly all of the probability between them."""
         # A sum stops a little beyond these points, where an integral goes on into the tails.
@@ -138,7 +158,7 @@ def _settle(forecast: Pointwise, x: Array, value: Array, at_bottom: float, at_to
 
 def left_of(forecast: Pointwise, x: Limit) -> Limit:
     """A point at which the CDF is its left limit at `x`, P(X < x)."""
-    return just_below(jnp.asarray(x)) if forecast._has_atoms and not is_open(x) else x
+    return forecast._left_of(jnp.asarray(x)) if forecast._has_atoms and not is_open(x) else x
 
 
 def cdf_levels(forecast: Pointwise, low: Limit, high: Limit) -> tuple[Level, Level]:

@@ -207,7 +207,7 @@ def _rescaled(
     tilted = type(ensemble)(ensemble._filled(), weights=shares)
     to_y, to_origin = score(tilted, y, **options), score(tilted, origin, **options) - offset
     value = mass * at_y * to_y + (mass * to_origin - at_y * from_origin(y)) * (mass - at_y)
-    if not ensemble.fair:
+    if not ensemble._may_be_fair:
         return value
     # Half the mean rescaled distance between members, of which `fair` counts a little more.
     own = jnp.moveaxis(from_origin(_points(ensemble, origin)), 0, -1)

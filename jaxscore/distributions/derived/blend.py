@@ -2,14 +2,16 @@
 
 import abc
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.both_tails import BothTails
+from jaxscore.distributions.lattice import Lattice
 from jaxscore.numerics.elementary import log_from_smaller, weighted
 from jaxscore.numerics.special.log_average import log_average
 
@@ -54,6 +56,25 @@ class Blend(BothTails):
     @property
     def _has_smooth_density(self) -> bool:
         return all(part._has_smooth_density for part in self._parts)
+
+    def _lattice(self) -> Lattice | None:
+        if any(not part._is_count and part._lattice() is not None for part in self._parts):
+            raise TypeError(
+                f"This {self.name} holds scaled or shifted counts, whose values need not line up. "
+                f"Scale or shift the {self.name} as a whole instead."
+            )
+        return super()._lattice()
+
+    def _left_of(self, x: Array) -> Array:
+        return self._each(lambda part, x: part._left_of(x), x).min(-1)
+
+    def _affine(self, change: AffineMap) -> Self | None:
+        parts = {
+            name: part._affine(change.expanded() if name in self._own_axes else change)
+            for name, part in self._parameters().items()
+            if name != "logits"
+        }
+        return None if any(part is None for part in parts.values()) else self._replaced(**parts)
 
     def _support(self) -> tuple[Array, Array]:
         low, high = (jnp.asarray(end, self.dtype) for end in self._each(lambda p: p._support()))

@@ -29,8 +29,7 @@ class Censored(Limited):
     """
 
     def _is_valid(self) -> Array:
-        whole = (self.low == jnp.floor(self.low)) & (self.high == jnp.floor(self.high))
-        return super()._is_valid() & (whole | (not self._is_count))
+        return super()._is_valid() & self._may_hold_mass(self.low) & self._may_hold_mass(self.high)
 
     @property
     def _has_atoms(self) -> bool:

@@ -141,6 +141,11 @@ class Conditioned(Derived):
         if self._is_count:  # A sum heeds its limits, and could step over a knot.
             first, last = self._support()
             low, high = jnp.maximum(low, first - 1), jnp.minimum(high, last)
+        elif self._lattice() is not None and len(self.region._intervals() or []) == 1:
+            # The weight would drop a scaled count that rounds to just outside its bound.
+            first, last = self._support()
+            low, high = jnp.maximum(low, left_of(self.base, first)), jnp.minimum(high, last)
+            return self.base._log_expectation(log_g, low, high, knots) - or_zero(self._log_mass)
         return self.base._log_expectation(log_product, low, high, knots) - or_zero(self._log_mass)
 
     def _partial_moments(self, centre: Array, orders: Sequence[int]) -> tuple[Array, Array]:

@@ -25,10 +25,13 @@ class Ensemble(Members, Forecast):
     """The empirical distribution of a sample.
 
     Args:
-        members: The sample, on the last axis.
-        weights: One non-negative weight a member; they need not sum to one.
+        members: The sample.
+        axis: Where the members lie; by default on the last axis, to which they are moved.
+        weights: One non-negative weight a member, as a flat list or laid out as `members` is.
+            They need not sum to one.
         fair: From 0, which scores the empirical distribution, to 1, which estimates without
-            bias the score of the distribution that the members were drawn from.
+            bias the score of the distribution that the members were drawn from. It may be
+            traced, as in a schedule.
         skip_missing: Leave out NaN members. Otherwise they make the score NaN.
 
     Examples:
@@ -143,7 +146,7 @@ class Ensemble(Members, Forecast):
         return chained._crps(jnp.zeros_like(y))
 
     def _quantile_weighted_crps(self, y: Array, log_loss: LogLoss, levels: Array | None) -> Array:
-        if self.fair:
+        if self._may_be_fair:
             raise ValueError(
                 "The quantile-weighted CRPS has no fair form: give the Ensemble `fair=0`."
             )
@@ -171,8 +174,11 @@ class Ensemble(Members, Forecast):
         return self._crps(y)
 
     def _crps(self, y: Array) -> Array:
-        if self._equally_weighted:
-            return sample_crps(self.members, y, self.fair)
+        if self._equally_weighted and "fair" in self._settings:
+            return sample_crps(self.members, y, float(self.fair))
+        if self._equally_weighted:  # The score is linear in a traced `fair`.
+            plain, fair = (sample_crps(self.members, y, end) for end in (0.0, 1.0))
+            return weighted(1 - self.fair, plain) + weighted(jnp.asarray(self.fair), fair)
         rows = (rows_to_pair if self.size <= MOST_PAIRED else rows_to_sort)(self.members)
         # Cases that share an ensemble share the work on its pairs.
         cases = self.batch_shape

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
 from jaxscore._core.warnings import warn
 from jaxscore._xla import fused, may_be_sharded
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.constraints import Constraints, real
 from jaxscore.distributions.integrals import LogFunction
@@ -62,6 +63,21 @@ class Quantiles(Forecast):
         """The line's value at `level`; beyond the given levels, the nearest, with a warning."""
         check_levels(self, level)
         return super().quantile(level)
+
+    def quantiles(self, levels: ArrayLike) -> Array:
+        """The line's values at `levels`, on a new last axis, with the same warning."""
+        values = super().quantiles(levels)
+        if is_readable(levels):
+            check_levels(self, np.reshape(levels, (-1, *[1] * len(self.batch_shape))))
+        return values
+
+    def _affine(self, change: AffineMap) -> Self:
+        change = change.expanded()
+        values = change(self.values)
+        return self._replaced(
+            levels=change.oriented(self.levels, 1 - self.levels[..., ::-1]),
+            values=change.oriented(values, values[..., ::-1]),
+        )
 
     def _is_valid(self) -> Array:
         return super()._is_valid() & _in_order(self.levels)

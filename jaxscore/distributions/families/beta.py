@@ -48,6 +48,9 @@ class Beta(OnInterval):
     ) -> None:
         self._store(alpha=alpha, beta=beta, low=low, high=high)
 
+    def _reflection(self) -> dict[str, Array]:
+        return {"alpha": self.beta, "beta": self.alpha}
+
     def _standard_log_kernel(self, z: Array) -> Array:
         return beta.log_kernel(self.alpha, self.beta, z, 1 - z)
 

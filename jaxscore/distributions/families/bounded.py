@@ -5,6 +5,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.constraints import (
     Constraints,
     positive_or_infinite,
@@ -38,6 +39,9 @@ class OnHalfLine(Bounded):
     def _standardize(self, x: Array) -> Array:
         return (x - self.loc) * jnp.where(self.scale > 0, self.rate, 1.0)
 
+    def _placement(self, change: AffineMap) -> dict[str, Array]:
+        return {"loc": change(self.loc), "rate": self.rate / change.factor}
+
     def _support(self) -> tuple[Array, float]:
         return self.loc, jnp.inf
 
@@ -62,6 +66,10 @@ class OnInterval(Bounded):
         # Compiled division can round, and the upper end must not fall off the support.
         z = super()._standardize(x)
         return jnp.where(x == self.high, 1 + (x - self.high) / self._divisor, z)
+
+    def _placement(self, change: AffineMap) -> dict[str, Array]:
+        low, high = change(self.low), change(self.high)
+        return {"low": change.oriented(low, high), "high": change.oriented(high, low)}
 
     def _support(self) -> tuple[Array, Array]:
         return self.low, self.high

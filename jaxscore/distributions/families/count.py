@@ -6,8 +6,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.distributions.both_tails import BothTails
-from jaxscore.distributions.pointwise import mask_invalid
-from jaxscore.numerics.special.tails import tail_quantile
 
 
 class Count(BothTails):
@@ -71,11 +69,10 @@ class Count(BothTails):
         )
 
     def _quantile(self, level: Array) -> Array:
-        fixed, level = lax.stop_gradient((self, level))
-        # The slack keeps a level that the CDF meets exactly from passing that count by rounding.
-        slack = 64 * jnp.finfo(level.dtype).eps
-        below, above = level * (1 - slack), (1 - level) * (1 + slack)
-        return tail_quantile(fixed._log_side, below, above, like=mask_invalid(fixed, level))
+        return self._side_quantile(level, jnp.asarray(False))
+
+    def _side_quantile(self, tail: Array, upper: Array) -> Array:
+        return BothTails._side_quantile(*lax.stop_gradient((self, tail)), upper)
 
     def _crps(self, y: Array) -> Array:
         """E|X - y| - E|X - X'| / 2."""

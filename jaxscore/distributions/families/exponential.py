@@ -41,6 +41,9 @@ class Exponential(OnHalfLine):
     def _standard_quantile(self, level: Array) -> Array:
         return -jnp.log1p(-level)
 
+    def _side_quantile(self, tail: Array, upper: Array) -> Array:
+        return self.loc - self.scale * jnp.where(upper, jnp.log(tail), jnp.log1p(-tail))
+
     def _standard_crps(self, z: Array) -> Array:
         return jnp.abs(z) + 2 * jnp.exp(self._standard_log_sf(z)) - 1.5
 

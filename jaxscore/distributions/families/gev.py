@@ -50,6 +50,10 @@ class GEV(ExtremeValue):
     def _standard_quantile(self, level: Array) -> Array:
         return self._expand(-jnp.log(-jnp.log(level)))
 
+    def _side_quantile(self, tail: Array, upper: Array) -> Array:
+        log_below = jnp.where(upper, jnp.log1p(-tail), jnp.log(tail))
+        return self.loc + self.scale * self._expand(-jnp.log(-log_below))
+
     def _standard_crps(self, z: Array) -> Array:
         """E min(Z, Z') - z + 2 Γ(-shape, -log F(z)); the last is the integral of F up to z."""
         finite, shape = self._shape_under(2)

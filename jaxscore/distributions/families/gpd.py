@@ -49,6 +49,10 @@ class GPD(ExtremeValue):
     def _standard_quantile(self, level: Array) -> Array:
         return self._expand(-jnp.log1p(-level))
 
+    def _side_quantile(self, tail: Array, upper: Array) -> Array:
+        log_above = jnp.where(upper, jnp.log(tail), jnp.log1p(-tail))
+        return self.loc + self.scale * self._expand(-log_above)
+
     def _standard_crps(self, z: Array) -> Array:
         """|z| - 2 E min(Z, max(z, 0)) + E min(Z, Z'), which needs no finite mean."""
         finite, shape = self._shape_under(2)

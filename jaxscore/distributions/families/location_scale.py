@@ -2,11 +2,12 @@
 
 import abc
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.constraints import (
     Constraints,
@@ -77,6 +78,21 @@ class LocationScale(Forecast):
         left, log_tail, first, *_ = self._standard_tail_integrals(z)
         return left, jnp.exp(log_tail) * first
 
+    def _reflection(self) -> dict[str, Array] | None:
+        """The shape parameters that -Z has in place of Z's; None if it is of another family."""
+        return None
+
+    def _placement(self, change: AffineMap) -> dict[str, Array]:
+        """The parameters of location and scale after a `change`."""
+        return {"loc": change(self.loc), "scale": change.of_scale(self.scale)}
+
+    def _affine(self, change: AffineMap) -> Self | None:
+        reflection = {} if change.is_increasing else self._reflection()
+        if reflection is None:
+            return None
+        shapes = {name: change.oriented(getattr(self, name), v) for name, v in reflection.items()}
+        return self._replaced(**self._placement(change), **shapes)
+
     @property
     def _is_parametric(self) -> bool:
         return True
@@ -116,9 +132,16 @@ class LocationScale(Forecast):
 
     def _log_expectation(self, log_g: LogFunction, low: Limit, high: Limit, knots: Array) -> Array:
         at_loc = jnp.where((low < self.loc) & (self.loc <= high), log_g(self.loc), -jnp.inf)
-        return self._unless_point_mass(super()._log_expectation(log_g, low, high, knots), at_loc)
+        spread = self._log_spread_expectation(log_g, low, high, knots)
+        return self._unless_point_mass(spread, at_loc)
 
-    def _measure(self) -> Measure:
+    def _log_spread_expectation(
+        self, log_g: LogFunction, low: Limit, high: Limit, knots: Array
+    ) -> Array:
+        """`_log_expectation` for a positive scale."""
+        return super()._log_expectation(log_g, low, high, knots)
+
+    def _measure(self) -> Measure | None:
         spread, loc = as_measure(self), jnp.broadcast_to(self.loc, self.batch_shape)
         log_mass = jnp.where(self.scale > 0, -jnp.inf, jnp.zeros_like(loc))
         # At a scale of zero there is no density, and the slivers would count the point twice.
@@ -195,6 +218,9 @@ class Symmetric(LocationScale):
     @abc.abstractmethod
     def _standard_absolute_mean(self) -> Array | float:
         """E|Z|."""
+
+    def _reflection(self) -> dict[str, Array]:
+        return {}
 
     def _standard_log_sf(self, z: Array) -> Array:
         return self._standard_log_cdf(-z)

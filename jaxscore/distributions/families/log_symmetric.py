@@ -1,12 +1,13 @@
 """Families whose logarithm is symmetric."""
 
 import abc
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.both_tails import BothTails
 from jaxscore.distributions.constraints import (
     Constraints,
@@ -58,6 +59,11 @@ class LogSymmetric(BothTails):
     def _has_smooth_density(self) -> bool:
         return self._logarithm._has_smooth_density
 
+    def _affine(self, change: AffineMap) -> Self | None:
+        if change.is_shift or not change.is_increasing:
+            return None
+        return self._replaced(loc=self.loc + jnp.log(change.factor))
+
     def _support(self) -> tuple[float, float]:
         return 0.0, jnp.inf
 
@@ -85,6 +91,10 @@ class LogSymmetric(BothTails):
 
     def _quantile(self, level: Array) -> Array:
         return jnp.exp(self._logarithm._quantile(level))
+
+    def _side_quantile(self, tail: Array, upper: Array) -> Array:
+        z = self._logarithm._standard_quantile(tail)
+        return jnp.exp(self.loc + self.scale * jnp.where(upper, -z, z))
 
     def _log_power_integral(self, power: float) -> Array:
         finite, scale = self._scale_under(self._tail_rate * power / (power - 1))

@@ -32,6 +32,9 @@ class TwoPiece(LocationScale):
     def _is_valid(self) -> Array:
         return super()._is_valid() & self._half._is_valid()
 
+    def _reflection(self) -> dict[str, Array]:
+        return {"skew": -self.skew}
+
     def _kinks(self) -> tuple[Array, ...]:
         return (self.loc,)
 

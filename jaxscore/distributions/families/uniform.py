@@ -23,6 +23,9 @@ class Uniform(OnInterval):
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         self._store(low=low, high=high)
 
+    def _reflection(self) -> dict[str, Array]:
+        return {}
+
     @property
     def _has_smooth_density(self) -> bool:
         return False

@@ -5,35 +5,23 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.transform import pit
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.cases import check_cases
-from jaxscore.distributions.multivariate.normal import MultivariateNormal
-from jaxscore.numerics.special import normal
+from jaxscore.distributions.multivariate.base import (
+    Multivariate,
+    check_variables,
+    unknown_conditionals,
+)
 
 
-def _check_variables(count: int, y: Array) -> None:
-    if y.shape[-1:] != (count,):
-        raise ValueError(
-            f"The forecast is of {count} variables, so they must be on the last axis of `y`, "
-            f"whose shape is {y.shape}."
-        )
-
-
-@jax.jit
-def _whitened_pit(forecast: MultivariateNormal, y: Array) -> Array:
+@jit_arrays
+def _conditional_pit(forecast: Multivariate, y: Array) -> Array:
     forecast, y = common_precision((forecast, y))
-    finite = jnp.isfinite(y)
-    solve = jnp.vectorize(
-        lambda factor, error: solve_triangular(factor, error, lower=True),
-        signature="(d,d),(d)->(d)",
-    )
-    scores = solve(forecast.scale_tri, jnp.where(finite, y - forecast.loc, 0.0))
-    valid = forecast._is_valid() & jnp.all(forecast._diagonal > 0, -1)
-    return jnp.where(valid[..., None], normal.cdf(jnp.where(finite, scores, y)), jnp.nan)
+    return forecast._conditionals(jnp.where(jnp.isfinite(y), y, 0.0)).cdf(y)
 
 
 def rosenblatt(
@@ -49,8 +37,8 @@ def rosenblatt(
     `z.ravel()` all at once.
 
     Args:
-        forecast: A multivariate normal, or a list with one conditional forecast a variable. An
-            entry may be a function that builds the forecast from `y[..., :i]`.
+        forecast: A multivariate normal or t, a mixture of them, or a list with one conditional
+            forecast a variable. An entry may be a function that builds it from `y[..., :i]`.
         y: The observations, with the variables on the last axis.
         key: Randomises the PIT of conditionals with point masses.
 
@@ -64,7 +52,7 @@ def rosenblatt(
     """
     y = as_float(y, "y")
     if isinstance(forecast, list | tuple):
-        _check_variables(len(forecast), y)
+        check_variables(len(forecast), y, "y")
         keys = [None] * len(forecast) if key is None else list(jax.random.split(key, len(forecast)))
         columns = [
             pit(link(y[..., :i]) if callable(link) else link, y[..., i], key=keys[i])
@@ -73,13 +61,10 @@ def rosenblatt(
         z = jnp.stack(jnp.broadcast_arrays(*columns), -1)
     else:
         joint = as_forecast(forecast)
-        if not isinstance(joint, MultivariateNormal):
-            raise TypeError(
-                f"The conditionals of {joint.name} are not known. Pass a multivariate normal, or "
-                "a list with one conditional forecast a variable."
-            )
-        _check_variables(joint.event_shape[0], y)
+        if not isinstance(joint, Multivariate):
+            raise unknown_conditionals(joint)
+        check_variables(joint.event_shape[0], y, "y")
         check_cases(joint.batch_shape, y.shape[:-1])
-        z = _whitened_pit(joint, y)
+        z = _conditional_pit(joint, y)
     unknown = ~jnp.isfinite(y)
     return jnp.where(jnp.cumsum(unknown, -1) > unknown, jnp.nan, z)

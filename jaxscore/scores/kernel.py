@@ -8,11 +8,8 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_traced
 from jaxscore.distributions.batched import Batched
-from jaxscore.distributions.multivariate.vectors import (
-    Vectors,
-    as_vector_forecast,
-    as_vectors,
-)
+from jaxscore.distributions.multivariate.base import Multivariate
+from jaxscore.distributions.multivariate.vectors import as_vector_forecast, as_vectors
 from jaxscore.numerics.special.distances import Distance, GaussianDistance, PowerDistance
 from jaxscore.scores.rule import check_option, scoring_rule_for
 
@@ -24,7 +21,8 @@ def energy_score(forecast: Batched, y: Array, *, power: float = 1.0) -> Array:
     S = E‖X - y‖^power - E‖X - X'‖^power / 2, from Gneiting and Raftery (2007). Strictly proper.
 
     Args:
-        forecast: An ensemble, a normal or multivariate normal, or an array of points.
+        forecast: An ensemble, a normal, a multivariate normal or t, a mixture of either,
+            or an array of points. A t scores infinity unless its `df` is above `power`.
         y: The observations, with the variables on the last axis.
         power: A number strictly between 0 and 2.
 
@@ -48,7 +46,8 @@ def gaussian_kernel_score(forecast: Batched, y: Array, *, bandwidth: ArrayLike =
     half the squared maximum mean discrepancy from the observation, and strictly proper.
 
     Args:
-        forecast: An ensemble, a normal or multivariate normal, or an array of points.
+        forecast: An ensemble, a normal, a multivariate normal or a mixture of those, or an array
+            of points.
         y: The observations, with the variables of a multivariate forecast on the last axis.
         bandwidth: A positive length, or an array of them that broadcasts to `y`.
 
@@ -83,7 +82,7 @@ def variogram_score(
     and Hamill (2015). Proper but not strictly: a bias shared by all variables goes unseen.
 
     Args:
-        forecast: A multivariate ensemble or normal, or an array of points.
+        forecast: A multivariate ensemble, normal, t or mixture, or an array of points.
         y: The observations, with the variables on the last axis.
         power: A number above 0 and up to 2.
         pair_weights: The non-negative matrix w, which is all ones by default.
@@ -105,7 +104,7 @@ def variogram_score(
 
 
 def _variogram_score(
-    distance: PowerDistance, forecast: Vectors, y: Array, weights: Array | None
+    distance: PowerDistance, forecast: Multivariate, y: Array, weights: Array | None
 ) -> Array:
     size, infinite = y.shape[-1], jnp.isinf(y)
     y = jnp.where(infinite, 0.0, y)
@@ -149,7 +148,7 @@ def _pair_weights(weights: ArrayLike, forecast: Batched, y: Array) -> Array:
     return (weights + weights.mT) / 2
 
 
-def _kernel_score(forecast: Vectors, y: Array, distance: Distance) -> Array:
+def _kernel_score(forecast: Multivariate, y: Array, distance: Distance) -> Array:
     infinite = jnp.isinf(y)
     error = forecast._mean_distance(distance, jnp.where(infinite, 0.0, y))
     error = jnp.where(infinite.any(-1), distance.at_infinity, error)

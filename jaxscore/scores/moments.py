@@ -8,6 +8,7 @@ from jax import Array
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.members import Members
+from jaxscore.distributions.multivariate.base import Multivariate
 from jaxscore.distributions.multivariate.normal import MultivariateNormal
 from jaxscore.numerics.elementary import quick_log
 from jaxscore.numerics.special import normal
@@ -22,7 +23,7 @@ def _with_spread(forecast: ForecastLike) -> Any:
             f"The Dawid-Sebastiani score divides by the forecast's spread, which {forecast.size} "
             f"member(s) cannot give for {variables} variable(s). Use `crps` or `energy_score`."
         )
-    if forecast.event_shape and not isinstance(forecast, Members | MultivariateNormal):
+    if forecast.event_shape and not isinstance(forecast, Multivariate):
         raise TypeError(f"{forecast.name} has no invertible covariance. Use `log_score`.")
     return forecast
 
@@ -46,13 +47,21 @@ def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
         1.6363
     """
     if forecast.event_shape:
-        matched = MultivariateNormal(forecast.mean(), jnp.linalg.cholesky(forecast.covariance()))
-        return 2 * (y.shape[-1] * normal.LOG_PEAK - matched.log_prob(y))
+        return _of_vectors(forecast.mean(), forecast.covariance(), y)
     mean, variance = forecast._checked_moments(2)
     regular = (variance > 0) & (variance < jnp.inf)
     error, divisor = y - jnp.where(regular, mean, 0.0), jnp.where(regular, variance, 1.0)
     value = error**2 / divisor + quick_log(divisor)
     return jnp.where(regular, value, jnp.where(variance == jnp.inf, jnp.inf, jnp.nan))
+
+
+def _of_vectors(mean: Array, covariance: Array, y: Array) -> Array:
+    infinite = jnp.any(covariance == jnp.inf, (-2, -1))
+    mean = jnp.where(infinite[..., None], 0.0, mean)
+    identity = jnp.eye(y.shape[-1], dtype=y.dtype)
+    factor = jnp.linalg.cholesky(jnp.where(infinite[..., None, None], identity, covariance))
+    value = 2 * (y.shape[-1] * normal.LOG_PEAK - MultivariateNormal(mean, factor).log_prob(y))
+    return jnp.where(infinite, jnp.inf, value)
 
 
 @univariate_rule

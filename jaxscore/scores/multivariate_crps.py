@@ -10,11 +10,11 @@ from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.multivariate.base import no_exact_form
 from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
 from jaxscore.distributions.multivariate.vectors import (
     as_vector_forecast,
     as_vectors,
-    no_exact_form,
 )
 from jaxscore.distributions.pointwise import left_of
 from jaxscore.scores.rule import scoring_rule_for

@@ -9,9 +9,9 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.empirical.members import Members
+from jaxscore.distributions.multivariate.base import no_exact_form
 from jaxscore.distributions.multivariate.vectors import (
     as_vector_forecast,
-    no_exact_form,
 )
 from jaxscore.numerics.elementary import weighted
 from jaxscore.regions.base import Region

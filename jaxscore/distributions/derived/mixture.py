@@ -1,23 +1,29 @@
-"""Finite mixtures of any family."""
+"""Finite mixtures of any family, of numbers or of vectors."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._xla import fused
-from jaxscore.distributions.adapters.reading import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.reading import ForecastLike, as_forecast, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.derived.blend import Blend
+from jaxscore.distributions.derived.transport import follow_logits
 from jaxscore.distributions.families.normal import Normal
 from jaxscore.distributions.integrals import LogFunction
-from jaxscore.distributions.pointwise import Limit
-from jaxscore.numerics.elementary import log_sum_exp
+from jaxscore.distributions.multivariate.base import Multivariate, check_variables, sum_of_earlier
+from jaxscore.distributions.multivariate.elliptical import Elliptical
+from jaxscore.distributions.pointwise import Limit, mask_invalid
+from jaxscore.numerics.elementary import log_sum_exp, weighted
 from jaxscore.numerics.solvers.quadrature import Measure
+from jaxscore.numerics.special.distances import Distance, PowerDistance
+from jaxscore.numerics.special.log_average import log_average
 from jaxscore.numerics.special.normal_mixture import mixture_crps
 
 T = TypeVar("T")
@@ -29,9 +35,13 @@ _MOST_KNOTS = 32
 class Mixture(Blend):
     """A weighted mixture of forecasts.
 
+    Draws have a gradient in the logits, by implicit reparameterisation (Figurnov, Mohamed and Mnih,
+    2018). It is unbiased unless the support has gaps, as that of counts does.
+
     Args:
         logits: Log weights up to a constant, on the last axis; -inf switches a component off.
-        components: A forecast whose last batch axis indexes the components.
+        components: A forecast whose last batch axis indexes the components. A multivariate normal
+            or t makes the result a forecast of vectors, with their methods and scores.
 
     Examples:
         >>> forecast = js.Mixture([0, 0], js.Normal([0, 1], 1))
@@ -42,18 +52,16 @@ class Mixture(Blend):
     _own_axes: ClassVar[Mapping[str, int]] = {"logits": 1, "components": 1}
     components: Forecast
 
+    def __new__(cls, logits: Any = None, components: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if cls is Mixture and getattr(components, "event_shape", ()):
+            vectors = as_forecast(components)
+            if isinstance(vectors, Elliptical):
+                return MultivariateMixture(logits, vectors)
+        return super().__new__(cls)
+
     def __init__(self, logits: ArrayLike, components: ForecastLike) -> None:
-        logits, components = as_float(logits, "logits"), as_univariate(components)
-        if (
-            not logits.shape
-            or not logits.shape[-1]
-            or logits.shape[-1:] != components.batch_shape[-1:]
-        ):
-            raise ValueError(
-                f"`logits` has shape {logits.shape} and `components` has batch shape "
-                f"{components.batch_shape}; both must end in the number of components."
-            )
-        self._store(logits=logits, components=components)
+        components = as_univariate(components)
+        self._store(logits=_logits_of(components, logits), components=components)
 
     @property
     def _parts(self) -> tuple[Forecast, ...]:
@@ -117,7 +125,121 @@ class Mixture(Blend):
     def _sample_n(self, key: Array, n: int) -> Array:
         choice_key, draw_key = jax.random.split(key)
         components = self.broadcast_to(self.batch_shape).components
-        return self._choose(choice_key, components._sample_n(draw_key, n))
+        return follow_logits(self, self._choose(choice_key, components._sample_n(draw_key, n)))
+
+
+class MultivariateMixture(Multivariate):
+    """What `Mixture` makes of multivariate normals or of multivariate t distributions."""
+
+    _own_axes = Mixture._own_axes
+    logits: Array
+    components: Elliptical
+
+    def __init__(self, logits: ArrayLike, components: Elliptical) -> None:
+        self._store(logits=_logits_of(components, logits), components=components)
+
+    @property
+    def event_shape(self) -> tuple[int, ...]:
+        """An outcome has one entry a variable."""
+        return self.components.event_shape
+
+    @property
+    def weights(self) -> Array:
+        """The probability of each component."""
+        return jax.nn.softmax(self.logits)
+
+    @property
+    def _has_smooth_density(self) -> bool:
+        return True
+
+    def _is_valid(self) -> Array:
+        logits = self.logits
+        return super()._is_valid() & jnp.all(logits < jnp.inf, -1) & jnp.isfinite(logits).any(-1)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        """The log density; NaN if a component is singular."""
+        value = as_float(value, "value")
+        check_variables(self.event_shape[0], value, "value")
+        forecast, value = common_precision((self, value))
+        log_probs = forecast.components.log_prob(value[..., None, :])
+        return mask_invalid(self, log_average(forecast.logits, log_probs))
+
+    def mean(self) -> Array:
+        """E X."""
+        return self.marginals().mean()
+
+    def covariance(self) -> Array:
+        """The covariance matrix, on the last two axes."""
+        forecast = common_precision(self)
+        # A component without a mean has no finite covariance either.
+        centres = forecast.components.mode()
+        offsets = centres - forecast._origin()[..., None, :]
+        each = forecast.components.covariance() + offsets[..., None] * offsets[..., None, :]
+        used = forecast.logits[..., None, None] > -jnp.inf
+        matrix = jnp.sum(
+            weighted(forecast.weights[..., None, None], jnp.where(used, each, 0.0)), -3
+        )
+        return jnp.where(self._is_valid()[..., None, None], matrix, jnp.nan)
+
+    def marginals(self) -> Mixture:
+        """The forecast of each variable by itself, with the variables as its last batch axis."""
+        return _by_variable(self.logits[..., None], self.components.marginals())
+
+    def _weighted_sum(self, weights: Array) -> Mixture:
+        return Mixture(self.logits, self.components._weighted_sum(weights[..., None, :]))
+
+    def _conditionals(self, y: Array) -> Mixture:
+        """The earlier variables update the weights, by Bayes' rule."""
+        y = y[..., None, :]
+        each = self.components._conditionals(y)
+        return _by_variable(self.logits[..., None] + sum_of_earlier(each._log_prob(y)), each)
+
+    def _origin(self) -> Array:
+        return jnp.sum(self.weights[..., None] * self.components.mode(), -2)
+
+    def _standardized(self, origin: Array, unit: Array) -> Self:
+        components = self.components._standardized(origin[..., None, :], unit[..., None, :])
+        return type(self)(self.logits, components)
+
+    def _mean_distance(self, distance: Distance, y: Array) -> Array:
+        each = self.components._mean_distance(distance, y[..., None, :])
+        return jnp.sum(weighted(self.weights, each), -1)
+
+    def _half_mean_distance(self, distance: Distance) -> Array:
+        weights, components = self.weights, self.components
+        within = jnp.sum(weights**2 * components._half_mean_distance(distance), -1)
+        i, j = np.triu_indices(weights.shape[-1], 1)
+        if not i.size:
+            return within
+        between = components[..., i]._mean_distance_from(distance, components[..., j])
+        return within + jnp.sum(weights[..., i] * weights[..., j] * between, -1)
+
+    def _variogram(self, distance: PowerDistance, turn: Array) -> tuple[Array, Array | float]:
+        each, noise = self.components._variogram(distance, turn)
+        return jnp.sum(weighted(self.weights[..., None], each), -2), noise
+
+    def _sample_n(self, key: Array, n: int) -> Array:
+        forecast, (choice_key, draw_key) = common_precision(self), jax.random.split(key)
+        each = forecast.broadcast_to(self.batch_shape).components._sample_n(draw_key, n)
+        choice = jax.random.categorical(choice_key, forecast.logits, shape=each.shape[:-2])
+        draws = jnp.take_along_axis(each, choice[..., None, None], -2)[..., 0, :]
+        return jnp.where(self._is_valid()[..., None], follow_logits(forecast, draws), jnp.nan)
+
+
+def _logits_of(components: Batched, logits: ArrayLike) -> Array:
+    logits = as_float(logits, "logits")
+    if not logits.shape or not logits.shape[-1] or logits.shape[-1:] != components.batch_shape[-1:]:
+        raise ValueError(
+            f"`logits` has shape {logits.shape} and `components` has batch shape "
+            f"{components.batch_shape}; both must end in the number of components."
+        )
+    return logits
+
+
+def _by_variable(logits: Array, components: Forecast) -> Mixture:
+    """One mixture a variable, from arguments whose last axes are the components and variables."""
+    whole = components.broadcast_to(components.batch_shape)
+    return Mixture(logits.mT, jax.tree.map(jnp.matrix_transpose, whole))
 
 
 def _log_overlap(log_weights: Array, normals: Normal) -> Array:

@@ -10,7 +10,9 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore._xla import by_blocks_of_cases
 from jaxscore.distributions.batched import own_ranks
+from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.empirical.members import Members
+from jaxscore.distributions.multivariate.base import Multivariate
 from jaxscore.numerics.elementary import clamp, safe_log
 from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.samples.pair_distances import half_mean_distance, squared_distances
@@ -20,7 +22,7 @@ from jaxscore.numerics.special.distances import Distance, PowerDistance
 _NUMBERS_A_BLOCK, _FEWEST_BLOCKS = 2**15, 4
 
 
-class MultivariateEnsemble(Members):
+class MultivariateEnsemble(Members, Multivariate):
     """The empirical distribution of a sample of vectors.
 
     Args:
@@ -64,6 +66,17 @@ class MultivariateEnsemble(Members):
         matrix = row_products(centred.mT, (shares[..., None] * centred).mT)
         return jnp.where(self._is_valid()[..., None, None], matrix, jnp.nan)
 
+    def marginals(self) -> Ensemble:
+        """The forecast of each variable by itself, with the variables as its last batch axis."""
+        weights = None if self.weights is None else self.weights[..., None, :]
+        members = jnp.where(self._missing()[..., None], jnp.nan, self.members).mT
+        return Ensemble(members, weights=weights, fair=self.fair, skip_missing=self.skip_missing)
+
+    def _weighted_sum(self, weights: Array) -> Ensemble:
+        sums = jnp.sum(self._filled() * weights[..., None, :], -1)
+        sums = jnp.where(self._missing(), jnp.nan, sums)
+        return Ensemble(sums, weights=self.weights, fair=self.fair, skip_missing=self.skip_missing)
+
     def _origin(self) -> Array:
         """The point of the members' range nearest to zero. Unlike the mean, no outlier moves it."""
         used, members = self._probabilities()[..., None] > 0, self._filled()
@@ -75,17 +88,14 @@ class MultivariateEnsemble(Members):
         return self._rebuilt(jnp.where(jnp.isnan(self.members), jnp.nan, members), self.weights)
 
     def _mean_distance(self, distance: Distance, y: Array) -> Array:
-        """E distance(X - y)."""
         squared = squared_distances(self.members, y)
         return jnp.sum(self._probabilities() * distance(squared), -1)
 
     def _half_mean_distance(self, distance: Distance) -> Array:
-        """E distance(X - X') / 2."""
         pairs = half_mean_distance(distance, self.members, self._probabilities())
         return self._pair_correction() * pairs
 
     def _variogram(self, distance: PowerDistance, turn: Array) -> tuple[Array, Array | float]:
-        """E distance(X[i] - X[i - turn]) for each i, and the variance that `fair` discounts."""
         members = self._filled()
         terms = distance.of_number(members - jnp.roll(members, turn, -1))
         mean = self._average(terms)
@@ -95,7 +105,6 @@ class MultivariateEnsemble(Members):
         return mean, (self._pair_correction()[..., None] - 1) * variance
 
     def _over_pairs(self, total: Callable[..., Array], y: Array, weights: Array | None) -> Array:
-        """`total(self, y, weights)`, a sum over the pairs of variables, with a weight for each."""
         cases, variables = self.batch_shape, y.shape[-1]
         # Blocks gain nothing where there is a single turn, or where cases share their members.
         if variables <= 3 or y.shape[:-1] != cases:

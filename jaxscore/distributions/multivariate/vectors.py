@@ -1,7 +1,5 @@
 """Reading forecasts as forecasts of vectors, for the kernel scores."""
 
-from typing import TypeAlias
-
 from jax import Array
 
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
@@ -9,10 +7,9 @@ from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.empirical.points import as_point
 from jaxscore.distributions.families.normal import Normal
+from jaxscore.distributions.multivariate.base import Multivariate, no_exact_form
 from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
 from jaxscore.distributions.multivariate.normal import MultivariateNormal
-
-Vectors: TypeAlias = MultivariateEnsemble | MultivariateNormal
 
 
 def as_vector_forecast(forecast: ForecastLike) -> Batched:
@@ -23,9 +20,9 @@ def as_vector_forecast(forecast: ForecastLike) -> Batched:
     return MultivariateEnsemble(point[..., None, :])
 
 
-def as_vectors(forecast: Batched, y: Array) -> tuple[Vectors, Array]:
+def as_vectors(forecast: Batched, y: Array) -> tuple[Multivariate, Array]:
     """Read a number as a vector of one variable."""
-    if isinstance(forecast, Vectors):
+    if isinstance(forecast, Multivariate):
         return forecast, y
     if isinstance(forecast, Normal):
         vectors = MultivariateNormal.independent(forecast.loc[..., None], forecast.scale[..., None])
@@ -34,13 +31,3 @@ def as_vectors(forecast: Batched, y: Array) -> tuple[Vectors, Array]:
         options = {name: getattr(forecast, name) for name in ("weights", *forecast._settings)}
         return MultivariateEnsemble(forecast.members[..., None], **options), y[..., None]
     raise no_exact_form(forecast)
-
-
-def no_exact_form(forecast: Batched) -> TypeError:
-    """The error for a forecast that a score can take only as a sample."""
-    kind, axis = ("MultivariateEnsemble", -2) if forecast.event_shape else ("Ensemble", -1)
-    return TypeError(
-        f"This score has no exact form for {forecast.name}. Estimate it from `draws = "
-        f"forecast.sample(seed=key, sample_shape=100)`, as "
-        f"`js.{kind}(jnp.moveaxis(draws, 0, {axis}), fair=1)`."
-    )

@@ -1,4 +1,4 @@
-"""The distances behind kernel scores, and their means over normal distributions."""
+"""The distances behind kernel scores, and their means over normal and t distributions."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -7,29 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
-from scipy import special
 
 from jaxscore.numerics.elementary import one_less_exp
+from jaxscore.numerics.special.gamma_ratio import log_gamma_moment
+from jaxscore.numerics.special.norm_moments import log_laplace, norm_moment
 
-# The trapezoid rule in log t converges exponentially; these nodes give about nine digits.
-_STEP = 0.45
-_NODES = np.exp(np.arange(-21, 44, _STEP))
-
-
-def _log_laplace(loc: Array, covariance: Array, t: Array | float) -> Array:
-    """log E exp(-t ‖X‖²) for a normal vector X, to full relative precision even for small t."""
-    size = loc.shape[-1]
-    growth = 2 * t * jnp.diagonal(covariance, axis1=-2, axis2=-1)
-    if size == 1:
-        return -(jnp.log1p(growth) / 2 + t * loc**2 / (1 + growth))[..., 0]
-    # Raising the diagonal by its rounding error keeps a singular covariance factorable.
-    growth *= 1 + 4 * size * jnp.finfo(loc.dtype).eps
-    matrix = jnp.where(jnp.eye(size, dtype=bool), 1 + growth[..., None], 2 * t * covariance)
-    factor = jnp.linalg.cholesky(matrix)
-    pivots_less_one = growth - jnp.sum(jnp.tril(factor, -1) ** 2, -1)
-    whitened = solve_triangular(factor, loc[..., None], lower=True)[..., 0]
-    return -jnp.sum(jnp.log1p(pivots_less_one) / 2 + t * whitened**2, -1)
+# Nodes of the trapezoid rule for the logit of a beta variable, before a sinh stretches them.
+_LOGIT_NODES = np.linspace(-6, 6, 49)
 
 
 @dataclass(frozen=True)
@@ -54,23 +38,59 @@ class PowerDistance:
         return jnp.sqrt(length) if self.power == 0.5 else length**self.power
 
     def normal_mean(self, loc: Array, covariance: Array) -> Array:
-        """The mean over a normal vector.
+        """The mean over a normal vector."""
+        return self._mean(loc, covariance, None)
 
-        With a = power / 2 and R = ‖X‖² scaled to mean one,
-        E R^a = 1 + a / Γ(1 - a) ∫ (exp(-t) - E exp(-t R)) t^(-a - 1) dt.
+    def t_mean(self, df: Array, loc: Array, scale_matrix: Array) -> Array:
+        """The mean over a t vector, for a `df` above the power.
+
+        The vector is normal with covariance `scale_matrix` / W, for a gamma variable W of mean one.
+        Taking W^(-power / 2) out of the distance leaves a W with `power` fewer degrees of freedom,
+        which now multiplies the squared location.
         """
-        a = self.power / 2
+        shrinkage = 1 - self.power / df
+        tilted = self._mean(loc * jnp.sqrt(shrinkage)[..., None], scale_matrix, 2 / df / shrinkage)
+        return jnp.exp(log_gamma_moment(2 / df, -self.power / 2)) * tilted
+
+    def t_difference_mean(
+        self, dfs: tuple[Array, Array], loc: Array, matrices: tuple[Array, Array]
+    ) -> Array:
+        """The mean over the difference of two independent t vectors, which is centred on `loc`.
+
+        Given the first's share B of their two χ² variables, the difference is a t with both dfs
+        together. Its matrix is p / B times the first and (1 - p) / (1 - B) times the second, where
+        p = E B. The mean over B, a beta variable, is a quadrature in logit(B) - logit(p).
+        """
+        # Beyond this a t is a normal, to within the rounding of the weights.
+        first, second = (jnp.minimum(df, jnp.finfo(loc.dtype).eps ** (-2 / 3)) for df in dfs)
+        df, width = first + second, lax.stop_gradient(jnp.sqrt(2 / first + 2 / second))
+
+        @jax.checkpoint
+        def at(node: Array) -> tuple[Array, Array]:
+            x = width * jnp.sinh(node)
+            logs = _log_inverse_share(second / df, -x), _log_inverse_share(first / df, x)
+            log_weight = jnp.log(jnp.cosh(node)) - (first * logs[0] + second * logs[1]) / 2
+            # The factors could overflow, so the larger is taken out of the distance.
+            log_unit = lax.stop_gradient(jnp.maximum(*logs))
+            a, b = (jnp.exp(log - log_unit)[..., None, None] for log in logs)
+            shrunk = loc * jnp.exp(-log_unit / 2)[..., None]
+            mean = self.t_mean(df, shrunk, a * matrices[0] + b * matrices[1])
+            return jnp.exp(log_weight + self.power / 2 * log_unit) * mean, jnp.exp(log_weight)
+
+        terms, weights = lax.map(at, _LOGIT_NODES.astype(loc.dtype))
+        return jnp.sum(terms, 0) / jnp.sum(weights, 0)
+
+    def _mean(self, loc: Array, covariance: Array, mixing: Array | None) -> Array:
         mean_square = jnp.sum(loc**2, -1) + jnp.trace(covariance, axis1=-2, axis2=-1)
         unit = jnp.where(mean_square == 0, 1.0, mean_square)[..., None]
         loc, covariance = loc / jnp.sqrt(unit), covariance / unit[..., None]
+        return self(mean_square) * norm_moment(self.power, loc, covariance, mixing)
 
-        @jax.checkpoint
-        def add(total: Array, t: Array) -> tuple[Array, None]:
-            gap = jnp.expm1(-t) - jnp.expm1(_log_laplace(loc, covariance, t))
-            return total + t**-a * gap, None
 
-        total, _ = lax.scan(add, jnp.zeros_like(mean_square), _NODES.astype(loc.dtype))
-        return self(mean_square) * (1 + float(_STEP * a * special.rgamma(1 - a)) * total)
+def _log_inverse_share(rest: Array, x: Array) -> Array:
+    """log(1 + rest (exp(x) - 1)), which from x = 40 on is a straight line."""
+    bent = jnp.minimum(x, 40.0)
+    return jnp.log1p(rest * jnp.expm1(bent)) + (x - bent)
 
 
 @dataclass(frozen=True)
@@ -85,7 +105,7 @@ class GaussianDistance:
 
     def normal_mean(self, loc: Array, covariance: Array) -> Array:
         """The mean over a normal vector."""
-        return -jnp.expm1(_log_laplace(loc, covariance, 0.5))
+        return -jnp.expm1(log_laplace(loc, covariance, 0.5))
 
 
 Distance: TypeAlias = PowerDistance | GaussianDistance

@@ -1,8 +1,16 @@
-"""Γ(x + 1/2) / Γ(x), which gives the t's density and the gamma's mean distance."""
+"""Ratios of gamma functions, which give the t's density and the gamma's mean distance."""
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxscore.numerics.polynomials import interpolant
+from jaxscore.numerics.elementary import log1p_ratio
+from jaxscore.numerics.polynomials import interpolant, polynomial
+
+#: log Γ(x) - (x - 1/2) log x + x - log √(2π), in odd powers of 1 / x.
+STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+#: From here on the series is exact to the last bit.
+STIRLING_REACH = 8
 
 
 def log_gamma_ratio(x: np.ndarray) -> np.ndarray:
@@ -21,3 +29,20 @@ def _scaled(u: np.ndarray) -> np.ndarray:
 
 #: Γ(x + 1/2) √(x + 1/2) / Γ(x + 1), as a function of (3 - 2x) / (3 + 2x).
 scaled_gamma_ratio = interpolant(_scaled, degree32=9, degree64=24)
+
+
+def log_gamma_moment(variance: Array, order: float) -> Array:
+    """log E W^order, for a gamma variable W of mean one whose variance may be zero.
+
+    With k = 1 / variance it is log(Γ(k + order) / (Γ(k) k^order)), and needs k > -order.
+    """
+    # Γ(k + 1) = k Γ(k) carries k into the reach of Stirling's series.
+    steps = jnp.stack([variance / (1 + j * variance) for j in range(STIRLING_REACH + 1)], -1)
+    carried = order * jnp.log1p(STIRLING_REACH * variance)
+    carried -= jnp.sum(jnp.log1p(order * steps[..., :-1]), -1)
+    inverse, growth = steps[..., -1], order * steps[..., -1]
+    leading = order * (log1p_ratio(growth) - 1) + (order - 0.5) * jnp.log1p(growth)
+    after, before = (
+        x * polynomial(STIRLING_SERIES, x**2) for x in (inverse / (1 + growth), inverse)
+    )
+    return carried + leading + (after - before)

@@ -1,8 +1,8 @@
 """Smooth stand-ins for the calibration tests, to train on.
 
 Each is free of sorting, linear in the number of cases, and on the scale of a mean score. Each
-reduces the last axis and leaves out cases whose `y` is NaN, as `jnp.nanmean` does. An invalid
-forecast, or a series with no observation at all, gives NaN.
+reduces `axis`, by default the last, and leaves out cases whose `y` is NaN or whose weight is zero.
+An invalid forecast of any other case, or a series with no observation at all, gives NaN.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,24 +10,31 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.polynomial import legendre
 from scipy import special
 
+from jaxscore._core.axes import Axis, check_in_order
 from jaxscore._core.options import check_count, check_probability
 from jaxscore.calibration.dependence import autocorrelations
-from jaxscore.calibration.sample import Sample, statistic
+from jaxscore.calibration.sample import Sample, case_shape, statistic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.calibration.uniformity import Tail, check_tail
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.masking import with_stand_ins
 from jaxscore.numerics.samples.legendre import legendre_sums
 
 __all__ = ["anderson_darling", "autocorrelation", "coverage", "cramer_von_mises"]
 
 
-def _observed_pits(forecast: Forecast, y: Array, key: Array | None) -> Sample:
+def _observed_pits(
+    forecast: Forecast, y: Array, key: Array | None, weights: Array | None, axis: Axis
+) -> Sample:
     """The PIT values, with a harmless number at missing cases so that no gradient is spoilt."""
-    sample = pit_sample(forecast, y, key, skip_missing=True)
+    if weights is not None:
+        counted = ~jnp.isnan(jnp.broadcast_to(y, case_shape(forecast, y))) & (weights != 0)
+        forecast, _ = with_stand_ins(forecast, y, counted)
+    sample = pit_sample(forecast, y, key, skip_missing=True, weights=weights, axis=axis)
     return sample._replace(values=jnp.where(sample.present, sample.values, 0.5))
 
 
@@ -35,7 +42,9 @@ def _squared_mean(squared_sum: Array, sum_of_squares: Array | None, n: Array) ->
     """The square of a mean. Taking out each case's product with itself makes it unbiased."""
     if sum_of_squares is None:
         return squared_sum / n**2
-    return jnp.where(n > 1, (squared_sum - sum_of_squares) / jnp.maximum(n * (n - 1), 1), jnp.nan)
+    has_pairs = n > 1 + 1e-4  # A lone weighted case has a size of one only to rounding.
+    pairs = jnp.where(has_pairs, n * (n - 1), 1.0)
+    return jnp.where(has_pairs, (squared_sum - sum_of_squares) / pairs, jnp.nan)
 
 
 def _quadratic_form(
@@ -61,13 +70,16 @@ def _distance_from_uniform(
     check_count("order", order)
     dtype = sample.values.dtype
     form, single = (part.astype(dtype) for part in _quadratic_form(weight, order))
-    # This is the only reduction over cases: even their number is the sum of P_0.
-    sums = legendre_sums(
-        2 * sample.values - 1, sample.present.astype(dtype), 2 * order if unbiased else order
-    )
+    x, weights = 2 * sample.values - 1, sample.weighted(1.0)
+    # Unweighted, this is the only reduction over cases: even their number is the sum of P_0.
+    sums = legendre_sums(x, weights, 2 * order if unbiased and sample.weights is None else order)
     kept = sums[..., 1 : order + 1]
     squared = jnp.einsum("...j,jk,...k->...", kept, form, kept, precision="highest")
-    return _squared_mean(squared, jnp.sum(sums * single, -1) if unbiased else None, sums[..., 0])
+    if not unbiased:
+        return _squared_mean(squared, None, sums[..., 0])
+    own = sums if sample.weights is None else legendre_sums(x, weights**2, 2 * order)
+    squares = jnp.sum(own * lax.broadcast_to_rank(single, own.ndim), -1)
+    return _squared_mean(squared, squares, sums[..., 0])
 
 
 @statistic
@@ -79,6 +91,8 @@ def anderson_darling(
     unbiased: bool = False,
     tail: Tail = "both",
     key: Array | None = None,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """A smooth A² / n.
 
@@ -88,13 +102,15 @@ def anderson_darling(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         order: The number of terms. Features of the PIT density narrower than about 1 / `order`
             in the middle, or 1 / `order`² at the ends, are not seen.
         unbiased: Make the mean over random minibatches equal the population value, which is
             zero for a calibrated forecast. The result can then be negative.
         tail: Which tail to weight: "both", "lower" or "upper".
         key: Randomises the PIT of a forecast with point masses.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         One penalty a series.
@@ -110,7 +126,8 @@ def anderson_darling(
     def weight(z: np.ndarray) -> np.ndarray:
         return (tail != "upper") / z + (tail != "lower") / (1 - z)
 
-    return _distance_from_uniform(_observed_pits(forecast, y, key), weight, order, unbiased)
+    sample = _observed_pits(forecast, y, key, weights, axis)
+    return _distance_from_uniform(sample, weight, order, unbiased)
 
 
 @statistic
@@ -121,6 +138,8 @@ def cramer_von_mises(
     order: int = 32,
     unbiased: bool = False,
     key: Array | None = None,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """A smooth W² / n, which minds the centre of the forecast more than its tails.
 
@@ -129,10 +148,12 @@ def cramer_von_mises(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         order: The number of terms.
         unbiased: As in `anderson_darling`.
         key: Randomises the PIT of a forecast with point masses.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         One penalty a series.
@@ -142,7 +163,8 @@ def cramer_von_mises(
         >>> print(f"{js.surrogates.cramer_von_mises(js.Uniform(0, 1), z):.4f}")
         0.0833
     """
-    return _distance_from_uniform(_observed_pits(forecast, y, key), np.ones_like, order, unbiased)
+    sample = _observed_pits(forecast, y, key, weights, axis)
+    return _distance_from_uniform(sample, np.ones_like, order, unbiased)
 
 
 def _smoothed_rates(edges: np.ndarray, smooth: float) -> np.ndarray:
@@ -163,6 +185,8 @@ def coverage(
     smooth: float = 0.1,
     unbiased: bool = False,
     key: Array | None = None,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """A smooth Σ (hit rate - level)² / (level (1 - level)) over chosen quantiles.
 
@@ -172,11 +196,13 @@ def coverage(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         level: The level of the quantile, or several, as plain numbers.
         smooth: The width of the soft edge, in log odds. Wider edges let more cases give a gradient.
         unbiased: As in `anderson_darling`.
         key: Randomises the PIT of a forecast with point masses.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         One penalty a series.
@@ -194,14 +220,14 @@ def coverage(
     for each in levels:
         check_probability("level", each)
     edges = special.logit(levels)
+    sample, info = _observed_pits(forecast, y, key, weights, axis), jnp.finfo(y.dtype)
     edge, target, variance = (
-        column.astype(y.dtype)[:, None]
+        column.astype(y.dtype).reshape(*(1,) * sample.size.ndim, -1, 1)
         for column in (edges, _smoothed_rates(edges, smooth), levels * (1 - levels))
     )
-    sample, info = _observed_pits(forecast, y, key), jnp.finfo(y.dtype)
     z = jnp.clip(sample.values, info.eps**2, 1 - info.eps)[..., None, :]
     excess = jax.nn.sigmoid((edge - jnp.log(z) + jnp.log1p(-z)) / smooth) - target
-    excess = jnp.where(sample.present[..., None, :], excess / variance**0.5, 0.0)
+    excess = sample.weighted(1.0)[..., None, :] * excess / variance**0.5
     squares = jnp.sum(excess**2, (-2, -1)) if unbiased else None
     return _squared_mean(jnp.sum(jnp.sum(excess, -1) ** 2, -1), squares, sample.size)
 
@@ -214,6 +240,8 @@ def autocorrelation(
     power: int | Sequence[int] = (1, 2, 3, 4),
     lags: int = 20,
     key: Array | None = None,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """The sum of the squares in the correlogram, which is close to Ljung and Box's Q / n.
 
@@ -221,10 +249,13 @@ def autocorrelation(
 
     Args:
         forecast: One-step forecasts in time order.
-        y: The observations, with time on the last axis.
+        y: The observations.
         power: The power of the centred PIT, or several: 1 for the mean, 2 for the variance.
         lags: The longest lag.
         key: Randomises the PIT of a forecast with point masses.
+        weights: A non-negative weight for each case; a pair has the geometric mean of its two.
+            Only their ratios matter, and a zero leaves a gap.
+        axis: The axis of time.
 
     Returns:
         One penalty a series.
@@ -234,5 +265,7 @@ def autocorrelation(
         >>> print(f"{js.surrogates.autocorrelation(js.Normal(0, 1), y, power=1, lags=1):.2f}")
         0.81
     """
+    check_in_order("autocorrelation", case_shape(forecast, y), axis)
     powers = tuple(power) if isinstance(power, Sequence) else (power,)
-    return jnp.sum(autocorrelations(_observed_pits(forecast, y, key), powers, lags) ** 2, (-2, -1))
+    sample = _observed_pits(forecast, y, key, weights, axis)
+    return jnp.sum(autocorrelations(sample, powers, lags) ** 2, (-2, -1))

@@ -40,6 +40,16 @@ def pooled_shape(shape: Shape, axis: Axis) -> Shape:
     return (*series, math.prod(shape[each] for each in axes))
 
 
+def paired_shape(a: Shape, b: Shape, axis: Axis) -> Shape | None:
+    """The shape of two arrays of the same cases, whose series may broadcast; None if they clash."""
+    rank = max(len(a), len(b))
+    pairs = [*zip((1,) * (rank - len(a)) + a, (1,) * (rank - len(b)) + b, strict=True)]
+    shape = tuple(n if m == 1 else m for m, n in pairs)
+    axes = case_axes(axis, shape) if shape else ()
+    fits = (m == n or (1 in (m, n) and each not in axes) for each, (m, n) in enumerate(pairs))
+    return shape if all(fits) else None
+
+
 def pooled(array: A, axis: Axis, shape: Shape | None = None) -> A:
     """`array`, broadcast to the `shape` of the cases, with those of a series on one last axis.
 
@@ -61,15 +71,21 @@ def check_series(name: str, shape: Shape, axis: Axis, data: Any) -> None:
         raise ValueError(
             f"{name} needs a series of cases along `axis`, but they have shape {shape}."
         )
-    if axis == -1 and is_dated_frame(data) and len(data) > 1:
-        warn(
-            f"{name} reduces the last axis, so each date of this DataFrame is taken for a series "
-            "of its columns. Pass `axis=0` for one result a column, or `axis=1` for one a date."
-        )
-    elif sizes[-1] == 1 and math.prod(sizes) != 1:
+    if sizes[-1] == 1 and math.prod(sizes) != 1:
         warn(
             f"The cases have shape {shape}, so along axis {axis} each series of {name} is a "
             "single case. Pass `axis=None` to pool them, or the axis that they lie along."
+        )
+    else:
+        check_dates(name, axis, data)
+
+
+def check_dates(name: str, axis: Axis, data: Any) -> None:
+    """Warn if the default `axis` runs across the columns of a dated DataFrame."""
+    if axis == -1 and is_dated_frame(data) and len(data) > 1:
+        warn(
+            f"{name} reads the last axis, so each date of this DataFrame is taken for a series of "
+            "its columns. Pass `axis=0` for one series a column, or `axis=1` for one a date."
         )
 
 

@@ -1,5 +1,6 @@
 """Serial dependence in the PIT values, which one-step forecasts should not leave."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,11 +10,14 @@ from jax import Array, lax
 from scipy import special
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.axes import Axis, Shape, case_axes, check_dates, check_in_order, pooled_shape
+from jaxscore._core.labels import series_labels
 from jaxscore._core.options import check_count, check_probability
+from jaxscore._core.weights import as_weights
 from jaxscore._xla import may_be_sharded
 from jaxscore.calibration import null_laws
-from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, diagnostic
+from jaxscore.calibration.result import TestResult, described, name_of
+from jaxscore.calibration.sample import Sample, case_shape, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
@@ -63,6 +67,8 @@ def autocorrelations(sample: Sample, powers: tuple[int, ...], lags: int) -> Arra
 
     centred = centre(sample.values)
     x = jnp.stack([centre(centred**power) for power in powers], -2)
+    if sample.weights is not None:
+        x *= jnp.sqrt(jnp.where(sample.weights > 0, sample.weights, 1.0))[..., None, :]
     return sample.spoil(lagged_sums(x, lags) / jnp.sum(x**2, -1, keepdims=True))
 
 
@@ -75,6 +81,8 @@ def correlogram(
     alpha: float = 0.05,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Correlogram:
     """The autocorrelations of (z - mean z)ᵖ for p = 1 to 4.
 
@@ -83,11 +91,14 @@ def correlogram(
 
     Args:
         forecast: One-step forecasts in time order.
-        y: The observations, with time on the last axis.
+        y: The observations.
         lags: The longest lag.
         alpha: How often one autocorrelation of a calibrated forecast leaves the band.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave gaps where `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case; a pair has the geometric mean of its two.
+            Only their ratios matter, and a zero leaves a gap.
+        axis: The axis of time.
 
     Returns:
         The autocorrelations and their band.
@@ -98,12 +109,13 @@ def correlogram(
         [-0.96  0.93] 0.196
     """
     check_probability("alpha", alpha)
-    sample = pit_sample(forecast, y, key, skip_missing)
+    check_in_order("correlogram", case_shape(forecast, y), axis)
+    sample = pit_sample(forecast, y, key, skip_missing, weights, axis)
     bound = -float(special.ndtri(alpha / 2)) / jnp.sqrt(sample.size)
     return Correlogram(autocorrelations(sample, POWERS, lags), bound)
 
 
-@diagnostic("autocorrelation")
+@diagnostic("autocorrelation", test="Ljung-Box test")
 def ljung_box(
     forecast: Forecast,
     y: Array,
@@ -112,19 +124,24 @@ def ljung_box(
     lags: int = 20,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> TestResult:
     """Test that a power of the centred PIT has no autocorrelation.
 
     Q = n (n + 2) Σ r[k]² / m[k], from Ljung and Box (1978), where m[k] counts the observed pairs
-    at lag k: n - k in a series without gaps.
+    at lag k: n - k in a series without gaps. With weights, m[k] = Σ w[t] w[t + k].
 
     Args:
         forecast: One-step forecasts in time order.
-        y: The observations, with time on the last axis.
+        y: The observations.
         power: 1 looks for missed dynamics in the mean, and 2 in the variance.
         lags: The longest lag. Keep it well below n / 10, or the test rejects too often.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave gaps where `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case; a pair has the geometric mean of its two.
+            Only their ratios matter, and a zero leaves a gap.
+        axis: The axis of time.
 
     Returns:
         The statistic and its chi-squared p-value.
@@ -134,16 +151,37 @@ def ljung_box(
         >>> print(f"{test.statistic:.1f} {test.pvalue:.3f}")
         10.8 0.001
     """
-    sample = pit_sample(forecast, y, key, skip_missing)
+    check_in_order("ljung_box", case_shape(forecast, y), axis)
+    sample = pit_sample(forecast, y, key, skip_missing, weights, axis)
     r = autocorrelations(sample, (power,), lags)[..., 0, :]
-    pairs, n = lagged_sums(sample.present.astype(r.dtype), lags), sample.size
+    pairs, n = lagged_sums(sample.weighted(1.0), lags), sample.size
     df = jnp.sum(pairs > 0, -1)
-    value = jnp.where(df > 0, n * (n + 2) * jnp.sum(r**2 / jnp.maximum(pairs, 1), -1), jnp.nan)
+    total = jnp.sum(r**2 / pairs, -1, where=pairs > 0)
+    value = jnp.where(df > 0, n * (n + 2) * total, jnp.nan)
     return TestResult(value, null_laws.chi_squared(value, df, lags))
 
 
+def _index_at(times: np.ndarray, shape: Shape, axes: tuple[int, ...]) -> tuple[Any, ...]:
+    """The index that puts these `times` of each series on the last axes."""
+    if axes == (len(shape) - 1,):
+        return ..., times
+    series = iter(np.indices(pooled_shape(shape, axes)[:-1], sparse=True))
+    # Of several pooled axes, all but time's have one entry.
+    return tuple(
+        times % size if axis in axes else next(series)[..., None, None]
+        for axis, size in enumerate(shape)
+    )
+
+
 def multi_step(
-    test: Callable[..., Any], forecast: ForecastLike, y: ArrayLike, *, horizon: int, **options: Any
+    test: Callable[..., Any],
+    forecast: ForecastLike,
+    y: ArrayLike,
+    *,
+    horizon: int,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
+    **options: Any,
 ) -> TestResult:
     """Apply a calibration test to forecasts made `horizon` steps ahead.
 
@@ -154,8 +192,10 @@ def multi_step(
     Args:
         test: Any test of `js.calibration`, such as `js.calibration.anderson_darling`.
         forecast: The forecasts in time order.
-        y: The observations, with time on the last axis.
+        y: The observations.
         horizon: How many steps ahead each forecast was made.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of time.
         **options: Passed to `test`.
 
     Returns:
@@ -169,19 +209,31 @@ def multi_step(
         13.8306
     """
     check_count("horizon", horizon)
-    forecast, y = as_cases(forecast, y)
-    shape = jnp.broadcast_shapes(forecast.batch_shape, y.shape)
-    if not shape or shape[-1] < horizon:
+    forecast, observed = as_cases(forecast, y)
+    shape = case_shape(forecast, observed)
+    if not shape or (cases := pooled_shape(shape, axis)[-1]) < horizon:
         raise ValueError(f"`horizon` is {horizon}, which needs more cases than shape {shape} has.")
-    forecast, y = forecast.broadcast_to(shape), jnp.broadcast_to(y, shape)
-    length, longer = divmod(shape[-1], horizon)
+    check_in_order("multi_step", shape, axis)
+    check_dates("multi_step", axis, y)
+    axes, weights = case_axes(axis, shape), as_weights(weights, shape, axis, y)
+    forecast, observed = forecast.broadcast_to(shape), jnp.broadcast_to(observed, shape)
+    if "axis" in inspect.signature(test).parameters:
+        options["axis"] = -1  # Many short sub-series are no mistake.
+
+    def run(times: np.ndarray) -> Any:
+        index = _index_at(times, shape, axes)
+        own = {} if weights is None else {"weights": jnp.broadcast_to(weights, shape)[index]}
+        return test(forecast[index], observed[index], **own, **options)
+
+    length, longer = divmod(cases, horizon)
     times = np.arange(horizon)[:, None] + horizon * np.arange(length + 1)
     # The first sub-series are one case longer than the rest.
-    groups = [group for group in (times[:longer], times[longer:, :-1]) if group.size]
-    results = [test(forecast[..., group], y[..., group], **options) for group in groups]
+    results = [run(group) for group in (times[:longer], times[longer:, :-1]) if group.size]
     values = jnp.concatenate([result.statistic for result in results], -1)
     pvalues = jnp.concatenate([result.pvalue for result in results], -1)
     # argmin picks a NaN if there is one, and ties at an underflowed p-value go to the first.
     worst = jnp.argmin(pvalues, -1, keepdims=True)
     value, pvalue = (jnp.take_along_axis(each, worst, -1)[..., 0] for each in (values, pvalues))
-    return TestResult(value, jnp.minimum(horizon * pvalue, 1.0))
+    result = TestResult(value, jnp.minimum(horizon * pvalue, 1.0))
+    name = f"{name_of(results[0])}, the worst of {horizon} sub-series"
+    return described(result, name, {}, series_labels(y, axes))

@@ -25,35 +25,52 @@ class Finding(NamedTuple):
     pvalue: float
 
 
+class Scores(NamedTuple):
+    """Normal scores, when they were seen, and weights that sum to their effective size."""
+
+    values: np.ndarray
+    times: np.ndarray
+    weights: np.ndarray
+
+    def mean(self, terms: np.ndarray) -> np.ndarray:
+        """Average one term a case, on the last axis."""
+        return np.average(terms, -1, self.weights)
+
+    def centred(self, terms: np.ndarray) -> np.ndarray:
+        """`terms` less their mean."""
+        return terms - self.mean(terms)[..., None]
+
+
 def _gaussianise(x: np.ndarray) -> np.ndarray:
     """Normal scores of the ranks: the same dependence, with no fault left in the shape."""
     _, position, ties = np.unique(x, return_inverse=True, return_counts=True)
     return special.ndtri((np.cumsum(ties) - ties / 2)[position] / x.size)
 
 
-def _portmanteau(x: np.ndarray, times: np.ndarray, lags: int) -> float:
+def _portmanteau(x: Scores, lags: int) -> float:
     """The p-value of no autocorrelation, which stays right when volatility clusters."""
-    series = np.zeros(times[-1] + 1)
-    series[times] = x - x.mean()
+    series = np.zeros(x.times[-1] + 1)
+    series[x.times] = np.sqrt(x.weights) * x.centred(x.values)
     products = [series[lag:] * series[:-lag] for lag in range(1, lags + 1)]
     terms = [p.sum() ** 2 / (p @ p) for p in products if p.any()]
     return float(special.chdtrc(len(terms), sum(terms))) if terms else 1.0
 
 
-def dynamic_checks(scores: np.ndarray, times: np.ndarray, lags: int) -> Iterator[Finding]:
+def dynamic_checks(scores: Scores, lags: int) -> Iterator[Finding]:
     """What serial dependence would mean, with the evidence for each."""
-    x = _gaussianise(scores)
+    x = _gaussianise(scores.values)
     yield Finding(
         "mean dynamics missed",
         "Errors are correlated in time, so recent ones say where the next outcome will fall.",
-        _portmanteau(special.ndtr(x), times, lags),
+        _portmanteau(scores._replace(values=special.ndtr(x)), lags),
     )
     # Correlated errors have correlated squares too, which says nothing about volatility.
     surprises = x[1:] - (x[1:] @ x[:-1]) / max(x @ x, 1.0) * x[:-1]
+    sizes = (special.ndtr(_gaussianise(surprises)) - 0.5) ** 2
     yield Finding(
         "volatility dynamics missed",
         "Large errors come in clusters, so the spread should follow their recent size.",
-        _portmanteau((special.ndtr(_gaussianise(surprises)) - 0.5) ** 2, times[1:], lags),
+        _portmanteau(Scores(sizes, scores.times[1:], scores.weights[1:]), lags),
     )
 
 
@@ -62,22 +79,23 @@ def _influences(u: np.ndarray) -> np.ndarray:
     return np.stack([u, u**2 - 1, u**3 - 3 * u, np.abs(u) - _MEAN_ABSOLUTE * (u**2 + 1) / 2])
 
 
-def variance_inflation(scores: np.ndarray) -> np.ndarray:
+def variance_inflation(scores: Scores) -> np.ndarray:
     """How many times serial dependence multiplies the variance of each of those four."""
-    null = _influences(_gaussianise(scores))
+    null = scores.weights * scores.centred(_influences(_gaussianise(scores.values)))
     blocks = np.stack([block.mean(1) for block in np.array_split(null, _BLOCKS, 1)])
-    inflation = blocks.var(0, ddof=1) * scores.size / _BLOCKS / np.maximum(null.var(1), 1e-12)
+    inflation = blocks.var(0, ddof=1) * null.shape[1] / _BLOCKS / np.maximum(null.var(1), 1e-12)
     return np.maximum(inflation, 1)
 
 
-def shape_checks(scores: np.ndarray, dependent: bool) -> list[Finding]:
+def shape_checks(scores: Scores, dependent: bool) -> list[Finding]:
     """What the location, spread, skew and tails of the scores suggest, with the evidence."""
-    mean, deviation = scores.mean(), max(scores.std(), 1e-12)
-    u = (scores - mean) / deviation
-    skewness, excess_centre = np.mean(u**3), _MEAN_ABSOLUTE - np.abs(u).mean()
+    mean, centred = float(scores.mean(scores.values)), scores.centred(scores.values)
+    deviation, size = max(np.sqrt(scores.mean(centred**2)), 1e-12), scores.weights.sum()
+    u = centred / deviation
+    skewness, excess_centre = float(scores.mean(u**3)), _MEAN_ABSOLUTE - scores.mean(np.abs(u))
     # Heavy tails make the first three noisier, and must not be mistaken for them.
-    variances = np.maximum([1, 2, 6, 1 - 3 / np.pi], _influences(u).var(1) * [1, 1, 1, 0]) / u.size
-    df = u.size - 1
+    observed = scores.mean(scores.centred(_influences(u)) ** 2) * [1, 1, 1, 0]
+    variances, df = np.maximum([1, 2, 6, 1 - 3 / np.pi], observed) / size, size - 1
     if dependent:
         variances, df = variances * variance_inflation(scores), _BLOCKS - 1
     effects = np.array([mean / deviation, 2 * np.log(deviation), skewness, excess_centre])

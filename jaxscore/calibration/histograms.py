@@ -6,11 +6,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from jaxscore._core.axes import Axis
 from jaxscore._core.options import check_count, check_probability
 from jaxscore.calibration import null_laws
-from jaxscore.calibration.result import TestResult
+from jaxscore.calibration.result import Described, TestResult
 from jaxscore.calibration.sample import Sample, as_sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.base import Forecast
@@ -25,7 +26,8 @@ class Histogram(NamedTuple):
     """Counts in equally likely bins, and what a calibrated forecast would give in any one bin.
 
     Attributes:
-        counts: The number of cases in each bin, on the last axis.
+        counts: The number of cases in each bin, on the last axis. With weights, they are scaled
+            to sum to the effective size.
         expected: The mean of a count.
         lower: The lower end of the binomial band for a count.
         upper: Its upper end. Both ends belong to the band.
@@ -37,7 +39,15 @@ class Histogram(NamedTuple):
     upper: Array
 
 
-class ChiSquaredResult(NamedTuple):
+class _ChiSquared(NamedTuple):
+    statistic: Array
+    pvalue: Array
+    location: TestResult
+    scale: TestResult
+    skew: TestResult
+
+
+class ChiSquaredResult(_ChiSquared, Described):
     """Pearson's test, and three independent parts of it with one degree of freedom each.
 
     Attributes:
@@ -48,24 +58,25 @@ class ChiSquaredResult(NamedTuple):
         skew: Whether half of them lie in the first and third quarters.
     """
 
-    statistic: Array
-    pvalue: Array
-    location: TestResult
-    scale: TestResult
-    skew: TestResult
-
 
 def _count(sample: Sample, bins: int) -> Array:
     """Count values from 0 to `bins` by their whole part; the last bin includes its top."""
     index = jnp.where(sample.present, jnp.minimum(sample.values, bins - 1), bins).astype(int)
-    count = jnp.vectorize(functools.partial(jnp.bincount, length=bins), signature="(n)->(k)")
-    return sample.spoil(count(index).astype(sample.size.dtype))
+    count = functools.partial(jnp.bincount, length=bins)
+    if sample.weights is None:
+        counts = jnp.vectorize(count, signature="(n)->(k)")(index).astype(sample.size.dtype)
+    else:
+        counts = jnp.vectorize(count, signature="(n),(n)->(k)")(index, sample.weights)
+    return sample.spoil(counts)
 
 
 def _histogram(sample: Sample, bins: int, alpha: float) -> Histogram:
     check_probability("alpha", alpha)
-    levels = jnp.array([alpha / 2, 1 - alpha / 2], sample.size.dtype)
-    band = Binomial(sample.size[..., None], 1 / bins).quantile(levels)
+    size = sample.size[..., None]
+    levels = lax.broadcast_to_rank(jnp.array([alpha / 2, 1 - alpha / 2], size.dtype), size.ndim)
+    # An effective size need not be whole.
+    band = Binomial(jnp.rint(size), 1 / bins).quantile(levels)
+    band = band if sample.weights is None else band * (size / jnp.rint(size))
     return Histogram(_count(sample, bins), sample.size / bins, band[..., 0], band[..., 1])
 
 
@@ -83,6 +94,8 @@ def pit_histogram(
     alpha: float = 0.05,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Histogram:
     """Count the PIT values in equal bins, as in Diebold, Gunther and Tay (1998).
 
@@ -90,11 +103,13 @@ def pit_histogram(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         bins: The number of bins.
         alpha: The most often that one count of a calibrated forecast leaves the band.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The counts and their band.
@@ -103,12 +118,21 @@ def pit_histogram(
         >>> print(js.calibration.pit_histogram(js.Normal(0, 1), [-1, 1, 2], bins=2).counts)
         [1. 2.]
     """
-    return _histogram(_in_bin_widths(pit_sample(forecast, y, key, skip_missing), bins), bins, alpha)
+    return _histogram(
+        _in_bin_widths(pit_sample(forecast, y, key, skip_missing, weights, axis), bins), bins, alpha
+    )
 
 
 @diagnostic("anderson_darling")
 def rank_histogram(
-    forecast: Forecast, y: Array, *, key: Array, alpha: float = 0.05, skip_missing: bool = False
+    forecast: Forecast,
+    y: Array,
+    *,
+    key: Array,
+    alpha: float = 0.05,
+    skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Histogram:
     """Count the rank of each observation among the members of its ensemble.
 
@@ -117,10 +141,12 @@ def rank_histogram(
     Args:
         forecast: An `Ensemble` of equally weighted members. For weighted or missing members,
             use `pit_histogram`.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         key: Breaks the ties.
         alpha: The most often that one count of a calibrated ensemble leaves the band.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The counts of the M + 1 ranks, lowest first, and their band.
@@ -139,10 +165,10 @@ def rank_histogram(
     up_to = jnp.sum(forecast.members <= y[..., None], -1)
     ranks = jax.random.randint(key, below.shape, below, up_to + 1).astype(y.dtype)
     ranks = jnp.where(forecast._is_valid() & ~jnp.isnan(y), ranks, jnp.nan)
-    return _histogram(as_sample(ranks, y, skip_missing), forecast.size + 1, alpha)
+    return _histogram(as_sample(ranks, y, skip_missing, weights, axis), forecast.size + 1, alpha)
 
 
-@diagnostic("cramer_von_mises")
+@diagnostic("cramer_von_mises", test="Chi-squared test")
 def chi_squared(
     forecast: Forecast,
     y: Array,
@@ -150,6 +176,8 @@ def chi_squared(
     bins: int = 8,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> ChiSquaredResult:
     """Test that the PIT histogram is flat, and say in what way it is not.
 
@@ -158,10 +186,12 @@ def chi_squared(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         bins: The number of bins, a multiple of four.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The test and its three parts.
@@ -171,7 +201,7 @@ def chi_squared(
         >>> print(test.statistic, test.location.statistic, test.scale.statistic)
         4.0 0.0 4.0
     """
-    sample = _in_bin_widths(pit_sample(forecast, y, key, skip_missing), bins)
+    sample = _in_bin_widths(pit_sample(forecast, y, key, skip_missing, weights, axis), bins)
     if bins % 4:
         raise ValueError(f"`bins` must be a multiple of 4 to hold the quartiles, but it is {bins}.")
     counts, n = _count(sample, bins), sample.size[..., None]

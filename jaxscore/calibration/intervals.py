@@ -6,13 +6,16 @@ import numpy as np
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float
+from jaxscore._core.axes import Axis, check_series, pooled
 from jaxscore._core.options import check_probability
+from jaxscore._core.weights import as_weights, weighted_mean
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration.sample import Sample, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.quantiles import check_levels
+from jaxscore.distributions.masking import with_stand_ins
 
 
 def _as_probabilities(name: str, value: ArrayLike, dtype: jnp.dtype) -> Array:
@@ -38,6 +41,8 @@ def hit_rate(
     level: ArrayLike,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """The share of outcomes at or below the forecast's quantile, which should be `level`.
 
@@ -45,10 +50,12 @@ def hit_rate(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         level: The level of the quantile, or several.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         One share a series, followed by the axes of `level`.
@@ -58,7 +65,7 @@ def hit_rate(
         [0.25 0.5 ]
     """
     level = _as_probabilities("level", level, y.dtype)
-    return _share_up_to(pit_sample(forecast, y, key, skip_missing), level)
+    return _share_up_to(pit_sample(forecast, y, key, skip_missing, weights, axis), level)
 
 
 @diagnostic("coverage")
@@ -69,6 +76,8 @@ def coverage(
     alpha: ArrayLike = 0.1,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """The share of outcomes inside the central interval, which should be 1 - `alpha`.
 
@@ -76,10 +85,12 @@ def coverage(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         alpha: The probability outside the interval, as in `js.interval_score`, or several.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         One share a series, followed by the axes of `alpha`.
@@ -89,7 +100,7 @@ def coverage(
         0.75
     """
     alpha = _as_probabilities("alpha", alpha, y.dtype)
-    sample = pit_sample(forecast, y, key, skip_missing)
+    sample = pit_sample(forecast, y, key, skip_missing, weights, axis)
     return _share_up_to(sample._replace(values=jnp.abs(2 * sample.values - 1)), 1 - alpha)
 
 
@@ -101,18 +112,35 @@ def widths(forecast: Forecast, alpha: Array) -> Array:
 
 
 @jit_arrays
-def _mean_width(forecast: Forecast, alpha: Array) -> Array:
-    shape, width = forecast.batch_shape, widths(forecast, alpha)
-    width = jnp.mean(width, -1) if shape else width
-    return jnp.moveaxis(width, 0, -1).reshape(shape[:-1] + alpha.shape)
+def _mean_width(forecast: Forecast, alpha: Array, weights: Array | None, axis: Axis) -> Array:
+    shape = forecast.batch_shape or (1,)
+    if weights is not None:
+        counted = jnp.broadcast_to(weights != 0, shape)
+        forecast, _ = with_stand_ins(forecast, weights, counted)
+        weights = pooled(weights, axis, shape)
+
+    def mean(width: Array) -> Array:
+        width = pooled(width, axis, shape)
+        return weighted_mean(width, jnp.ones(width.shape, bool), weights)
+
+    means = jax.vmap(mean, out_axes=-1)(widths(forecast, alpha))
+    return means.reshape(means.shape[:-1] + alpha.shape)
 
 
-def sharpness(forecast: ForecastLike, *, alpha: ArrayLike = 0.1) -> Array:
+def sharpness(
+    forecast: ForecastLike,
+    *,
+    alpha: ArrayLike = 0.1,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
+) -> Array:
     """The mean width of the central interval. Of two calibrated forecasts, prefer the narrower.
 
     Args:
-        forecast: Any univariate forecast, with the cases on the last batch axis.
+        forecast: Any univariate forecast.
         alpha: The probability outside the interval, or several.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         One width a series, followed by the axes of `alpha`. It is differentiable.
@@ -124,4 +152,6 @@ def sharpness(forecast: ForecastLike, *, alpha: ArrayLike = 0.1) -> Array:
     forecast = as_univariate(forecast)
     alpha = _as_probabilities("alpha", alpha, forecast.dtype)
     check_levels(forecast, (alpha / 2, 1 - alpha / 2))
-    return _mean_width(forecast, alpha)
+    shape = forecast.batch_shape or (1,)
+    check_series("sharpness", shape, axis, None)
+    return _mean_width(forecast, alpha, as_weights(weights, shape, axis), axis)

@@ -13,6 +13,7 @@ from scipy import special
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.calibration.faults import (
     Finding,
+    Scores,
     bias,
     dynamic_checks,
     skew,
@@ -20,7 +21,7 @@ from jaxscore.calibration.faults import (
     tails,
     variance_inflation,
 )
-from jaxscore.calibration.result import TestResult
+from jaxscore.calibration.result import TestResult, described
 from jaxscore.calibration.verdict import Report
 
 _SIMULATIONS = 20_000
@@ -73,16 +74,21 @@ class QuantileCases(NamedTuple):
     def of(cls, forecast: Any, y: ArrayLike) -> Self:
         """Those of `Quantiles`."""
         values, outcomes = np.broadcast_arrays(np.sort(forecast.values), np.asarray(y)[..., None])
+        values, outcomes = (each.reshape(-1, each.shape[-1]) for each in (values, outcomes))
         return cls(np.asarray(forecast.levels, float), values, outcomes[:, :1])
 
     def take(self, rows: np.ndarray) -> Self:
         """Some of the cases."""
         return self._replace(values=self.values[rows], y=self.y[rows])
 
-    def hits(self) -> Hits:
-        """The counts at each level."""
+    def hits(self, weights: np.ndarray | None = None) -> Hits:
+        """The counts at each level. With `weights`, they are shares of the effective size."""
         below, up_to = self.y < self.values, self.y <= self.values
-        return Hits(self.levels, below.sum(0), up_to.sum(0), len(self.y))
+        if weights is None:
+            return Hits(self.levels, below.sum(0), up_to.sum(0), len(self.y))
+        size = round(weights.sum())
+        weights = weights * (size / weights.sum())
+        return Hits(self.levels, weights @ below, weights @ up_to, size)
 
     def pit(self, key: Any) -> np.ndarray:
         """Draw each PIT between the levels around `y`, or between the outermost and 0 or 1.
@@ -164,15 +170,13 @@ def _hit_checks(hits: Hits, alpha: float) -> Iterator[Finding]:
         yield Finding("wrong hit rate", explanation, float(pvalues[worst]))
 
 
-def diagnose_levels(
-    scores: np.ndarray, times: np.ndarray, hits: Hits, lags: int, alpha: float
-) -> list[Finding]:
+def diagnose_levels(scores: Scores, hits: Hits, lags: int, alpha: float) -> list[Finding]:
     """What is wrong with quantiles, whose drawn PIT has these normal `scores`.
 
     The hit rates are what quantiles claim first, so they get 3/5 of `alpha`. The two checks of
     dynamics share a fifth, as do the four of shape.
     """
-    checks = dynamic_checks(scores, times, lags) if lags else ()
+    checks = dynamic_checks(scores, lags) if lags else ()
     dynamics = [finding for finding in checks if finding.pvalue < alpha / 10]
     hits = hits.thinned(variance_inflation(scores)[:2].max()) if dynamics else hits
     shapes = [finding for finding in _shape_checks(hits) if finding.pvalue < alpha / 20]
@@ -184,7 +188,9 @@ def at_levels(report: Report, hits: Hits) -> Report:
     levels = [float(f"{level:.6g}") for level in hits.levels]  # They may have been float32.
     rates = dict(zip(levels, (hits.counts / hits.size).tolist(), strict=True))
     tests = {
-        f"hit_rate_{level:g}": TestResult(rates[level], pvalue)
+        f"hit_rate_{level:g}": described(
+            TestResult(rates[level], pvalue), "Binomial test", {"cases": hits.size}
+        )
         for level, pvalue in zip(levels, hits.pvalues().tolist(), strict=True)
     }
 

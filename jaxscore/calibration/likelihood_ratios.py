@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 from scipy import special
 
+from jaxscore._core.axes import Axis, check_in_order
 from jaxscore._core.options import check_choice, check_probability
+from jaxscore._core.weights import effective_weights
 from jaxscore.calibration import null_laws
 from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, diagnostic
+from jaxscore.calibration.sample import Sample, case_shape, diagnostic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.base import Forecast
 from jaxscore.numerics.solvers.roots import first_nonnegative
@@ -22,7 +24,7 @@ def _result(sample: Sample, value: Array, df: int, impossible: Array | bool) -> 
     return TestResult(value, null_laws.chi_squared(value, df))
 
 
-@diagnostic("anderson_darling")
+@diagnostic("anderson_darling", test="Berkowitz test")
 def berkowitz(
     forecast: Forecast,
     y: Array,
@@ -30,6 +32,8 @@ def berkowitz(
     kind: Literal["joint", "independence"] = "joint",
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> TestResult:
     """Test the normal scores of the PIT values against a Gaussian AR(1).
 
@@ -37,11 +41,14 @@ def berkowitz(
 
     Args:
         forecast: One-step forecasts in time order.
-        y: The observations, with time on the last axis.
+        y: The observations.
         kind: "joint" tests for mean 0, variance 1 and no autocorrelation, on three degrees of
             freedom; "independence" tests for the last alone, on one.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave gaps where `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case's likelihood given the one before. Only their
+            ratios matter, and a zero leaves a gap.
+        axis: The axis of time.
 
     Returns:
         The statistic and its chi-squared p-value.
@@ -52,12 +59,15 @@ def berkowitz(
         True
     """
     check_choice("kind", kind, ("joint", "independence"))
-    sample = score_sample(forecast, y, key, skip_missing)
+    check_in_order("berkowitz", case_shape(forecast, y), axis)
+    sample = score_sample(forecast, y, key, skip_missing, weights, axis)
     before, after = sample.values[..., :-1], sample.values[..., 1:]
     paired = sample.present[..., :-1] & sample.present[..., 1:]
-    size = jnp.sum(paired, -1).astype(y.dtype)
+    if sample.weights is not None:
+        weights = effective_weights(sample.weights[..., 1:], paired, y.dtype)
+    size = jnp.sum(paired if weights is None else weights, -1).astype(y.dtype)
     # A line passes through two points, which leaves no variance to estimate.
-    pairs = Sample(after, paired, sample.spoil(jnp.where(size > 2, size, jnp.nan)))
+    pairs = Sample(after, paired, sample.spoil(jnp.where(size > 2, size, jnp.nan)), weights)
     u, v = (x - pairs.mean(x)[..., None] for x in (before, after))
     explained = jnp.minimum(pairs.mean(u * v) ** 2 / (pairs.mean(u**2) * pairs.mean(v**2)), 1.0)
     independence = -pairs.size * jnp.log1p(-explained)
@@ -67,7 +77,7 @@ def berkowitz(
     return _result(pairs, marginal + independence, 3, jnp.isinf(sample.values).any(-1))
 
 
-@diagnostic("anderson_darling")
+@diagnostic("anderson_darling", test="Berkowitz tail test")
 def berkowitz_tail(
     forecast: Forecast,
     y: Array,
@@ -76,6 +86,8 @@ def berkowitz_tail(
     tail: Literal["lower", "upper"] = "lower",
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> TestResult:
     """Test how often and how far the outcomes fall in one tail, ignoring all else.
 
@@ -84,11 +96,13 @@ def berkowitz_tail(
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         level: The probability of the tail. It should hold 20 cases or more.
         tail: "lower" or "upper".
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The statistic and its chi-squared p-value, on two degrees of freedom.
@@ -100,7 +114,7 @@ def berkowitz_tail(
     """
     check_probability("level", level)
     check_choice("tail", tail, ("lower", "upper"))
-    sample = score_sample(forecast, y, key, skip_missing)
+    sample = score_sample(forecast, y, key, skip_missing, weights, axis)
     cut = float(special.ndtri(level))
     depth = jnp.maximum(cut - sample.values if tail == "lower" else cut + sample.values, 0.0)
     share, first, second = sample.mean(depth > 0), sample.mean(depth), sample.mean(depth**2)

@@ -6,9 +6,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.axes import Axis, case_axes
 from jaxscore._core.options import check_count
 from jaxscore.calibration.probit import normal_score, within_finite_range
-from jaxscore.calibration.sample import Sample, statistic
+from jaxscore.calibration.sample import Sample, case_shape, statistic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
@@ -80,9 +81,9 @@ class Recalibrated(Forecast):
         return jnp.where(self._is_atom(x) & (log_base > -jnp.inf), jump, value)
 
 
-def _fit_mixtures(x: Array, present: Array, most: int) -> tuple[Array, Array, Array]:
+def _fit_mixtures(x: Array, weights: Array, most: int) -> tuple[Array, Array, Array]:
     """Fit 1 to `most` normals to one standardised series by EM, and keep the best by BIC."""
-    n, sizes = jnp.sum(present, dtype=x.dtype), np.arange(1, most + 1, dtype=x.dtype)[:, None]
+    n, sizes = jnp.sum(weights), np.arange(1, most + 1, dtype=x.dtype)[:, None]
     used = np.arange(most) < sizes
     # Starting apart in both location and scale lets EM find either skew or heavy tails.
     position = (2 * np.arange(most, dtype=x.dtype) + 1) / sizes - 1
@@ -91,7 +92,7 @@ def _fit_mixtures(x: Array, present: Array, most: int) -> tuple[Array, Array, Ar
         return logits - jnp.log(scale) + normal.log_pdf((x[:, None, None] - loc) / scale)
 
     def step(_: int, mixtures: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        shares = jax.nn.softmax(log_terms(*mixtures)) * present[:, None, None]
+        shares = jax.nn.softmax(log_terms(*mixtures)) * weights[:, None, None]
         # One imagined standard case in each component keeps it from collapsing on a point.
         count = jnp.sum(shares, 0) + 1
         loc = jnp.sum(shares * x[:, None, None], 0) / count
@@ -108,7 +109,7 @@ def _fit_mixtures(x: Array, present: Array, most: int) -> tuple[Array, Array, Ar
         jnp.exp(position / 2),
     )
     mixtures = lax.fori_loop(0, _EM_STEPS, step, start)
-    fit = jnp.sum(log_sum_exp(log_terms(*mixtures)) * present[:, None], 0)
+    fit = jnp.sum(log_sum_exp(log_terms(*mixtures)) * weights[:, None], 0)
     best = jnp.argmax(fit - 1.5 * sizes[:, 0] * jnp.log(n))
     return mixtures[0][best], mixtures[1][best], mixtures[2][best]
 
@@ -118,17 +119,27 @@ def _fit_scores(sample: Sample, most: int) -> Mixture:
     mean = sample.mean(scores)[..., None]
     spread = jnp.sqrt(sample.mean((scores - mean) ** 2))[..., None]
     fit = jnp.vectorize(_fit_mixtures, excluded={2}, signature="(n),(n)->(k),(k),(k)")
-    logits, loc, scale = fit((scores - mean) / spread, sample.present, most)
+    logits, loc, scale = fit((scores - mean) / spread, sample.weighted(1.0), most)
     return Mixture(logits, Normal(mean + spread * loc, spread * scale))
 
 
 @statistic
-def _past_scores(
-    forecast: Forecast, y: Array, *, components: int, key: Array | None, skip_missing: bool
+def _recalibrate(
+    forecast: Forecast,
+    y: Array,
+    *,
+    components: int,
+    key: Array | None,
+    skip_missing: bool,
+    weights: Array | None = None,
+    axis: Axis = -1,
 ) -> Mixture:
-    law = _fit_scores(score_sample(forecast, y, key, skip_missing), components)
-    # Each series keeps an axis for its future cases.
-    return law[..., None] if law.batch_shape else law
+    """The law of the past normal scores."""
+    law = _fit_scores(score_sample(forecast, y, key, skip_missing, weights, axis), components)
+    # Each series keeps the axes of its future cases.
+    shape = case_shape(forecast, y)
+    kept = (None if each in case_axes(axis, shape) else slice(None) for each in range(len(shape)))
+    return law[tuple(kept)] if law.batch_shape else law
 
 
 def recalibrate(
@@ -139,6 +150,8 @@ def recalibrate(
     components: int = 4,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> Recalibrated:
     """Correct a forecast for the faults that the same forecaster has shown in the past.
 
@@ -150,11 +163,12 @@ def recalibrate(
     Args:
         forecast: The forecast to correct. Smooth an ensemble with `js.kernel_density` first.
         past_forecast: Earlier forecasts, best made out of sample.
-        past_y: Their observations, with the cases on the last axis. Each series on the other axes
-            gets a correction of its own.
+        past_y: Their observations. Each series gets a correction of its own.
         components: The most normals in the mixture; BIC picks the number.
         key: Randomises the PIT of past forecasts with point masses.
         skip_missing: Leave out past cases whose `y` is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each past case. Only their ratios matter.
+        axis: The axis of the past cases, several to pool, or None for one correction for all.
 
     Returns:
         A forecast on which every score works.
@@ -172,7 +186,13 @@ def recalibrate(
             "An ensemble or point forecast has no probability between or beyond its members to "
             "move. Smooth it with `js.kernel_density` before recalibrating."
         )
-    law = _past_scores(
-        past_forecast, past_y, components=components, key=key, skip_missing=skip_missing
+    law = _recalibrate(
+        past_forecast,
+        past_y,
+        components=components,
+        key=key,
+        skip_missing=skip_missing,
+        weights=weights,
+        axis=axis,
     )
     return Recalibrated(forecast, law)

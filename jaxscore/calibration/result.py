@@ -104,6 +104,11 @@ def described(result: T, name: str, counts: Mapping[str, ArrayLike], labels: Any
     return result
 
 
+def name_of(result: object) -> str:
+    """The name of the test that gave `result`, as far as it is known."""
+    return (result._description.name if isinstance(result, Described) else "") or "Test"
+
+
 def _rounded(number: Any) -> str:
     """Four digits, or the whole part of a larger count."""
     number = float(number)

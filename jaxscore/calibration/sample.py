@@ -22,6 +22,7 @@ from jaxscore.calibration.result import described
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases, check_cases
+from jaxscore.numerics.samples.centring import centre
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,7 +44,7 @@ class Sample(NamedTuple):
     size: Array
     weights: Array | None = None
 
-    def weighted(self, terms: Array) -> Array:
+    def weighted(self, terms: Array | float) -> Array:
         """Each case's term times its weight, and zero for the cases that do not count."""
         terms = jnp.where(self.present, jnp.asarray(terms, self.size.dtype), 0.0)
         return terms if self.weights is None else terms * self.weights
@@ -51,6 +52,14 @@ class Sample(NamedTuple):
     def mean(self, terms: Array) -> Array:
         """Average one term a case over the cases that count."""
         return jnp.sum(self.weighted(terms), -1) / self.size
+
+    def centred(self) -> tuple[Array, Array]:
+        """The mean value, and the `weighted` deviations from it: zeros for a constant series."""
+        mean, deviations = centre(self.values, self.present)
+        if self.weights is None:
+            return mean, deviations
+        shift = self.mean(deviations)
+        return mean + shift, self.weighted(deviations - shift[..., None])
 
     def spoil(self, result: Array) -> Array:
         """`result`, whose first axes are the series, with NaN for those that cannot be judged."""
@@ -127,16 +136,22 @@ def _as_setting(option: Any) -> Any:
     return option if isinstance(option, Array) or not hasattr(option, "tolist") else option.tolist()
 
 
-def _check_batch_first(name: str, shape: Shape) -> None:
-    """Warn of many short series, where the user has not said which axis holds the cases."""
-    if len(shape) < 2 or not all(isinstance(size, int) for size in shape):
-        return
-    if 1 < shape[-1] < min(_SHORT_SERIES, max(shape) / 2):
+def _checked_weights(
+    name: str, shape: Shape, y: ArrayLike, options: dict[str, Any]
+) -> Array | None:
+    """Check the `axis` among a user's `options` against the cases, and give their `weights`."""
+    axis = options.get("axis", -1)
+    check_series(name, shape, axis, y)
+    # An unbiased surrogate is meant for short series, and dates have had their own warning.
+    is_doubtful = not ("axis" in options or options.get("unbiased") or is_dated_frame(y))
+    is_known = all(isinstance(size, int) for size in shape)  # An exported size may be symbolic.
+    if is_doubtful and is_known and 1 < shape[-1] < min(_SHORT_SERIES, max(shape) / 2):
         warn(
             f"{name} reduces the last axis, so it reads shape {shape} as {math.prod(shape[:-1])} "
             f"series of only {shape[-1]} cases. Pass `axis=0` if the cases run down the first "
             "axis, `axis=None` to pool them, or `axis=-1` if this is meant."
         )
+    return as_weights(options.get("weights"), shape, axis, y)
 
 
 def _counts(shape: Shape, y: Array, options: dict[str, Any]) -> dict[str, Any]:
@@ -153,12 +168,15 @@ def _title(test: str, options: dict[str, Any]) -> str:
 
 
 def statistic(
-    formula: Callable[Concatenate[Forecast, Array, P], T], test: str | None = None
+    formula: Callable[Concatenate[Forecast, Array, P], T],
+    test: str | None = None,
+    check: Callable[..., None] | None = None,
 ) -> Statistic[P, T]:
     """Make a public, compiled function of a formula that reduces its cases.
 
     The formula declares `weights` and `axis`, which reach it checked, and hands them on to
     `as_sample`. If it is a `test`, its result gets that name, its counts and the labels of `y`.
+    `check` is given the same arguments before they are traced.
     """
     name = formula.__name__.lstrip("_")
 
@@ -173,16 +191,17 @@ def statistic(
 
     @functools.wraps(formula)
     def public(forecast: ForecastLike, y: ArrayLike, *args: Any, **kwargs: Any) -> T:
-        weights = kwargs.pop("weights", None)
-        kwargs = {option: v if option == "key" else _as_setting(v) for option, v in kwargs.items()}
-        forecast, observed, axis = as_univariate(forecast), as_float(y, "y"), kwargs.get("axis", -1)
+        forecast, observed = as_univariate(forecast), as_float(y, "y")
         check_cases(forecast.batch_shape, observed.shape)
-        shape = case_shape(forecast, observed)
-        check_series(name, shape, axis, y)
-        if "axis" not in kwargs and not is_dated_frame(y):
-            _check_batch_first(name, shape)
+        shape, axis = case_shape(forecast, observed), kwargs.get("axis", -1)
+        weights = _checked_weights(name, shape, y, kwargs)
+        kwargs = {
+            k: v if k == "key" else _as_setting(v) for k, v in kwargs.items() if k != "weights"
+        }
         if weights is not None:
-            kwargs["weights"] = as_weights(weights, shape, axis, y)
+            kwargs["weights"] = weights
+        if check is not None:
+            check(forecast, observed, **kwargs)
         result, counts = compiled(forecast, observed, *args, **kwargs)
         if test is None:
             return result
@@ -193,7 +212,7 @@ def statistic(
     return cast(Statistic[P, T], public)
 
 
-def _without_gradient(result: T, inputs: Any, message: str) -> T:
+def without_gradient(result: T, inputs: Any, message: str) -> T:
     """Return `result`, raising `message` if a gradient flows back from it towards `inputs`."""
 
     def backward(_: None, cotangents: T) -> tuple[None, None]:
@@ -211,7 +230,7 @@ def _without_gradient(result: T, inputs: Any, message: str) -> T:
 
 
 def diagnostic(
-    surrogate: str, test: str | None = None
+    surrogate: str, test: str | None = None, check: Callable[..., None] | None = None
 ) -> Callable[[Callable[Concatenate[Forecast, Array, P], T]], Statistic[P, T]]:
     """Like `statistic`, but asking for a gradient raises an error that names `surrogate`."""
 
@@ -223,12 +242,11 @@ def diagnostic(
 
         @functools.wraps(formula)
         def guarded(forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs) -> T:
-            inputs = forecast, y, kwargs.get("weights")
-            if inputs[2] is not None:
-                kwargs["weights"] = lax.stop_gradient(inputs[2])
+            if (weights := kwargs.get("weights")) is not None:
+                kwargs["weights"] = lax.stop_gradient(weights)
             result = formula(*lax.stop_gradient((forecast, y)), *args, **kwargs)
-            return _without_gradient(result, inputs, message)
+            return without_gradient(result, (forecast, y, weights), message)
 
-        return statistic(guarded, test)
+        return statistic(guarded, test, check)
 
     return decorate

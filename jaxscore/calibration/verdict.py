@@ -26,6 +26,7 @@ class Report:
         coverage: The share inside each central interval, by its probability.
         sharpness: The mean width of those intervals. An ensemble's stops at the range of its
             members, though its coverage, which is by rank, reaches beyond them.
+        effective_size: What weighted cases are worth, (Σ w)² / Σ w²; None without weights.
     """
 
     size: int
@@ -36,6 +37,7 @@ class Report:
     hit_rates: dict[float, float]
     coverage: dict[float, float]
     sharpness: dict[float, float]
+    effective_size: float | None = None
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -49,10 +51,13 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The report as strict JSON values, with None for a number that is not finite."""
-        return {"calibrated": self.calibrated, **_plain(vars(self))}
+        fields = {name: value for name, value in vars(self).items() if value is not None}
+        return {"calibrated": self.calibrated, **_plain(fields)}
 
     def __str__(self) -> str:
         cases = f"{self.size} cases" + (f" ({self.missing} missing)" if self.missing else "")
+        if self.effective_size is not None:
+            cases += f", whose weights make them worth {self.effective_size:.0f}"
         lines = [f"{'No fault found' if self.calibrated else 'Not calibrated'} on {cases}."]
         for fault, explanation, pvalue in self.findings:
             lines.append(f"- {fault.capitalize()} (p-value {_rounded(pvalue)}). {explanation}")

@@ -9,13 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, common_precision
+from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.axes import Axis, Shape, check_in_order, pooled, pooled_shape
 from jaxscore._core.options import check_choice, check_count, check_probability
 from jaxscore._core.padding import draws_ignore_length
 from jaxscore._core.warnings import warn
+from jaxscore._core.weights import as_weights
 from jaxscore._xla import isolated, jit_arrays
-from jaxscore.calibration.sample import as_sample, missing_if_any, padded_series
-from jaxscore.compare.pairwise import as_scores, studentize
+from jaxscore.calibration.sample import Sample, as_sample, missing_if_any
+from jaxscore.compare.inputs import by_labels, padded_scores
+from jaxscore.compare.pairwise import studentize
 from jaxscore.numerics.samples.centring import centre
 
 
@@ -37,6 +40,8 @@ def model_confidence_set(
     replications: int = 1000,
     block_length: float | None = None,
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> ConfidenceSet:
     """Find a set of models that holds the best ones with probability 1 - `alpha`.
 
@@ -55,6 +60,10 @@ def model_confidence_set(
             default the square root of the number of cases.
         skip_missing: Leave out cases where any model's score is NaN. Otherwise they, like
             infinite scores, make every p-value NaN and exclude no model.
+        weights: A non-negative weight for each case, the same for all models, with which it is
+            resampled. Only their ratios matter.
+        axis: The axis of time; the models are on the last of the others. Several axes pool
+            independent cases, and need `block_length=1`.
 
     Returns:
         Which models are `included`, and the `pvalue` of each.
@@ -65,11 +74,24 @@ def model_confidence_set(
         >>> print(js.compare.model_confidence_set(scores, key=jax.random.key(1)).included)
         [ True  True False]
     """
-    scores = common_precision(as_scores(scores, "scores"))
-    if scores.ndim < 2 or scores.shape[-2] < 1 or scores.shape[-1] < 2:
+    (given,), weights = by_labels([scores], weights, axis)
+    scores = common_precision(as_float(given, "scores"))
+    shape = scores.shape
+    if (
+        len(shape) < 2
+        or len(sizes := pooled_shape(shape, axis)) < 2
+        or sizes[-2] < 1
+        or sizes[-1] < 2
+    ):
         raise ValueError(
-            f"`scores` has shape {scores.shape}; give (..., models, cases), with two or more cases."
+            f"`scores` has shape {shape} and `axis` is {axis}; give (..., models, cases), with two "
+            "or more cases along `axis` and the models on another axis."
         )
+    if block_length != 1:
+        check_in_order("Unless `block_length` is 1, model_confidence_set", shape, axis)
+    if (weights := as_weights(weights, shape, axis, given)) is not None:
+        weights = _shared_by_models(weights, shape, axis)
+    scores = pooled(scores, axis)
     check_probability("alpha", alpha)
     check_choice("method", method, ("range", "max"))
     check_count("replications", replications)
@@ -79,15 +101,25 @@ def model_confidence_set(
         raise ValueError(f"`block_length` must be from 1 to {cases}, but it is {block_length}.")
     if scores.shape[-2] > cases:
         warn(
-            f"`scores` has shape {scores.shape}, which is read as {scores.shape[-2]} models of "
-            f"{cases} cases. If each column is a model, pass `scores.T`."
+            f"`scores` has shape {shape}, which is read as {scores.shape[-2]} models of "
+            f"{cases} cases. If each column is a model, pass `scores.T`, or `axis=0`."
         )
     if draws_ignore_length(key):
-        scores, excused = padded_series(scores, skip_missing=skip_missing)
+        scores, weights, excused = padded_scores(scores, weights=weights, skip_missing=skip_missing)
     else:
         excused = jnp.full(cases, skip_missing)
     blocks = _Blocks(np.asarray(cases), np.asarray(1 / block_length))
-    return _confidence_set(scores, excused, key, blocks, alpha, method, replications)
+    return _confidence_set(scores, weights, excused, key, blocks, alpha, method, replications)
+
+
+def _shared_by_models(weights: Array, shape: Shape, axis: Axis) -> Array:
+    """The pooled weights, which must not favour a model."""
+    if pooled_shape(weights.shape, axis)[-2] != 1:
+        raise ValueError(
+            f"`weights` of shape {weights.shape} may differ between the models of `scores`, of "
+            f"shape {shape}. Give one weight a case."
+        )
+    return pooled(weights, axis, shape)[..., :1, :]
 
 
 class _Blocks(NamedTuple):
@@ -145,6 +177,7 @@ _ELIMINATIONS = {"range": _eliminate_by_range, "max": _eliminate_by_max}
 @jit_arrays
 def _confidence_set(
     scores: Array,
+    weights: Array | None,
     skip_missing: Array,
     key: Array,
     blocks: _Blocks,
@@ -154,12 +187,13 @@ def _confidence_set(
 ) -> ConfidenceSet:
     # Only gaps matter, and taking them first keeps large scores from cancelling.
     missing = missing_if_any(scores)[..., None, :]
-    gaps = as_sample(scores - scores[..., :1, :], missing, skip_missing)
+    gaps = as_sample(scores - scores[..., :1, :], missing, skip_missing, weights)
     # Fused with a later subtraction, a mean would differ from its equal by a rounding error.
-    mean, deviations = isolated(centre, gaps.values, gaps.present)
+    mean, deviations = isolated(Sample.centred, gaps)
 
     def resampled_error(key: Array) -> Array:
-        return jnp.sum(deviations * blocks.times_drawn(key, scores.shape[-1]), -1) / gaps.size
+        times = blocks.times_drawn(key, scores.shape[-1]).astype(scores.dtype)
+        return jnp.sum(deviations * lax.broadcast_to_rank(times, scores.ndim), -1) / gaps.size
 
     @partial(jnp.vectorize, signature="(m),(r,m)->(m)")
     def pvalues(mean: Array, errors: Array) -> Array:

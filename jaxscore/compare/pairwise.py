@@ -1,19 +1,24 @@
 """Tests of whether two forecasters score equally well."""
 
 from collections.abc import Callable
-from typing import Any, Literal, TypeAlias, get_args
+from functools import partial
+from typing import Literal, TypeAlias, get_args
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.stats import rankdata
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision
-from jaxscore._core.labels import is_dated_frame
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.axes import (
+    Axis,
+    check_in_order,
+    pooled_shape,
+)
 from jaxscore._core.options import check_choice, check_count
 from jaxscore._xla import jit_arrays
-from jaxscore.calibration.result import TestResult
-from jaxscore.calibration.sample import Sample, as_sample, padded_series
-from jaxscore.numerics.samples.centring import centre
+from jaxscore.calibration.result import TestResult, described
+from jaxscore.calibration.sample import Sample, as_sample
+from jaxscore.compare.inputs import Pair
 from jaxscore.numerics.special import normal, student_t
 
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
@@ -28,6 +33,8 @@ def diebold_mariano(
     small_sample: bool = False,
     alternative: Alternative = "two-sided",
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> TestResult:
     """Test whether two forecasters have the same mean score.
 
@@ -36,7 +43,7 @@ def diebold_mariano(
     Bartlett weights are used. Equal scores give T = 0, and a constant gap gives an infinite T.
 
     Args:
-        scores_a: One forecaster's scores, in time order on the last axis.
+        scores_a: One forecaster's scores, in time order.
         scores_b: The other's, on the same cases.
         horizon: How many steps ahead the forecasts were made.
         bartlett: Weight γ[j] by 1 - j / horizon, as Newey and West (1987) do.
@@ -45,6 +52,10 @@ def diebold_mariano(
         alternative: "two-sided", "less" (`a` is better) or "greater" (`b` is better).
         skip_missing: Leave out cases where a score is NaN. Otherwise they make the result NaN,
             as an infinite score always does.
+        weights: A non-negative weight for each case. The mean is then weighted, and σ² is that of
+            w (d - mean). Only their ratios matter, and a zero leaves a gap.
+        axis: The axis of time. At horizon 1, several or None pool cases that are independent.
+            By default, a DataFrame with dates down its index has one series a column.
 
     Returns:
         T, which is negative when `a` is better, and its p-value.
@@ -56,11 +67,14 @@ def diebold_mariano(
     """
     check_choice("alternative", alternative, get_args(Alternative))
     check_count("horizon", horizon)
-    a, b = _paired(scores_a, scores_b)
-    if horizon >= a.shape[-1]:
-        raise ValueError(f"`horizon` is {horizon}, so more than {a.shape[-1]} cases are needed.")
-    a, b, excused = padded_series(a, b, skip_missing=skip_missing)
-    return _diebold_mariano(a, b, excused, horizon, bartlett, small_sample, alternative)
+    pair = Pair.of(scores_a, scores_b, weights, axis)
+    if horizon > 1:
+        check_in_order("At a horizon above 1, diebold_mariano", pair.shape, pair.axis)
+    if horizon >= (cases := pooled_shape(pair.shape, pair.axis)[-1]):
+        raise ValueError(f"`horizon` is {horizon}, so more than {cases} cases are needed.")
+    options = horizon, bartlett, small_sample, alternative
+    result, counts = _diebold_mariano(*pair.padded(skip_missing), *options)
+    return described(result, "Diebold-Mariano test", counts, pair.labels)
 
 
 def wilcoxon(
@@ -69,6 +83,8 @@ def wilcoxon(
     *,
     alternative: Alternative = "two-sided",
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> TestResult:
     """Test whether the differences of two forecasters' scores are symmetric about zero.
 
@@ -77,10 +93,14 @@ def wilcoxon(
     be independent, and skewed differences can reject even though the mean scores are equal.
 
     Args:
-        scores_a: One forecaster's scores, with the cases on the last axis.
+        scores_a: One forecaster's scores.
         scores_b: The other's, on the same cases.
         alternative: "two-sided", "less" (`a` is better) or "greater" (`b` is better).
         skip_missing: Leave out cases where a score is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case, which scales its term and its part in the
+            ranks. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
+            By default, a DataFrame with dates down its index has one series a column.
 
     Returns:
         Z, which is negative when `a` is better and zero for equal scores, and its p-value.
@@ -90,8 +110,9 @@ def wilcoxon(
         -1.3416
     """
     check_choice("alternative", alternative, get_args(Alternative))
-    a, b, excused = padded_series(*_paired(scores_a, scores_b), skip_missing=skip_missing)
-    return _wilcoxon(a, b, excused, alternative)
+    pair = Pair.of(scores_a, scores_b, weights, axis)
+    result, counts = _wilcoxon(*pair.padded(skip_missing), alternative)
+    return described(result, "Wilcoxon signed-rank test", counts, pair.labels)
 
 
 def studentize(gap: Array, variance: Array) -> Array:
@@ -99,26 +120,9 @@ def studentize(gap: Array, variance: Array) -> Array:
     return jnp.where(gap == 0, 0.0, gap / jnp.sqrt(variance))
 
 
-def as_scores(scores: Any, name: str) -> Array:
-    """Scores with the cases on the last axis. A table with dates down its index is turned."""
-    return as_float(scores.T if is_dated_frame(scores) else scores, name)
-
-
-def _paired(scores_a: ArrayLike, scores_b: ArrayLike) -> tuple[Array, Array]:
-    a, b = as_scores(scores_a, "scores_a"), as_scores(scores_b, "scores_b")
-    # Leading axes may broadcast, to test all pairs at once, but the cases may not.
-    leading = all(m == n or 1 in (m, n) for m, n in zip(a.shape[::-1], b.shape[::-1], strict=False))
-    if not (a.ndim and a.shape[-1:] == b.shape[-1:] and a.shape[-1] > 1 and leading):
-        raise ValueError(
-            f"`scores_a` has shape {a.shape} and `scores_b` has shape {b.shape}. Give the scores "
-            "of the same two or more cases on the last axis, not their means."
-        )
-    return common_precision((a, b))
-
-
-def _gaps(a: Array, b: Array, skip_missing: Array) -> Sample:
+def _gaps(a: Array, b: Array, weights: Array | None, skip_missing: Array) -> Sample:
     # The gap between two infinite scores is NaN, but the case is not missing.
-    return as_sample(a - b, jnp.maximum(a, b), skip_missing)
+    return as_sample(a - b, jnp.maximum(a, b), skip_missing, weights)
 
 
 def _refer(statistic: Array, cdf: Callable[[Array], Array], alternative: str) -> TestResult:
@@ -133,37 +137,56 @@ def _refer(statistic: Array, cdf: Callable[[Array], Array], alternative: str) ->
 def _diebold_mariano(
     a: Array,
     b: Array,
+    weights: Array | None,
     skip_missing: Array,
     horizon: int,
     bartlett: bool,
     small_sample: bool,
     alternative: str,
-) -> TestResult:
-    gaps = _gaps(a, b, skip_missing)
+) -> tuple[TestResult, dict[str, Array]]:
+    gaps = _gaps(a, b, weights, skip_missing)
     n = jnp.where(gaps.size > horizon, gaps.size, jnp.nan)
-    mean, deviations = centre(gaps.values, gaps.present)
+    mean, deviations = gaps.centred()
+    time = lax.broadcasted_iota(int, deviations.shape, deviations.ndim - 1)
 
     def add_lag(lag: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        earlier = jnp.where(jnp.arange(a.shape[-1]) >= lag, jnp.roll(deviations, lag, -1), 0.0)
+        earlier = jnp.where(time >= lag, jnp.roll(deviations, lag, -1), 0.0)
         products = 2 * jnp.sum(deviations * earlier, -1)
-        return sums[0] + products, sums[1] + products * (horizon - lag) / horizon
+        return sums[0] + products, sums[1] + products * jnp.asarray(
+            horizon - lag, a.dtype
+        ) / horizon
 
     squares = jnp.sum(deviations**2, -1)
     plain, tapered = lax.fori_loop(1, horizon, add_lag, (squares, squares))
     total = tapered if bartlett else jnp.where(plain > 0, plain, tapered)
     statistic = n * studentize(mean, total)
     if not small_sample:
-        return _refer(statistic, normal.cdf, alternative)
+        return _refer(statistic, normal.cdf, alternative), gaps.counts()
     statistic *= jnp.sqrt((n - horizon) * (n - horizon + 1)) / n
-    return _refer(statistic, lambda t: student_t.cdf(t, n - 1), alternative)
+    return _refer(statistic, lambda t: student_t.cdf(t, n - 1), alternative), gaps.counts()
+
+
+@partial(jnp.vectorize, signature="(n),(n)->(n)")
+def _weighted_ranks(values: Array, weights: Array) -> Array:
+    """The weight below each value and half of that tied with it, plus the half of plain ranks."""
+    ordered, weights = lax.sort_key_val(values, weights)
+    totals = jnp.cumulative_sum(weights, include_initial=True)
+    below, up_to = (totals[jnp.searchsorted(ordered, values, side)] for side in ("left", "right"))
+    return (below + up_to + 1) / 2
 
 
 @jit_arrays
-def _wilcoxon(a: Array, b: Array, skip_missing: Array, alternative: str) -> TestResult:
-    gaps = _gaps(a, b, skip_missing)
+def _wilcoxon(
+    a: Array, b: Array, weights: Array | None, skip_missing: Array, alternative: str
+) -> tuple[TestResult, dict[str, Array]]:
+    gaps = _gaps(a, b, weights, skip_missing)
     gap = jnp.where(gaps.present, gaps.values, 0.0)
-    # The zeros take the lowest ranks, which the others then move down into.
-    ranks = rankdata(jnp.abs(gap), axis=-1) - jnp.sum(gap == 0, -1, keepdims=True)
-    signed = jnp.sign(gap) * ranks.astype(gap.dtype)
+    if gaps.weights is None:
+        # The zeros take the lowest ranks, which the others then move down into.
+        zeros = jnp.sum(gap == 0, -1, keepdims=True).astype(gap.dtype)
+        ranks = rankdata(jnp.abs(gap), axis=-1).astype(gap.dtype) - zeros
+    else:
+        ranks = _weighted_ranks(jnp.abs(gap), jnp.where(gap == 0, 0.0, gaps.weights))
+    signed = gaps.weighted(jnp.sign(gap) * ranks)
     statistic = studentize(jnp.sum(signed, -1), jnp.sum(signed**2, -1))
-    return _refer(jnp.where(jnp.isnan(gaps.size), jnp.nan, statistic), normal.cdf, alternative)
+    return _refer(gaps.spoil(statistic), normal.cdf, alternative), gaps.counts()

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, namespace, on_host
+from jaxscore._core.axes import Axis, case_axes, check_dates, pooled
 from jaxscore._core.padding import can_pad
+from jaxscore._core.weights import as_weights, weighted_mean
+from jaxscore._xla import jit_arrays
 from jaxscore.calibration.result import TestResult
 from jaxscore.compare.pairwise import diebold_mariano
 from jaxscore.distributions.adapters.conversion import ForecastLike
@@ -68,16 +71,20 @@ def table(
     *,
     test: Callable[..., TestResult] = diebold_mariano,
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> Table:
     """Score every model under every score, and test every pair of models.
 
     Args:
         forecasts: The forecasts, by the name of their model.
-        y: The observations, with the cases on the last batch axis.
+        y: The observations.
         scores: Functions of `(forecast, y)`: a list, or a dictionary that names them.
         test: The pairwise test, such as `wilcoxon` or `partial(diebold_mariano, horizon=5)`.
             The p-values are not adjusted for their number; `model_confidence_set` is.
         skip_missing: Under each score, leave out the cases where any model scores NaN.
+        weights: A non-negative weight for each case, in the means and the tests.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         A `Table`, which prints as a summary.
@@ -108,17 +115,39 @@ def table(
         return list(rows.values())
 
     rows = [by_model(score) for score in named.values()]
+    shape = rows[0][0].shape
+    check_dates("table", axis, y if observed.shape == shape else None)
+    axes, weights = case_axes(axis, shape), as_weights(weights, shape, axis, y)
     rows = on_host(rows) if can_pad(rows) else rows
-    xp = namespace(rows)
-    values = xp.stack([xp.stack(row, -2) for row in rows], -3)
-    counted = ~(xp.isnan(values).any(-2, keepdims=True) & bool(skip_missing))
-    with np.errstate(invalid="ignore"):
-        mean = xp.where(counted, values, 0).sum(-1) / counted.sum(-1).astype(values.dtype)
+    xp, cases = namespace(rows), tuple(range(-len(axes), 0))
+    models = -len(axes) - 1
+
+    def arranged(by_score: Any) -> Any:
+        """From (scores, models, ...) to the series, the scores, the models and then the cases."""
+        moved = 0, 1, *(2 + each for each in axes)
+        return namespace(by_score).moveaxis(by_score, moved, (models - 1, models, *cases))
+
+    values = arranged(xp.stack([xp.stack(row) for row in rows]))
+    counted = ~(xp.isnan(values).any(models, keepdims=True) & bool(skip_missing))
+    # A test of a user's is given only the options that were asked for.
+    options: dict[str, Any] = {} if len(axes) == 1 else {"axis": cases}
+    if weights is None:
+        with np.errstate(invalid="ignore"):
+            mean = xp.where(counted, values, 0).sum(cases) / counted.sum(cases).astype(values.dtype)
+    else:
+        weights = arranged(weights[None, None])
+        mean = _weighted_means(values, counted, weights, cases)
+        options["weights"] = jnp.expand_dims(weights, models)
     values = xp.where(counted, values, xp.nan)
-    pairs = as_float(values[..., None, :], "scores"), as_float(values[..., None, :, :], "scores")
-    tests = test(*pairs, skip_missing=skip_missing)
+    pairs = (as_float(xp.expand_dims(values, at), "scores") for at in (models, models - 1))
+    tests = test(*pairs, skip_missing=skip_missing, **options)
     mean = as_float(mean.mT, "scores")
     return Table(tuple(forecasts), tuple(named), mean, tests.statistic, tests.pvalue)
+
+
+@jit_arrays
+def _weighted_means(values: Array, counted: Array, weights: Array, axis: Axis) -> Array:
+    return weighted_mean(*(pooled(x, axis, values.shape) for x in (values, counted, weights)))
 
 
 def _by_name(scores: Mapping[str, Score] | Sequence[Score]) -> Mapping[str, Score]:

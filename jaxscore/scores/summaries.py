@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
-from jaxscore._core.axes import Axis, Shape, case_axes, pooled
-from jaxscore._core.weights import as_weights, weighted_mean
+from jaxscore._core.axes import Axis, Shape, case_axes, check_series, paired_shape, pooled
+from jaxscore._core.weights import as_weights, effective_weights, weighted_mean
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.cases import as_cases
@@ -67,24 +67,32 @@ def mean_score(
     # Only the score can tell which axes of an array are the cases'.
     shape = jax.eval_shape(lambda: score(forecast, observed, **options)).shape
     axes, weights = case_axes(axis, shape), as_weights(weights, shape, axis, y)
-    own = _outcome_rank(forecast, observed, shape)
-    counted = _counted(observed, weights, shape, own)
+    own = outcome_rank(forecast, observed, shape)
+    counted = counted_cases(observed, weights, shape, own)
     scores = score(*with_stand_ins(forecast, observed, counted, own), **options)
     return _mean(scores, counted, weights, axes)
 
 
 def trimmed_mean(
-    scores: ArrayLike, *, trim: float | tuple[float, float] = 0.02, skip_missing: bool = False
+    scores: ArrayLike,
+    *,
+    trim: float | tuple[float, float] = 0.02,
+    skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """Average scores without the most extreme ones, as `scipy.stats.trim_mean` does.
 
     It shows whether a few cases decide a ranking. It is not proper: it forgives overconfidence.
 
     Args:
-        scores: The scores, with the cases on the last axis.
+        scores: The scores.
         trim: The share to drop at each end, or a pair for the lowest and the highest. The
             numbers of cases are rounded down.
         skip_missing: Leave out NaN scores first. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. `trim` is then a share of the weight,
+            rounded down in cases of the effective size, and a score at the cut counts in part.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The mean of the remaining scores.
@@ -96,11 +104,20 @@ def trimmed_mean(
     low, high = trim if isinstance(trim, tuple | list) else (trim, trim)
     if not (low >= 0 and high >= 0 and low + high < 1):
         raise ValueError(f"`trim` must be at least 0 and leave some cases, but it is {trim}.")
-    return _trimmed_mean(_as_series(scores), float(low), float(high), skip_missing)
+    values = as_float(scores, "scores")
+    check_series("trimmed_mean", values.shape, axis, scores)
+    weights = as_weights(weights, values.shape, axis, scores)
+    return _trimmed_mean(values, float(low), float(high), skip_missing, weights, axis)
 
 
 def skill_score(
-    scores: ArrayLike, reference: ArrayLike, *, perfect: ArrayLike = 0.0, skip_missing: bool = False
+    scores: ArrayLike,
+    reference: ArrayLike,
+    *,
+    perfect: ArrayLike = 0.0,
+    skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> Array:
     """The share of a reference forecast's mean score that a forecast removes.
 
@@ -108,10 +125,12 @@ def skill_score(
     the reference, and higher is better. As a ratio it is proper only in large samples.
 
     Args:
-        scores: The forecast's scores, with the cases on the last axis.
+        scores: The forecast's scores.
         reference: The scores of the reference, such as climatology, on the same cases.
         perfect: The mean score of a perfect forecast. The log score of a density has none.
         skip_missing: Leave out cases where either score is NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The skill; NaN unless the reference scores worse than `perfect`.
@@ -120,17 +139,25 @@ def skill_score(
         >>> print(js.skill_score([1, 2], [3, 3]))
         0.5
     """
-    scores, reference = _as_series(scores), as_float(reference, "reference")
-    if reference.ndim and reference.shape[-1] != scores.shape[-1]:
+    own, other = as_float(scores, "scores"), as_float(reference, "reference")
+    shape = paired_shape(own.shape, other.shape, axis) if other.ndim else own.shape
+    if shape is None:
         raise ValueError(
-            f"`scores` has shape {scores.shape} and `reference` has shape {reference.shape}; "
-            "give the same cases on the last axis."
+            f"`scores` has shape {own.shape} and `reference` has shape {other.shape}; "
+            f"give the same cases along axis {axis}."
         )
-    return _skill_score(scores, reference, as_float(perfect, "perfect"), skip_missing)
+    check_series("skill_score", shape, axis, scores)
+    weights, perfect = as_weights(weights, shape, axis, scores), as_float(perfect, "perfect")
+    return _skill_score(own, other, perfect, skip_missing, weights, axis)
 
 
 def crps_decomposition(
-    forecast: ForecastLike, y: ArrayLike, *, skip_missing: bool = False
+    forecast: ForecastLike,
+    y: ArrayLike,
+    *,
+    skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
 ) -> Decomposition:
     """Split an ensemble's mean CRPS into reliability, resolution and uncertainty.
 
@@ -139,8 +166,10 @@ def crps_decomposition(
 
     Args:
         forecast: An `Ensemble` with the default options.
-        y: The observations, with the cases on the last axis.
+        y: The observations.
         skip_missing: Leave out cases with a NaN. Otherwise they make the result NaN.
+        weights: A non-negative weight for each case. Only their ratios matter.
+        axis: The axis of the cases, several to pool, or None to pool them all.
 
     Returns:
         The mean `crps` and its parts `reliability`, `resolution` and `uncertainty`.
@@ -150,17 +179,19 @@ def crps_decomposition(
         >>> print(*parts)
         0.5 0.0 0.25 0.75
     """
-    ensemble, y = as_cases(forecast, y)
+    ensemble, observed = as_cases(forecast, y)
     if not isinstance(ensemble, Ensemble) or ensemble.fair or not ensemble._equally_weighted:
         raise TypeError(
             "crps_decomposition needs members that count equally in every case: pass "
             "`js.Ensemble(members)` without `weights`, `fair` or `skip_missing`."
         )
-    y = _as_series(jnp.broadcast_to(y, jnp.broadcast_shapes(ensemble.batch_shape, y.shape)), "y")
-    return _decompose(ensemble.members, y, skip_missing)
+    shape = jnp.broadcast_shapes(ensemble.batch_shape, observed.shape)
+    check_series("crps_decomposition", shape, axis, y)
+    weights = as_weights(weights, shape, axis, y)
+    return _decompose(ensemble.members, observed, skip_missing, weights, axis)
 
 
-def _outcome_rank(forecast: ForecastLike, y: Array, shape: Shape) -> int:
+def outcome_rank(forecast: ForecastLike, y: Array, shape: Shape) -> int:
     """How many last axes of `y` make up one outcome, given the `shape` of its scores."""
     rank = max(y.ndim - len(shape), 0)
     if getattr(forecast, "batch_shape", None) == shape:
@@ -175,7 +206,8 @@ def _outcome_rank(forecast: ForecastLike, y: Array, shape: Shape) -> int:
 
 
 @jit_arrays
-def _counted(y: Array, weights: Array | None, shape: Shape, own: int) -> Array:
+def counted_cases(y: Array, weights: Array | None, shape: Shape, own: int) -> Array:
+    """Which cases of `shape` have some weight and all the last `own` axes of `y` observed."""
     known = jnp.broadcast_to(~jnp.isnan(y).any(tuple(range(-own, 0))), shape)
     return known if weights is None else known & (weights != 0)
 
@@ -187,39 +219,78 @@ def _mean(scores: Array, counted: Array, weights: Array | None, axis: Axis) -> A
     return weighted_mean(pooled(scores, axis), pooled(counted, axis), weights)
 
 
-def _as_series(values: ArrayLike, name: str = "scores") -> Array:
-    values = as_float(values, name)
-    if not values.ndim or not values.shape[-1]:
-        raise ValueError(f"`{name}` has shape {values.shape}; put the cases on the last axis.")
-    return common_precision(values)
+def _cases_that_count(
+    missing: Array, skip_missing: bool, weights: Array | None, axis: Axis
+) -> tuple[Array, Array | None]:
+    """Which cases count, and their weights, both pooled."""
+    present = pooled(~missing if skip_missing else jnp.ones_like(missing), axis)
+    if weights is None:
+        return present, None
+    weights = pooled(weights, axis, missing.shape)
+    return present & (weights != 0), weights
 
 
 @jit_arrays
-def _trimmed_mean(scores: Array, low: float, high: float, skip_missing: bool) -> Array:
-    missing = jnp.isnan(scores)
-    n = jnp.sum(~missing, -1, scores.dtype, keepdims=True)
-    # The slack keeps 0.29 of 100 cases from rounding down to 28.
-    dropped = [jnp.floor(n * share * (1 + 2 * jnp.finfo(n.dtype).eps)) for share in (low, high)]
-    rank = jnp.arange(scores.shape[-1])
-    mean = jnp.mean(jnp.sort(scores), -1, where=(rank >= dropped[0]) & (rank < n - dropped[1]))
-    return mean if skip_missing else jnp.where(missing.any(-1), jnp.nan, mean)
+def _trimmed_mean(
+    scores: Array, low: float, high: float, skip_missing: bool, weights: Array | None, axis: Axis
+) -> Array:
+    present, weights = _cases_that_count(jnp.isnan(scores), skip_missing, weights, axis)
+    scores = pooled(common_precision(scores), axis)
+    spoilt = jnp.any(present & jnp.isnan(scores), -1)
+
+    def dropped(n: Array, share: float) -> Array:
+        # The slack keeps 0.29 of 100 cases from rounding down to 28.
+        return jnp.floor(n * share * (1 + 2 * jnp.finfo(n.dtype).eps))
+
+    if weights is None:
+        n = jnp.sum(present, -1, keepdims=True).astype(scores.dtype)
+        rank = lax.broadcasted_iota(n.dtype, scores.shape, scores.ndim - 1)
+        kept = (rank >= dropped(n, low)) & (rank < n - dropped(n, high))
+        return jnp.where(spoilt, jnp.nan, jnp.mean(jnp.sort(scores), -1, where=kept))
+    scores, weights = lax.sort_key_val(scores, effective_weights(weights, present, scores.dtype))
+    n, kept = jnp.sum(weights, -1, keepdims=True), weights
+    for share, reverse in ((low, False), (high, True)):
+        beyond = lax.cumsum(weights, weights.ndim - 1, reverse) - weights
+        kept -= jnp.clip(dropped(n, share) - beyond, 0, weights)
+    mean = weighted_mean(scores, kept > 0, jnp.maximum(kept, 0))
+    return jnp.where(spoilt, jnp.nan, mean)
 
 
 @jit_arrays
-def _skill_score(scores: Array, reference: Array, perfect: Array, skip_missing: bool) -> Array:
+def _skill_score(
+    scores: Array,
+    reference: Array,
+    perfect: Array,
+    skip_missing: bool,
+    weights: Array | None,
+    axis: Axis,
+) -> Array:
     pair, perfect = common_precision((jnp.broadcast_arrays(scores, reference), perfect))
-    present = ~(jnp.isnan(pair[0]) | jnp.isnan(pair[1])) if skip_missing else None
-    excess, room = (jnp.mean(values, -1, where=present) - perfect for values in pair)
+    missing = jnp.isnan(pair[0]) | jnp.isnan(pair[1])
+    present, weights = _cases_that_count(missing, skip_missing, weights, axis)
+    excess, room = (weighted_mean(pooled(each, axis), present, weights) - perfect for each in pair)
     return jnp.where(room > 0, 1 - excess / room, jnp.nan)
 
 
 @jit_arrays
-def _decompose(members: Array, y: Array, skip_missing: bool) -> Decomposition:
-    present = ~(jnp.isnan(y) | jnp.isnan(members).any(-1))
-    errors = jnp.where(present[..., None], jnp.sort(members) - y[..., None], 0.0)
+def _decompose(
+    members: Array, y: Array, skip_missing: bool, weights: Array | None, axis: Axis
+) -> Decomposition:
+    shape = jnp.broadcast_shapes(members.shape[:-1], y.shape)
+    members = lax.broadcast_to_rank(jnp.sort(members), len(shape) + 1)
+    errors = members - jnp.broadcast_to(y, shape)[..., None]
+    missing = jnp.isnan(jnp.broadcast_to(y, shape)) | jnp.isnan(members).any(-1)
+    counted, weights = _cases_that_count(missing, skip_missing, weights, axis)
+    present, y = counted & ~pooled(missing, axis), pooled(y, axis, shape)
+    errors = jnp.where(present[..., None], pooled(errors, axis, shape), 0.0)
+    if weights is not None:
+        weights = effective_weights(weights, present, y.dtype)
 
     def mean(terms: Array) -> Array:
-        return jnp.mean(terms, -2, y.dtype, where=present[..., None])
+        if weights is None:
+            return jnp.mean(terms.astype(y.dtype), -2, where=present[..., None])
+        total = jnp.sum(terms.astype(y.dtype) * weights[..., None], -2)
+        return total / jnp.sum(weights, -1, keepdims=True)
 
     def ratio(part: Array, whole: Array) -> Array:
         return part / jnp.where(whole > 0, whole, 1.0)
@@ -227,13 +298,14 @@ def _decompose(members: Array, y: Array, skip_missing: bool) -> Decomposition:
     width = mean(jnp.diff(errors))
     above = ratio(mean(jnp.diff(jnp.maximum(errors, 0))), width)
     forecast = jnp.arange(1, members.shape[-1], dtype=y.dtype) / members.shape[-1]
+    forecast = lax.broadcast_to_rank(forecast, width.ndim)
     # Beyond the outer members the forecast probability is zero, and the width is the mean miss.
     misses = jnp.stack([errors[..., 0], -errors[..., -1]], -1)
     miss, missed = mean(jnp.maximum(misses, 0)), mean(misses > 0)
     reliability = jnp.sum(width * (above - forecast) ** 2, -1) + jnp.sum(miss * missed, -1)
     potential = jnp.sum(width * above * (1 - above), -1) + jnp.sum(miss * (1 - missed), -1)
-    climatology = Ensemble(jnp.where(present, y, jnp.nan), skip_missing=True)
+    climatology = Ensemble(jnp.where(present, y, jnp.nan), weights=weights, skip_missing=True)
     uncertainty = climatology._half_mean_distance()
     parts = reliability + potential, reliability, uncertainty - potential, uncertainty
-    known = present.any(-1) if skip_missing else present.all(-1)
+    known = present.any(-1) & (present == counted).all(-1)
     return Decomposition(*(jnp.where(known, part, jnp.nan) for part in parts))

@@ -17,6 +17,9 @@ Shape: TypeAlias = tuple[int, ...]
 
 A = TypeVar("A", Array, np.ndarray)
 
+# A last axis shorter than this, after a much longer one, is more often horizons than cases.
+_SHORT_SERIES = 32
+
 
 def case_axes(axis: Axis, shape: Shape) -> tuple[int, ...]:
     """The axes of `shape` that `axis` names, counted from zero and in order."""
@@ -86,6 +89,17 @@ def check_dates(name: str, axis: Axis, data: Any) -> None:
         warn(
             f"{name} reads the last axis, so each date of this DataFrame is taken for a series of "
             "its columns. Pass `axis=0` for one series a column, or `axis=1` for one a date."
+        )
+
+
+def check_batch_first(name: str, shape: Shape, data: Any) -> None:
+    """Warn if the default axis makes many short series, unless `check_dates` covers `data`."""
+    is_known = all(isinstance(size, int) for size in shape)  # An exported size may be symbolic.
+    if is_known and 1 < shape[-1] < min(_SHORT_SERIES, max(shape) / 2) and not is_dated_frame(data):
+        warn(
+            f"{name} reduces the last axis, so it reads shape {shape} as {math.prod(shape[:-1])} "
+            f"series of only {shape[-1]} cases. Pass `axis=0` if the cases run down the first "
+            "axis, `axis=None` to pool them, or `axis=-1` if this is meant."
         )
 
 

@@ -16,8 +16,8 @@ from jaxscore._core.options import check_count, check_probability
 from jaxscore._core.weights import as_weights
 from jaxscore._xla import may_be_sharded
 from jaxscore.calibration import null_laws
-from jaxscore.calibration.result import TestResult, described, name_of
-from jaxscore.calibration.sample import Sample, case_shape, diagnostic
+from jaxscore.calibration.result import TestResult, bonferroni, described, name_of
+from jaxscore.calibration.sample import Sample, case_shape, count_cases, diagnostic
 from jaxscore.calibration.transform import pit_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
@@ -231,9 +231,6 @@ def multi_step(
     results = [run(group) for group in (times[:longer], times[longer:, :-1]) if group.size]
     values = jnp.concatenate([result.statistic for result in results], -1)
     pvalues = jnp.concatenate([result.pvalue for result in results], -1)
-    # argmin picks a NaN if there is one, and ties at an underflowed p-value go to the first.
-    worst = jnp.argmin(pvalues, -1, keepdims=True)
-    value, pvalue = (jnp.take_along_axis(each, worst, -1)[..., 0] for each in (values, pvalues))
-    result = TestResult(value, jnp.minimum(horizon * pvalue, 1.0))
+    counts = count_cases(shape, observed, options | {"weights": weights, "axis": axis})
     name = f"{name_of(results[0])}, the worst of {horizon} sub-series"
-    return described(result, name, {}, series_labels(y, axes))
+    return described(bonferroni(TestResult(values, pvalues)), name, counts, series_labels(y, axes))

@@ -206,7 +206,7 @@ def chi_squared(
         raise ValueError(f"`bins` must be a multiple of 4 to hold the quartiles, but it is {bins}.")
     counts, n = _count(sample, bins), sample.size[..., None]
     total = jnp.sum((counts - n / bins) ** 2 / (n / bins), -1, keepdims=True)
-    signs = np.repeat(_CONTRASTS, bins // 4, -1).astype(counts.dtype)
+    signs = lax.broadcast_to_rank(np.repeat(_CONTRASTS, bins // 4, -1).astype(n.dtype), n.ndim + 1)
     values = jnp.concatenate([total, jnp.sum(counts[..., None, :] * signs, -1) ** 2 / n], -1)
     pvalues = null_laws.chi_squared(values, jnp.array([bins - 1, 1, 1, 1]), bins - 1)
     whole, *parts = map(TestResult, jnp.unstack(values, axis=-1), jnp.unstack(pvalues, axis=-1))

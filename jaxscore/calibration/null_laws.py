@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import erfc, xlogy
 from numpy.polynomial import Polynomial
 from scipy import special
@@ -19,6 +19,11 @@ _ORDERS = np.arange(1, 33)
 _NODES = 48
 # A series is cut where its next term is exp(-_CUT); smaller statistics have a p-value of one.
 _CUT = 25.0
+
+
+def _beside(constants: np.ndarray, x: Array) -> Array:
+    """`constants` on the last axis, in the rank and precision of `x`."""
+    return lax.broadcast_to_rank(constants.ravel().astype(x.dtype), x.ndim)
 
 
 def _quadratic_limit(
@@ -37,7 +42,7 @@ def _quadratic_limit(
 
     def survival(x: Array) -> Array:
         x = jnp.maximum(x, float(2 * _CUT / rates[-1]))[..., None]
-        terms = weights.ravel().astype(x.dtype) * jnp.exp(-x / 2 * u.ravel().astype(x.dtype))
+        terms = _beside(weights, x) * jnp.exp(-x / 2 * _beside(u, x))
         return jnp.minimum(jnp.sum(terms, -1), 1.0)
 
     return survival
@@ -91,8 +96,8 @@ def cramer_von_mises(x: Array, n: Array) -> Array:
 
 def _theta_terms(x: Array) -> tuple[Array, Array]:
     """2k²x² and exp(-2k²x²) for k = 1, 2 and so on, on a new last axis."""
-    k = _ORDERS.astype(x.dtype)
-    exponents = 2 * (k * jnp.maximum(x, (_CUT / 2) ** 0.5 / len(k))[..., None]) ** 2
+    x = jnp.maximum(x, (_CUT / 2) ** 0.5 / len(_ORDERS))[..., None]
+    exponents = 2 * (_beside(_ORDERS, x) * x) ** 2
     return exponents, jnp.exp(-exponents)
 
 
@@ -127,9 +132,10 @@ def chi_squared(x: Array, df: Array | int, most: int | None = None) -> Array:
     For a whole `df` it is Σ exp(-h) hᵏ / k! over k = df/2 - 1, df/2 - 2, ... ≥ 0, at h = x / 2,
     plus erfc √h if `df` is odd. That compiles far sooner than the incomplete gamma function.
     """
-    twice = np.arange(int(df if most is None else most) - 1)
-    h, df = jnp.clip(x / 2, 0, 1e30), jnp.asarray(df)[..., None]
-    k = (twice / 2).astype(h.dtype)
-    terms = jnp.exp(xlogy(k, h[..., None]) - h[..., None] - special.gammaln(k + 1))
-    total = jnp.sum(terms, -1, where=(twice < df - 1) & (twice % 2 == df % 2))
-    return jnp.minimum(total + jnp.where(df[..., 0] % 2, erfc(jnp.sqrt(h)), 0 * h), 1.0)
+    halves = np.arange(int(df if most is None else most) - 1) / 2
+    h = jnp.clip(x / 2, 0, 1e30)[..., None]
+    k = _beside(halves, h)
+    half_df = lax.broadcast_to_rank(jnp.asarray(df, h.dtype)[..., None], h.ndim) / 2
+    terms = jnp.exp(xlogy(k, h) - h - _beside(special.gammaln(halves + 1), h))
+    total = jnp.sum(terms, -1, where=(k < half_df - 0.5) & (k % 1 == half_df % 1))
+    return jnp.minimum(total + jnp.where(half_df % 1, erfc(jnp.sqrt(h)), 0 * h)[..., 0], 1.0)

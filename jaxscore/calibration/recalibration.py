@@ -13,17 +13,18 @@ from jaxscore.calibration.sample import Sample, case_shape, statistic
 from jaxscore.calibration.transform import score_sample
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.derived.base import Reweighted
 from jaxscore.distributions.derived.mixture import Mixture
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.families.normal import Normal
-from jaxscore.distributions.pointwise import log_probability, log_tails
-from jaxscore.numerics.elementary import just_below, log_sum_exp
+from jaxscore.distributions.pointwise import left_of, log_probability, log_tails
+from jaxscore.numerics.elementary import log_sum_exp
 from jaxscore.numerics.special import normal
 
 _EM_STEPS = 200
 
 
-class Recalibrated(Forecast):
+class Recalibrated(Reweighted):
     """The forecast with CDF G(Φ⁻¹(F(x))), as `recalibrate` returns it.
 
     Args:
@@ -31,7 +32,6 @@ class Recalibrated(Forecast):
         scores: G, the law of the normal scores Φ⁻¹(F(y)). N(0, 1) changes nothing.
     """
 
-    base: Forecast
     scores: Forecast
 
     def __init__(self, base: ForecastLike, scores: ForecastLike) -> None:
@@ -42,8 +42,8 @@ class Recalibrated(Forecast):
         return self.base._has_atoms
 
     @property
-    def _is_count(self) -> bool:
-        return self.base._is_count
+    def _is_parametric(self) -> bool:
+        return False
 
     @property
     def _has_smooth_density(self) -> bool:
@@ -64,12 +64,6 @@ class Recalibrated(Forecast):
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         return log_tails(self.scores, self._score(x))
 
-    def _log_cdf(self, x: Array) -> Array:
-        return self._log_tails(x)[0]
-
-    def _log_sf(self, x: Array) -> Array:
-        return self._log_tails(x)[1]
-
     def _log_prob(self, x: Array) -> Array:
         score, log_base = self._score(x), self.base._log_prob(x)
         inside = jnp.isfinite(score)
@@ -77,7 +71,7 @@ class Recalibrated(Forecast):
         value = jnp.where(inside, log_base - normal.log_pdf(w) + self.scores._log_prob(w), -jnp.inf)
         if not self._has_atoms:
             return value
-        jump = log_probability(self.scores, self._score(just_below(x)), score)
+        jump = log_probability(self.scores, self._score(left_of(self.base, x)), score)
         return jnp.where(self._is_atom(x) & (log_base > -jnp.inf), jump, value)
 
 
@@ -89,14 +83,15 @@ def _fit_mixtures(x: Array, weights: Array, most: int) -> tuple[Array, Array, Ar
     position = (2 * np.arange(most, dtype=x.dtype) + 1) / sizes - 1
 
     def log_terms(logits: Array, loc: Array, scale: Array) -> Array:
-        return logits - jnp.log(scale) + normal.log_pdf((x[:, None, None] - loc) / scale)
+        z = (x[:, None, None] - loc[None]) / scale[None]
+        return (logits - jnp.log(scale))[None] + normal.log_pdf(z)
 
     def step(_: int, mixtures: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         shares = jax.nn.softmax(log_terms(*mixtures)) * weights[:, None, None]
         # One imagined standard case in each component keeps it from collapsing on a point.
         count = jnp.sum(shares, 0) + 1
         loc = jnp.sum(shares * x[:, None, None], 0) / count
-        squares = jnp.sum(shares * (x[:, None, None] - loc) ** 2, 0) + loc**2 + 1
+        squares = jnp.sum(shares * (x[:, None, None] - loc[None]) ** 2, 0) + loc**2 + 1
         return (
             jnp.where(used, jnp.log(count / (n + sizes)), -jnp.inf),
             loc,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -107,6 +108,14 @@ def described(result: T, name: str, counts: Mapping[str, ArrayLike], labels: Any
 def name_of(result: object) -> str:
     """The name of the test that gave `result`, as far as it is known."""
     return (result._description.name if isinstance(result, Described) else "") or "Test"
+
+
+def bonferroni(tests: TestResult) -> TestResult:
+    """Join dependent tests on the last axis: the most significant, with its p-value multiplied."""
+    # argmin picks a NaN if there is one, and ties at an underflowed p-value go to the first.
+    worst = jnp.argmin(tests.pvalue, -1, keepdims=True)
+    statistic, pvalue = (jnp.take_along_axis(each, worst, -1)[..., 0] for each in tests)
+    return TestResult(statistic, jnp.minimum(tests.pvalue.shape[-1] * pvalue, 1.0))
 
 
 def _rounded(number: Any) -> str:

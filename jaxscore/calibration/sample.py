@@ -1,7 +1,6 @@
 """What every diagnostic shares: a sample of values, its axes, weights and gaps, and compilation."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, cast
 
@@ -12,10 +11,17 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 
 from jaxscore._core.arrays import ArrayLike, as_float
-from jaxscore._core.axes import Axis, Shape, case_axes, check_series, pooled, pooled_shape
-from jaxscore._core.labels import is_dated_frame, series_labels
+from jaxscore._core.axes import (
+    Axis,
+    Shape,
+    case_axes,
+    check_batch_first,
+    check_series,
+    pooled,
+    pooled_shape,
+)
+from jaxscore._core.labels import series_labels
 from jaxscore._core.padding import can_pad, pad, size_class
-from jaxscore._core.warnings import warn
 from jaxscore._core.weights import as_weights, effective_weights
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration.result import described
@@ -27,9 +33,6 @@ from jaxscore.numerics.samples.centring import centre
 P = ParamSpec("P")
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
-
-# A last axis shorter than this, after a much longer one, is more often horizons than cases.
-_SHORT_SERIES = 32
 
 
 class Sample(NamedTuple):
@@ -136,28 +139,11 @@ def _as_setting(option: Any) -> Any:
     return option if isinstance(option, Array) or not hasattr(option, "tolist") else option.tolist()
 
 
-def _checked_weights(
-    name: str, shape: Shape, y: ArrayLike, options: dict[str, Any]
-) -> Array | None:
-    """Check the `axis` among a user's `options` against the cases, and give their `weights`."""
-    axis = options.get("axis", -1)
-    check_series(name, shape, axis, y)
-    # An unbiased surrogate is meant for short series, and dates have had their own warning.
-    is_doubtful = not ("axis" in options or options.get("unbiased") or is_dated_frame(y))
-    is_known = all(isinstance(size, int) for size in shape)  # An exported size may be symbolic.
-    if is_doubtful and is_known and 1 < shape[-1] < min(_SHORT_SERIES, max(shape) / 2):
-        warn(
-            f"{name} reduces the last axis, so it reads shape {shape} as {math.prod(shape[:-1])} "
-            f"series of only {shape[-1]} cases. Pass `axis=0` if the cases run down the first "
-            "axis, `axis=None` to pool them, or `axis=-1` if this is meant."
-        )
-    return as_weights(options.get("weights"), shape, axis, y)
-
-
-def _counts(shape: Shape, y: Array, options: dict[str, Any]) -> dict[str, Any]:
+def count_cases(shape: Shape, y: Array, options: dict[str, Any]) -> dict[str, Any]:
+    """What a test with these `options` counts among cases of `shape`."""
     weights, axis = options.get("weights"), options.get("axis", -1)
     if (skip_missing := options.get("skip_missing", False)) is False and weights is None:
-        return {}
+        return {"cases": pooled_shape(shape, axis)[-1]}
     return as_sample(jnp.zeros(shape, y.dtype), y, skip_missing, weights, axis).counts()
 
 
@@ -186,7 +172,7 @@ def statistic(
         forecast: Forecast, y: Array, /, *args: P.args, **kwargs: P.kwargs
     ) -> tuple[T, dict[str, Array]]:
         forecast, y = as_cases(forecast, y)
-        counts = _counts(case_shape(forecast, y), y, kwargs) if test else {}
+        counts = count_cases(case_shape(forecast, y), y, kwargs) if test else {}
         return formula(forecast, y, *args, **kwargs), counts
 
     @functools.wraps(formula)
@@ -194,10 +180,12 @@ def statistic(
         forecast, observed = as_univariate(forecast), as_float(y, "y")
         check_cases(forecast.batch_shape, observed.shape)
         shape, axis = case_shape(forecast, observed), kwargs.get("axis", -1)
-        weights = _checked_weights(name, shape, y, kwargs)
-        kwargs = {
-            k: v if k == "key" else _as_setting(v) for k, v in kwargs.items() if k != "weights"
-        }
+        check_series(name, shape, axis, y)
+        # An unbiased surrogate is meant for short series.
+        if "axis" not in kwargs and not kwargs.get("unbiased"):
+            check_batch_first(name, shape, y)
+        weights = as_weights(kwargs.pop("weights", None), shape, axis, y)
+        kwargs = {option: v if option == "key" else _as_setting(v) for option, v in kwargs.items()}
         if weights is not None:
             kwargs["weights"] = weights
         if check is not None:
@@ -206,7 +194,6 @@ def statistic(
         if test is None:
             return result
         labels = series_labels(y, case_axes(axis, shape)) if observed.shape == shape else None
-        counts = {"cases": pooled_shape(shape, axis)[-1]} | counts
         return described(result, _title(test, kwargs), counts, labels)
 
     return cast(Statistic[P, T], public)

@@ -52,7 +52,7 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """The report as strict JSON values, with None for a number that is not finite."""
         fields = {name: value for name, value in vars(self).items() if value is not None}
-        return {"calibrated": self.calibrated, **_plain(fields)}
+        return {"calibrated": self.calibrated, **as_json(fields)}
 
     def __str__(self) -> str:
         cases = f"{self.size} cases" + (f" ({self.missing} missing)" if self.missing else "")
@@ -60,10 +60,12 @@ class Report:
             cases += f", whose weights make them worth {self.effective_size:.0f}"
         lines = [f"{'No fault found' if self.calibrated else 'Not calibrated'} on {cases}."]
         for fault, explanation, pvalue in self.findings:
-            lines.append(f"- {fault.capitalize()} (p-value {_rounded(pvalue)}). {explanation}")
+            lines.append(
+                f"- {fault.capitalize()} (p-value {rounded_pvalue(pvalue)}). {explanation}"
+            )
         lines += ["", f"{'Test':<24}{'statistic':>10}{'p-value':>10}"]
         for name, test in self.tests.items():
-            lines.append(f"{name:<24}{test.statistic:>10.4g}{_rounded(test.pvalue):>10}")
+            lines.append(f"{name:<24}{test.statistic:>10.4g}{rounded_pvalue(test.pvalue):>10}")
         lines += ["", f"{'Central interval':<24}{'coverage':>10}{'width':>10}"]
         for share, covered in self.coverage.items():
             if not math.isnan(covered):
@@ -75,15 +77,17 @@ class Report:
         return "\n".join(lines)
 
 
-def _rounded(pvalue: float | Array) -> str:
+def rounded_pvalue(pvalue: float | Array) -> str:
+    """Two digits, down to where they stop meaning anything."""
     return "< 1e-15" if pvalue < 1e-15 else f"{pvalue:.2g}"
 
 
-def _plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
+    """Numbers, dictionaries and tuples as strict JSON values, with None for what is not finite."""
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):
-        return {str(name): _plain(item) for name, item in value.items()}
+        return {str(name): as_json(item) for name, item in value.items()}
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

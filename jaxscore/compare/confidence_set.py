@@ -132,9 +132,9 @@ class _Blocks(NamedTuple):
         """How often each case comes up in one sample, followed by zeros up to `length`."""
         breaks, starts = jax.random.split(key)
         time = jnp.arange(length)
-        began = lax.cummax(time * jax.random.bernoulli(breaks, self.rate, (length,)))
+        began = lax.cummax(jnp.where(jax.random.bernoulli(breaks, self.rate, (length,)), time, 0))
         drawn = jax.random.randint(starts, (length,), 0, self.cases)[began] + time - began
-        return jnp.bincount(drawn % self.cases, (time < self.cases) * 1, length=length)
+        return jnp.bincount(drawn % self.cases, (time < self.cases).astype(int), length=length)
 
 
 def _eliminate_by_range(mean: Array, errors: Array) -> tuple[Array, Array]:
@@ -144,12 +144,12 @@ def _eliminate_by_range(mean: Array, errors: Array) -> tuple[Array, Array]:
     each pair's errors are looked at once, when the first of the two goes.
     """
     variances = lax.map(lambda own: jnp.mean((own[:, None] - errors) ** 2, 0), errors.T)
-    excesses = studentize(mean[:, None] - mean, variances)
+    excesses = studentize(mean[:, None] - mean[None], variances)
 
     def drop_worst(kept: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
         excess = jnp.where(kept, jnp.max(excesses, 1, where=kept, initial=0.0), -jnp.inf)
         worst = jnp.argmax(excess)
-        noise = studentize(jnp.abs(errors[:, worst, None] - errors), variances[worst])
+        noise = studentize(jnp.abs(errors[:, worst, None] - errors), variances[worst, None])
         largest = jnp.max(noise, 1, where=kept, initial=0.0)
         return kept.at[worst].set(False), (worst, excess[worst], largest)
 
@@ -164,7 +164,7 @@ def _eliminate_by_max(mean: Array, errors: Array) -> tuple[Array, Array]:
         gap, noise = centre(mean, kept)[1], centre(errors, kept)[1]
         variance = jnp.mean(noise**2, 0)
         excess = jnp.where(kept, studentize(gap, variance), -jnp.inf)
-        as_large = studentize(noise, variance).max(1) >= excess.max()
+        as_large = studentize(noise, variance[None]).max(1) >= excess.max()
         worst = jnp.argmax(excess)
         return kept.at[worst].set(False), (worst, jnp.mean(as_large, dtype=mean.dtype))
 

@@ -180,7 +180,11 @@ def crps_decomposition(
         0.5 0.0 0.25 0.75
     """
     ensemble, observed = as_cases(forecast, y)
-    if not isinstance(ensemble, Ensemble) or ensemble.fair or not ensemble._equally_weighted:
+    if (
+        not isinstance(ensemble, Ensemble)
+        or ensemble._may_be_fair
+        or not ensemble._equally_weighted
+    ):
         raise TypeError(
             "crps_decomposition needs members that count equally in every case: pass "
             "`js.Ensemble(members)` without `weights`, `fair` or `skip_missing`."

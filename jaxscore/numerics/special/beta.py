@@ -22,7 +22,9 @@ def log_kernel(a: Array, b: Array, x: Array, y: Array) -> Array:
     """log(x^a y^b / B(a, b)), which is x y times the density; -inf unless both are positive."""
     n = a + b
     first, second, both = jnp.unstack(gamma.log_peak(jnp.stack(jnp.broadcast_arrays(a, b, n))))
-    return first + second - both - (gamma.deviance(a, n * x) + gamma.deviance(b, n * y))
+    excess = b * x - a * y  # This is n x - a, which would cancel where x is nearly 1.
+    deviance = gamma.deviance(a, n * x, excess) + gamma.deviance(b, n * y, -excess)
+    return first + second - both - deviance
 
 
 @forward_differentiated

@@ -73,34 +73,40 @@ def log_peak(a: Array) -> Array:
 log_peak.defjvps(lambda da, _, a: da * _log_peak_and_derivative(a)[1])
 
 
+def _deviance_series(a: Array, x: Array, excess: Array) -> tuple[Array, Array, Array]:
+    """Where x is near `a`, and there v = (a - x) / (a + x) and atanh(v) - v."""
+    v = -excess / (a + x)
+    return jnp.abs(v) < 0.1, v, v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
+
+
 @jax.custom_jvp
 @jax.jit
-def deviance(a: Array, x: Array) -> Array:
-    """a log(a / x) + x - a, by which `log_kernel` falls short of its peak."""
-    v = (a - x) / (a + x)
-    series = v * (a - x) + 2 * a * v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
-    log_ratio = _log_ratio(
-        jnp.where(_is_inside(x), x, 1.0), a
-    )  # As the derivative has it, to share it.
-    value = jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * log_ratio)
+def deviance(a: Array, x: Array, excess: Array) -> Array:
+    """a log(a / x) + x - a, by which `log_kernel` falls short of its peak.
+
+    `excess` is x - a, which a caller may know to more digits than the subtraction would leave.
+    """
+    near, v, rest = _deviance_series(a, x, excess)
+    # The logarithm is as the derivative has it, so that they share it.
+    log_ratio = _log_ratio(jnp.where(_is_inside(x), x, 1.0), a)
+    value = jnp.where(near, 2 * a * rest - v * excess, excess - a * log_ratio)
     return jnp.where((x <= 0) | (x == jnp.inf), jnp.inf, value)
 
 
 @deviance.defjvp
-def _deviance_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    (a, x), (da, dx) = primals, tangents
+def _deviance_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    (a, x, excess), (da, dx, _) = primals, tangents
     inside = _is_inside(x)
-    safe = jnp.where(inside, x, 1.0)
-    change = dx * ((safe - a) / safe) - da * _log_ratio(safe, a)
-    return deviance(a, x), jnp.where(inside, change, 0.0)
+    x, excess = jnp.where(inside, x, 1.0), jnp.where(inside, excess, 0.0)
+    near, v, rest = _deviance_series(a, x, excess)
+    log_ratio = jnp.where(near, -2 * (v + rest), _log_ratio(x, a))
+    return deviance(*primals), jnp.where(inside, dx * (excess / x) - da * log_ratio, 0.0)
 
 
 @jax.jit
 def log_kernel(a: Array, x: Array) -> Array:
     """log(x^a exp(-x) / Γ(a)), which is x times the density; -inf off the positive numbers."""
-    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, log_peak(a) - deviance(a, x))
+    return jnp.where((x <= 0) | (x == jnp.inf), -jnp.inf, log_peak(a) - deviance(a, x, x - a))
 
 
 def half_mean_distance(a: Array) -> Array:

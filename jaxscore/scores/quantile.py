@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
-from jaxscore.distributions.adapters.conversion import as_univariate
+from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.empirical.points import as_point
 from jaxscore.distributions.empirical.quantiles import Quantiles, check_levels
 from jaxscore.numerics.elementary import pinball
 from jaxscore.scores.rule import check_option, scoring_rule_for
@@ -26,9 +28,12 @@ def _as_probability(value: ArrayLike, name: str, like: Array) -> Array:
     return jnp.where((value > 0) & (value < 1), value, jnp.nan)
 
 
-def _check_levels(forecast: Forecast, level: Any = (), alpha: Any = (), **_: Any) -> None:
-    if isinstance(forecast, Quantiles) and is_readable((level, alpha)):
+def _check_levels(
+    forecast: Forecast, level: Any = (), levels: Any = (), alpha: Any = (), **_: Any
+) -> None:
+    if isinstance(forecast, Quantiles) and is_readable((level, levels, alpha)):
         check_levels(forecast, level)
+        check_levels(forecast, np.reshape(levels, (-1, *[1] * len(forecast.batch_shape))))
         check_levels(forecast, [np.divide(alpha, 2), 1 - np.divide(alpha, 2)])
 
 
@@ -66,6 +71,49 @@ def quantile_score(
     quantile = forecast.quantile(level)
     error = quantile - y if transform is None else transform(quantile) - transform(y)
     return pinball(error, level)
+
+
+class _Heads(Ensemble):
+    """A network's quantile heads, each of which answers for its own level even if they cross."""
+
+    def _total_pinball(self, y: Array, levels: Array, factors: Array) -> Array:
+        if self.size != levels.size:
+            raise ValueError(
+                f"The array of quantiles has shape {self.members.shape} and there are "
+                f"{levels.size} `levels`; give one quantile a level, on the last axis."
+            )
+        return jnp.sum(factors * pinball(self.members - y[..., None], levels), -1)
+
+
+def _as_heads(forecast: ForecastLike) -> Forecast:
+    values = as_point(forecast)
+    return as_univariate(forecast) if values is None else _Heads(jnp.atleast_1d(values))
+
+
+@scoring_rule_for(_as_heads, _check_levels)
+def mean_quantile_score(forecast: Forecast, y: Array, *, levels: ArrayLike) -> Array:
+    """Score several quantiles with the mean of their pinball losses: the loss for quantile heads.
+
+    S = (1 / K) Σ (1{y < q[k]} - levels[k]) (q[k] - y), from Koenker and Bassett (1978). Proper,
+    and least at the true quantiles. Twice it nears the CRPS as evenly spaced levels are added.
+
+    Args:
+        forecast: Any univariate forecast, or a plain array with one quantile a level on its last
+            axis. The array is scored as it is, whereas `Quantiles` sorts values that cross.
+        y: The observations.
+        levels: A list of numbers between 0 and 1.
+
+    Returns:
+        One score a case; lower is better.
+
+    Examples:
+        >>> print(f"{js.mean_quantile_score([2, 5], 6, levels=[0.1, 0.9]):.2f}")
+        0.65
+    """
+    levels = jnp.atleast_1d(_as_probability(levels, "levels", y))
+    if levels.ndim != 1 or not levels.size:
+        raise ValueError(f"`levels` has shape {levels.shape}, but must be a flat, non-empty list.")
+    return forecast._total_pinball(y, levels, jnp.full_like(levels, 1 / levels.size))
 
 
 @_rule

@@ -79,6 +79,7 @@ SCORES: dict[str, Loss] = {
     "dawid_sebastiani_score": _on(_mixture, js.dawid_sebastiani_score),
     "error_spread_score": _on(_ensemble, js.error_spread_score),
     "quantile_score": _on(_mixture, js.quantile_score, level=0.1),
+    "mean_quantile_score": _on(_normal, js.mean_quantile_score, levels=[0.1, 0.5, 0.9]),
     "interval_score": _on(_normal, js.interval_score, alpha=0.1),
     "weighted_interval_score": _on(_ensemble, js.weighted_interval_score, alpha=[0.2, 0.5]),
     "censored_likelihood": _on(_normal, js.censored_likelihood, _LOSSES),
@@ -145,6 +146,8 @@ FAMILIES: dict[str, Loss] = {
     },
     "crps, censored": _crps_of(lambda *p: js.Censored(js.Logistic(*p), 0, 1), 2),
     "crps, truncated": _crps_of(lambda *p: js.Truncated(js.Normal(*p), 0, 1), 2),
+    "crps, zero-inflated": _crps_of(lambda *p: js.ZeroInflated(js.LogNormal(*p[:2]), p[2]), 3),
+    "crps, affine": _crps_of(lambda rate, a, b: js.Exponential(rate) * a + b, 3),
     "crps, t mixture": _on(_t_mixture, js.crps),
 }
 

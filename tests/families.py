@@ -255,6 +255,40 @@ COMPOSITE = [
         edges=(0.0, 2.0),
         rtol=1e-7,
     ),
+    row(
+        lambda scale, factor, shift: js.LogNormal(0, scale) * factor + shift,
+        laws.affine(**exponentiated(**recast(lambda scale: (0, scale), **placed(**laws.NORMAL)))),
+        (0.4, -1.5, 2.0),
+        name="LogNormal times a traced factor",
+        invalid=((-0.4, -1.5, 2.0), (0.4, mp.inf, 2.0)),
+        others=((0.4, 1.5, -2.0),),
+        points=(1.1, -0.4),
+        edges=(2.0, -30.0),
+        breaks=lambda scale, factor, shift: [shift, shift + 5 * factor],
+    ),
+    row(
+        lambda rate, logit: js.ZeroInflated(js.Exponential(rate), logit),
+        laws.zero_inflated(**recast(lambda rate: (1, rate, 0), **GAMMA)),
+        (0.7, -1.2),
+        name="ZeroInflated Exponential",
+        invalid=((-0.7, -1.2), (0.7, mp.nan)),
+        others=((0.7, 9.0),),
+        points=(1.1, 9.0),
+        edges=(0.0, -3.0),
+        atoms=lambda *_: [0],
+        smooth=False,
+    ),
+    count(
+        lambda *p: js.ZeroInflated(js.NegativeBinomial.from_mean(*p[:2]), p[2]),
+        laws.zero_inflated(
+            **recast(lambda mean, n: (n, n / (n + mean)), **laws.NEGATIVE_BINOMIAL), is_count=True
+        ),
+        (3.75, 2.5, -1.2),
+        200,
+        name="ZeroInflated NegativeBinomial from its mean",
+        invalid=((-1.0, 2.5, 0.0), (3.75, 0.0, 0.0)),
+        others=((3.0, 30.0, 2.0),),
+    ),
 ]
 
 FAMILIES = PARAMETRIC + COMPOSITE

@@ -89,6 +89,28 @@ def truncated(cdf, pdf):
     )
 
 
+def zero_inflated(cdf, pdf, *, is_count=False):
+    """Append the logit of the extra zero to the parameters."""
+
+    def blend(of_zero, of_base, logit):
+        return (of_zero + mp.exp(-logit) * of_base) / (1 + mp.exp(-logit))
+
+    return law(
+        lambda x, *p: blend(x >= 0, cdf(x, *p[:-1]), p[-1]),
+        lambda x, *p: blend(x == 0, pdf(x, *p[:-1]) if x or is_count else 0, p[-1]),
+    )
+
+
+def affine(cdf, pdf):
+    """Append a factor of either sign and a shift to the parameters of a continuous law."""
+
+    def mapped_cdf(x, *p):
+        below = cdf((x - p[-1]) / p[-2], *p[:-2])
+        return below if p[-2] > 0 else 1 - below
+
+    return law(mapped_cdf, lambda x, *p: pdf((x - p[-1]) / p[-2], *p[:-2]) / abs(p[-2]))
+
+
 def counted(pmf, top=lambda *p: mp.inf):
     @functools.cache
     def total(k, p, _precision):

@@ -1,4 +1,4 @@
-"""Affine maps of forecasts. `tests/families.py` holds a reflected gamma to the shared harness."""
+"""Affine maps of forecasts. `tests/families.py` holds a reflected one to the shared harness."""
 
 import distrax
 import jax
@@ -64,11 +64,12 @@ def test_a_one_sided_family_is_kept_for_a_factor_known_to_be_positive(forecast):
     ("forecast", "peer"),
     [
         (js.Exponential(0.5, 0.1), stats.expon(0.1, 2)),
+        (js.Gamma(2.5, 0.5), stats.gamma(2.5, 0, 2)),
         (js.GEV(0.2, 0.1, 1.3), stats.genextreme(-0.2, 0.1, 1.3)),
         (js.GPD(0.2, 0.1, 1.3), stats.genpareto(0.2, 0.1, 1.3)),
         (js.LogNormal(0, 0.5), stats.lognorm(0.5)),
     ],
-    ids=["Exponential", "GEV", "GPD", "LogNormal"],
+    ids=["Exponential", "Gamma", "GEV", "GPD", "LogNormal"],
 )
 def test_reflected_quantiles_are_exact_far_into_the_tail(forecast, peer):
     found = jax.jit(lambda a: (forecast * a + SHIFT).quantiles(LEVELS))(FACTORS)

@@ -37,6 +37,8 @@ FORECASTS = {
     "Pool of smooth densities": lambda: js.Pool([0, 0], [js.Normal(0, 1), js.Logistic(0, 1)]),
     "Censored Normal": lambda: js.Censored(js.Normal(0, 1), 0),
     "Truncated Normal": lambda: js.Truncated(js.Normal(0, 1), 0),
+    "ZeroInflated Gamma": lambda: js.ZeroInflated(js.Gamma(2, 1), 0),
+    "ZeroInflated Poisson": lambda: js.ZeroInflated(js.Poisson(2), 0),
     "Ensemble": lambda: js.Ensemble([0, 1, 2]),
     "Quantiles": lambda: js.Quantiles([0.1, 0.9], [0, 1]),
 }

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxscore as js
+from jaxscore.distributions.multivariate.categorical import Bernoulli
 
 PROBS = np.random.default_rng(8).dirichlet([2, 2, 2], 4)
 CATEGORY, EVENT, P = np.array([0, 2, 1, 2]), np.array([0, 1, 1, 0]), PROBS[:, 0]
@@ -56,6 +57,12 @@ def test_an_array_is_the_probability_of_an_event():
 def test_extreme_logits_stay_in_log_space():
     assert_allclose(js.log_score(distrax.Bernoulli(800.0), 0), 800)
     assert_allclose(js.beta_score(distrax.Bernoulli(800.0), 0, alpha=0, beta=0), 800)
+
+
+def test_a_logit_keeps_both_outcomes_exact_in_float32(float32):
+    logits = np.float32([-80, -20, 0.5, 20, 80])
+    scores = js.log_score(Bernoulli.from_logit(logits), np.tile([[0], [1]], 5))
+    assert_allclose(scores, np.logaddexp(0, np.float64([logits, -logits])), rtol=1e-6)
 
 
 @pytest.mark.parametrize("score", [js.brier_score, BETA])

@@ -120,6 +120,11 @@ class Bernoulli(Categorical):
         """From the probability of the event."""
         return cls.from_probs(jnp.stack([1 - probability, probability], -1))
 
+    @classmethod
+    def from_logit(cls, logit: Array) -> Self:
+        """From the log odds of the event, which keep both categories exact however large."""
+        return cls.from_log_probs(jax.nn.log_sigmoid(jnp.stack([-logit, logit], -1)))
+
     def _with_indicators(self, y: Array) -> tuple[Categorical, Array, Array]:
         return self, jnp.stack([1 - y, y], -1), self._is_valid() & (y >= 0) & (y <= 1)
 
@@ -166,6 +171,6 @@ def from_distrax(distribution: Any) -> Batched | None:
     if isinstance(distribution, distrax.Bernoulli):
         if logits is None:
             return Bernoulli.from_probability(probs)
-        return Bernoulli.from_log_probs(jax.nn.log_sigmoid(jnp.stack([-logits, logits], -1)))
+        return Bernoulli.from_logit(logits)
     ours = Categorical.from_probs(probs) if logits is None else Categorical.from_log_probs(logits)
     return OneHotCategorical(ours) if isinstance(distribution, distrax.OneHotCategorical) else ours

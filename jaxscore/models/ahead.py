@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,34 @@ from jaxscore._core.arrays import PyTree, take_rows
 from jaxscore._core.missing import complete_rows, fill_forward
 from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.distributions.batched import Batched
+from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
 from jaxscore.models.series import SeriesModel
+
+Simulated: TypeAlias = Ensemble | MultivariateEnsemble
+
+
+class Simulation(NamedTuple):
+    """How to simulate one outcome, `horizon` days on: the last day's, or the sum of them all."""
+
+    horizon: int
+    paths: int
+    bootstrap: bool
+    cumulative: bool
+
+
+class _Pool(NamedTuple):
+    """The residuals of the `observed` days, in their order and ahead of any filler."""
+
+    residuals: Array
+    observed: Array
+
+    def draw(self, key: Array, shape: tuple[int, ...], day: Array | int) -> Array:
+        """Resample those before `day`; NaN if there are none."""
+        count = jnp.sum(self.observed, where=jnp.arange(len(self.observed)) < day)
+        return jnp.where(count > 0, self.residuals, jnp.nan)[
+            jax.random.randint(key, shape, 0, count)
+        ]
 
 
 @dataclass(frozen=True)
@@ -46,7 +73,7 @@ class FilteredState:
         x = take_rows(self.future_x, 0)
         return as_forecast(self.model.predict(self.coefficients, self.state, x))
 
-    def _resampled_residuals(self, key: Array, shape: tuple[int, ...]) -> Array:
+    def _pool(self, key: Array) -> _Pool:
         model, days = self.model, len(self.y)
         if not days:
             raise ValueError("`bootstrap` resamples the residuals of `y`, which is empty.")
@@ -54,18 +81,20 @@ class FilteredState:
         keys = jax.random.split(jax.random.fold_in(key, 1), days)
         residual = partial(model._residual, self.coefficients)
         residuals = jax.vmap(residual)(self.past_states, self.y, x, keys)
-        picks = jax.random.randint(key, shape, 0, jnp.sum(observed))
-        return residuals[jnp.flatnonzero(observed, size=days)[picks]]
+        return _Pool(residuals[jnp.flatnonzero(observed, size=days)], observed)
 
-    def paths(self, key: Array, count: int, bootstrap: bool) -> Array:
-        """Simulated futures, with the days on the first axis and `count` members on the last."""
-        model, coefficients, shape = self.model, self.coefficients, (self.horizon, count)
-        key = key if self.series is None else jax.random.fold_in(key, self.series)
-        if bootstrap:
-            innovations = self._resampled_residuals(key, shape)
-        else:
-            like = jnp.zeros(shape + self.next_day().batch_shape, self.y.dtype)
-            innovations = model._innovations(coefficients, key, like)
+    def _own_key(self, key: Array) -> Array:
+        return key if self.series is None else jax.random.fold_in(key, self.series)
+
+    def _innovations(self, key: Array, shape: tuple[int, ...]) -> Array:
+        first = self.next_day()
+        if first.event_shape and not self.model._is_joint:
+            return jax.random.split(key, shape)  # A vector has no quantile function.
+        like = jnp.zeros(shape + first.batch_shape + first.event_shape, self.y.dtype)
+        return self.model._innovations(self.coefficients, key, like)
+
+    def _follow(self, innovations: Array) -> Array:
+        model, coefficients = self.model, self.coefficients
 
         def day(state: PyTree, given: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
             x, innovation = given
@@ -76,6 +105,47 @@ class FilteredState:
             return lax.scan(day, self.state, (self.future_x, innovations))[1]
 
         return jax.vmap(path, 1, -1)(innovations)
+
+    def paths(self, key: Array, count: int, bootstrap: bool) -> Array:
+        """Simulated futures, with the days on the first axis and `count` members on the last."""
+        key, shape = self._own_key(key), (self.horizon, count)
+        if bootstrap:
+            return self._follow(self._pool(key).draw(key, shape, len(self.y)))
+        return self._follow(self._innovations(key, shape))
+
+    def ensemble(self, key: Array, count: int, bootstrap: bool) -> Simulated:
+        """The `paths` as a forecast of each day."""
+        return _as_ensemble(self.paths(key, count, bootstrap), self.next_day())
+
+    def outcomes(
+        self, key: Array, days: Array, numbers: Array, simulation: Simulation
+    ) -> Simulated:
+        """Simulate from the eve of each of the past `days`, with only what was known by then.
+
+        The `numbers` seed each one's draws. One is simulated at a time, which bounds the memory.
+        """
+        horizon, count, bootstrap, cumulative = simulation
+        pool_key, key = jax.random.split(self._own_key(key))
+        pool = self._pool(pool_key) if bootstrap else None
+
+        def on_eve_of(day: Array) -> Self:
+            # Later rows of the regressors may tell of the very days that are to be forecast.
+            x = take_rows(self.past_x, jnp.full(horizon, day))
+            return replace(self, state=take_rows(self.past_states, day), future_x=x)
+
+        def outcome(given: tuple[Array, Array]) -> Array:
+            day, own_key, shape = given[0], jax.random.fold_in(key, given[1]), (horizon, count)
+            eve = on_eve_of(day)
+            paths = eve._follow(
+                eve._innovations(own_key, shape) if pool is None else pool.draw(own_key, shape, day)
+            )
+            return jnp.sum(paths, 0) if cumulative else paths[-1]
+
+        return _as_ensemble(lax.map(outcome, (days, numbers)), on_eve_of(days[0]).next_day())
+
+
+def _as_ensemble(members: Array, one_day: Batched) -> Simulated:
+    return MultivariateEnsemble(members.mT) if one_day.event_shape else Ensemble(members)
 
 
 def look_ahead(
@@ -96,5 +166,5 @@ def look_ahead(
 
     if not (model._takes_panels and y.ndim == 2):
         return of_series(y, None)
-    after_days = int(view is FilteredState.paths)
+    after_days = int(view in (FilteredState.ensemble, FilteredState.outcomes))
     return jax.vmap(of_series, (1, 0), after_days)(y, jnp.arange(y.shape[1]))

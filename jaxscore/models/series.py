@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision, is_key
 from jaxscore._core.missing import blank_rows, complete_rows, fill_forward
 from jaxscore.calibration.transform import pit
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast, as_univariate
@@ -95,7 +95,8 @@ class SeriesModel(Model):
         # A gap's step is thrown away, but a NaN in it would still reach the gradient.
         return lax.scan(day, start, (observed, has_begun(observed), *fill_forward((y, x))))
 
-    # Simulation turns independent innovations into outcomes. By default they are PIT values.
+    # Simulation turns independent innovations into outcomes. By default they are PIT values, or
+    # random keys if the outcome is a vector.
 
     def _innovations(self, coefficients: PyTree, key: Array, like: Array) -> Array:
         return jax.random.uniform(key, like.shape, like.dtype, jnp.finfo(like.dtype).epsneg / 2)
@@ -104,14 +105,18 @@ class SeriesModel(Model):
         self, coefficients: PyTree, state: PyTree, y: Array, x: PyTree, key: Array
     ) -> Array:
         """The innovation that gave the outcome `y`."""
-        level, margin = (
-            pit(self.predict(coefficients, state, x), y, key=key),
-            jnp.finfo(y.dtype).eps,
-        )
-        return jnp.clip(level, margin, 1 - margin)
+        forecast, margin = as_forecast(self.predict(coefficients, state, x)), jnp.finfo(y.dtype).eps
+        if forecast.event_shape:
+            raise ValueError(
+                f"`bootstrap` resamples PIT values, which a {forecast.name} lacks: drop it."
+            )
+        return jnp.clip(pit(forecast, y, key=key), margin, 1 - margin)
 
     def _outcome(self, coefficients: PyTree, state: PyTree, innovation: Array, x: PyTree) -> Array:
-        return as_univariate(self.predict(coefficients, state, x)).quantile(innovation)
+        forecast = self.predict(coefficients, state, x)
+        if is_key(innovation):
+            return as_forecast(forecast).sample(seed=innovation)
+        return as_univariate(forecast).quantile(innovation)
 
 
 def has_begun(observed: Array) -> Array:

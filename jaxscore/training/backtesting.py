@@ -1,139 +1,36 @@
 """Out-of-sample forecasts from a model that is refitted as time goes by."""
 
-from collections import OrderedDict
-from collections.abc import Sequence
+import dataclasses
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 import optax
-from jax import Array, lax
+from jax import Array
 from jax.sharding import Mesh
 
-from jaxscore._core.arrays import (
-    ArrayLike,
-    PyTree,
-    on_host,
-)
+from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_readable, namespace, on_host
+from jaxscore._core.missing import blank_rows
 from jaxscore._core.options import check_count
-from jaxscore._core.padding import can_pad, pad, size_class
-from jaxscore.distributions.adapters.conversion import as_forecast
-from jaxscore.distributions.base import Forecast
+from jaxscore._core.warnings import warn
+from jaxscore.models.ahead import Simulation
 from jaxscore.models.base import Model
-from jaxscore.models.coefficients import Coefficients
+from jaxscore.models.series import SeriesModel
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
+from jaxscore.training.backtest_result import Backtest
 from jaxscore.training.checks import check_model
 from jaxscore.training.closures import check_follows_rows
-from jaxscore.training.data import (
-    ScoreArgs,
-    read_data,
-)
+from jaxscore.training.data import ScoreArgs, read_data
 from jaxscore.training.dataset import Dataset
-from jaxscore.training.diagnosis import runs_away
+from jaxscore.training.frames import Labels
 from jaxscore.training.mapping import map_jobs
-from jaxscore.training.objective import predict
-from jaxscore.training.padding import ignores_padding, padded
+from jaxscore.training.panel import Panel, is_panel_for, naming
 from jaxscore.training.plan import Plan
-from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
-from jaxscore.training.status import FitStatus, first_that_holds, warn_of_faults
-
-
-class _Unpacked(NamedTuple):
-    forecasts: Forecast
-    y: Array
-    converged: Array
-    loss: Array
-    coefficients: Coefficients
-
-
-@jax.tree_util.register_pytree_with_keys_class
-class Backtest(_Unpacked):
-    """The result of `backtest`. It unpacks as a tuple of all but `status`.
-
-    Attributes:
-        forecasts: One for each day after the first window, made from earlier days only.
-        y: Those days' observations.
-        converged: For each refit, whether it converged.
-        loss: For each refit, its mean training score.
-        coefficients: For each refit, its coefficients, if the model has a table of them.
-        status: For each refit, its `FitStatus`.
-    """
-
-    status: Any = None
-
-    def _with_status(self, status: Any) -> Self:
-        self.status = status
-        return self
-
-    def _replace(self, **fields: Any) -> Self:  # type: ignore[override]
-        return super()._replace(**fields)._with_status(self.status)
-
-    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
-        """The fields and the status, for JAX."""
-        names = (*self._fields, "status")
-        return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in names], None
-
-    @classmethod
-    def tree_unflatten(cls, _: None, children: Sequence[Any]) -> Self:
-        """Undo `tree_flatten_with_keys`."""
-        *fields, status = children
-        return cls(*fields)._with_status(status)
-
-
-class _Windows(NamedTuple):
-    length: int
-    every: int
-    expanding: bool
-
-
-def _refit(
-    number: Array, plan: Plan, windows: _Windows, key: Array | None, start: Start, data: Dataset
-) -> tuple[Any, ...]:
-    length, every, expanding = windows
-    model, first = plan.model, number * every
-    # The last refit may have fewer days left to forecast; it repeats the final one.
-    data = data.map(lambda a: jnp.concatenate([a, jnp.repeat(a[-1:], every, 0)]))
-    if expanding:
-        training, unseen = data.only(jnp.arange(data.rows) < length + first), length + first
-    else:
-        data = data.window(first, length + every)
-        training, unseen = data.take(slice(length)), jnp.asarray(length)
-    fit = plan.run(key, start, training)
-    # A recurrent function must not meet a missing input, which would spoil all later forecasts.
-    is_recurrent = data.ordered and not (model.is_time_series or data.x_may_be_missing)
-    seen = data.made_safe() if is_recurrent else data
-    forecasts = as_forecast(predict(model, fit.params, fit.stats, seen))
-    ahead = jax.tree.map(
-        lambda a: lax.dynamic_slice_in_dim(a, unseen, every),
-        forecasts.broadcast_to(forecasts.batch_shape or (data.rows,)),
-    )
-    coefficients = OrderedDict(fit.coefficients if fit._has_table else {})
-    # A window with no variance has no optimum, whatever the gradient says.
-    varies = jnp.nanmax(training.target) > jnp.nanmin(training.target)
-    lost = jnp.any(runs_away(model, fit.stats, ahead))
-    status = first_that_holds({FitStatus.COLLAPSED: ~varies, FitStatus.UNSTABLE: lost}, fit.status)
-    return ahead, fit.converged & varies, fit.loss, coefficients, status
-
-
-def _line_up(forecasts: Forecast, y: Array, window: int) -> tuple[Forecast, Array]:
-    """The refits' forecasts end to end, and the days that they are for."""
-    days, (forecasts, y) = len(y) - window, on_host((forecasts, y))
-    joined = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:days], forecasts)
-    return jax.device_put((joined, y[window:]))
-
-
-def _padded(plan: Plan, data: Dataset, windows: _Windows) -> Dataset:
-    """`data` in a size class. No rolling window reaches the padding, whatever its score."""
-    if not can_pad(data):
-        return data
-    if not windows.expanding:
-        return data.map(partial(pad, count=size_class(data.rows) - data.rows))
-    # Each refit runs over all the rows, so wide classes would cost more than they save.
-    is_bfgs = isinstance(plan.method, QuasiNewton) and ignores_padding(plan, data)
-    return padded(plan, data, narrow=True) if is_bfgs else data
+from jaxscore.training.status import FitStatus, warn_of_faults
+from jaxscore.training.windows import Refits, Windows, in_size_class, refit, refit_one_of
 
 
 def backtest(
@@ -147,6 +44,10 @@ def backtest(
     window: int = 500,
     refit_every: int = 1,
     expanding: bool = False,
+    horizon: int = 1,
+    cumulative: bool = False,
+    paths: int = 1000,
+    bootstrap: bool = False,
     weights: ArrayLike | None = None,
     score_args: ScoreArgs = None,
     skip_missing: bool = False,
@@ -157,16 +58,24 @@ def backtest(
     progress: bool | None = None,
     **options: Any,
 ) -> Backtest:
-    """Forecast each day one step ahead, from a model fitted to the days before it.
+    """From each day, forecast `horizon` days ahead with a model fitted to the days before it.
 
-    Every refit starts afresh, so no result depends on the windows before it.
+    Every refit starts afresh, so no result depends on the windows before it. Beyond one day the
+    forecasts are simulated, with any regressors held at their values on the first day.
 
     Args:
-        model: As in `fit`, like `x`, `score`, `key`, `optimizer`, `ordered`, `params` and `fixed`.
-        y: The whole series.
+        model: As in `fit`, like `x`, `score`, `optimizer`, `ordered`, `params` and `fixed`.
+        y: The whole series, or a panel of shape (days, series). A model of one series is fitted
+            to each column, in the windows where that has at least half of `window` days.
+        key: Seeds the fits and the paths; the default is seed 0.
         window: How many days each fit sees; with `expanding`, the first.
         refit_every: Refit after this many days. In between, the model still takes in each day.
         expanding: Keep all earlier days rather than a rolling window.
+        horizon: How many days ahead to forecast. Above one it needs a series model.
+        cumulative: Forecast the sum of those days, such as a ten-day log return, and not the last.
+        paths: The number of members of each simulated forecast.
+        bootstrap: Simulate, even at one day, by resampling the residuals from the start of the
+            window up to the day before the forecast's first.
         weights: As in `fit`, like `score_args`: each window takes those of its own days.
         skip_missing: As in `fit`. A gap keeps its place in the windows, and gets a forecast.
         mesh: Spread the fits over these devices; by default, over all local ones.
@@ -174,8 +83,8 @@ def backtest(
         **options: `steps` and `batch_size`, as in `fit`.
 
     Returns:
-        The `forecasts`, which line up with `y[window:]`, and facts about each refit. One
-        `FitWarning` counts any faults in `status`.
+        The `forecasts`, their outcomes `y`, and facts about each refit. Forecast i is made from
+        `y[:window + i]`. One `FitWarning` counts any faults in `status`.
 
     Examples:
         >>> y = jnp.array([1.0, 2.0, 6.0, 7.0, 5.0])
@@ -183,8 +92,15 @@ def backtest(
         >>> print(run.forecasts.mean().round(4))
         [3. 5.]
     """
-    model = as_model(model, params)
-    data, _ = read_data(model, y, x, weights, score_args, skip_missing, ordered)
+    model, values = as_model(model, params), as_float(y, "y")
+    labels = Labels.of(y, len(values) if values.ndim else 0)
+    simulation = _as_simulation(model, horizon, paths, bootstrap, cumulative)
+    arguments = model, y, x, weights, score_args, skip_missing, ordered
+    data: Dataset | dict[str, Dataset]
+    if is_panel_for(model, values, x):
+        data = _each_series(model, Panel.of_columns(*arguments), labels)
+    else:
+        data = read_data(*arguments)[0]
     options |= {
         "optimizer": optimizer,
         "params": params,
@@ -192,17 +108,75 @@ def backtest(
         "mesh": mesh,
         "progress": progress,
     }
-    return run_backtest(model, data, score, key, window, refit_every, expanding, **options)
+    windows = Windows(window, refit_every, expanding, simulation)
+    run = run_backtest(model, data, score, key, windows, **options)
+    return run._with(horizon=int(horizon), cumulative=bool(cumulative), _labels=labels)
+
+
+def _as_simulation(
+    model: Model, horizon: int, paths: int, bootstrap: bool, cumulative: bool
+) -> Simulation | None:
+    check_count("horizon", horizon, 1)
+    check_count("paths", paths, 1)
+    if horizon == 1 and not bootstrap:
+        return None
+    if not isinstance(model, SeriesModel):
+        raise TypeError(
+            "`horizon` and `bootstrap` need a model that can simulate: a volatility model, such "
+            f"as GARCH, or another `js.models.SeriesModel`. This one is {model}."
+        )
+    return Simulation(int(horizon), int(paths), bool(bootstrap), bool(cumulative))
+
+
+def _each_series(model: Model, panel: Panel, labels: Labels) -> dict[str, Dataset]:
+    """The series under the names that messages give them, with one structure for them all."""
+    found, panel = {}, on_host(panel)
+    for number in range(len(panel.y)):
+        with naming(name := labels.describe(number)):
+            found[name] = on_host(panel.series(model, number))
+    if not any(data.has_gaps for data in found.values()):
+        return found
+    return {
+        name: dataclasses.replace(data, has_gaps=True).only(np.ones(data.rows, bool))
+        for name, data in found.items()
+    }
+
+
+def _check_first_windows(
+    model: Model, series: dict[str, Dataset], windows: Windows, is_fitted: Any
+) -> None:
+    """Raise if a series cannot be fitted where it begins, and warn of any that never does."""
+    if not is_readable(is_fitted):
+        return
+    unfitted = [name for name, fitted in zip(series, is_fitted.T, strict=True) if not fitted.any()]
+    fault = f"No window has half of its {windows.length} days observed in"
+    if len(unfitted) == len(series):
+        raise ValueError(f"{fault} any series. Pass a shorter `window`.")
+    if unfitted:
+        warn(f"{fault} {', '.join(unfitted)}, so all the forecasts there are NaN.")
+    for (name, data), fitted in zip(series.items(), is_fitted.T, strict=True):
+        if fitted.any():
+            with naming(f"the first `window` of {name}"):
+                check_model(model, data.take(slice(*windows.bounds(np.argmax(fitted)))))
+
+
+def _skipping(refits: Refits, is_fitted: Any) -> Refits:
+    """A panel's refits on the axes (refits, series), and blank where one is not `is_fitted`."""
+    xp, shape = namespace((refits, is_fitted)), is_fitted.shape
+    refits = blank_rows(jax.tree.map(lambda a: a.reshape(shape + a.shape[1:]), refits), is_fitted)
+    return refits._replace(
+        forecasts=jax.tree.map(lambda a: a.swapaxes(1, 2), refits.forecasts),
+        converged=refits.converged & is_fitted,
+        status=xp.where(is_fitted, refits.status, np.int32(FitStatus.SKIPPED)),
+    )
 
 
 def run_backtest(
     model: Model,
-    data: Dataset,
+    data: Dataset | dict[str, Dataset],
     score: Score,
     key: Array | None,
-    window: int,
-    refit_every: int,
-    expanding: bool,
+    windows: Windows,
     *,
     params: PyTree = None,
     fixed: Fixed = None,
@@ -210,37 +184,40 @@ def run_backtest(
     progress: bool | None = None,
     **options: Any,
 ) -> Backtest:
-    """`backtest`, on data that have been read."""
-    check_count("window", window, 2)
-    check_count("refit_every", refit_every, 1)
-    if window >= data.rows:
-        raise ValueError(
-            f"`window` is {window}, which leaves none of the {data.rows} days to forecast."
-        )
-    start, first = Start.of(params, fixed), on_host(data).take(slice(window))
-    try:
-        check_model(model, first)
-    except ValueError as error:
-        raise ValueError(f"In the first `window`: {error}") from None
+    """`backtest`, on data that have been read: one data set, or the series of a panel by name."""
+    series = data if isinstance(data, dict) else {}
+    one = next(iter(data.values())) if isinstance(data, dict) else data
+    windows = windows.within(one.rows)
+    count, start = windows.count(one.rows), Start.of(params, fixed)
+    if series:
+        xp = namespace([data.y for data in series.values()])
+        is_fitted = xp.stack([windows.half_observed(data) for data in series.values()], 1)
+        _check_first_windows(model, series, windows, is_fitted)
+        first = one
+    else:
+        first = on_host(one).take(slice(windows.length))
+        with naming("the first `window`"):
+            check_model(model, first)
     plan = Plan.choose(model, score, start.params, **options)
-    windows = _Windows(int(window), min(int(refit_every), data.rows - window), expanding)
     start.check(model, first)
-    rows = data.rows + windows.every if expanding else windows.length
-    check_follows_rows(plan.objective, start, data, rows, "a backtest's windows")
+    rows = one.rows + windows.every if windows.expanding else windows.length
+    check_follows_rows(plan.objective, start, one, rows, "a backtest's windows")
 
-    count = -(-(data.rows - window) // windows.every)
-    forecasts, converged, loss, coefficients, status = map_jobs(
-        _refit,
-        count,
-        plan,
-        windows,
-        key,
-        start,
-        _padded(plan, data, windows),
-        mesh=mesh,
-        progress=progress,
-        label="Refitting",
-    )
-    warn_of_faults(status, "refits")
-    run = Backtest(*_line_up(forecasts, data.y, window), converged, loss, dict(coefficients))
-    return run._with_status(status)
+    run = partial(map_jobs, mesh=mesh, progress=progress, label="Refitting")
+    if series:
+        each = (in_size_class(plan, data, windows) for data in series.values())
+        panel = jax.tree.map(lambda *arrays: xp.stack(arrays), *each)
+        refits = on_host(run(refit_one_of, count * len(series), plan, windows, key, start, panel))
+        refits = _skipping(refits, is_fitted)
+        y = windows.outcomes(xp.stack([data.y for data in series.values()], 1))
+        # So that `skip_missing` passes over the days that have no forecast.
+        y = blank_rows(y, is_fitted.repeat(windows.every, 0)[: len(y)])
+    else:
+        data = in_size_class(plan, one, windows)
+        refits = on_host(run(refit, count, plan, windows, key, start, data))
+        y = windows.outcomes(on_host(one.y))
+    warn_of_faults(refits.status, "refits", [*series])
+    forecasts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[: len(y)], refits.forecasts)
+    found = Backtest(forecasts, y, refits.converged, refits.loss, refits.coefficients)
+    found = jax.device_put(found._with(status=refits.status))
+    return found._replace(coefficients=dict(found.coefficients))

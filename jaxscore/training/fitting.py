@@ -156,4 +156,4 @@ def fit(
             "smaller steps."
         )
     warn_of_fault(result.status, training)
-    return result
+    return result._trained_on(y, data)

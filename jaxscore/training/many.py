@@ -161,4 +161,4 @@ def fit_many(
     )
     found = dataclasses.replace(fits.unpack(), _schema=schema)
     warn_of_faults(found.status, "fits")
-    return found
+    return found._trained_on(y, panel if job is _fit_series else data)

@@ -1,5 +1,7 @@
 """Reading several series, each of which is to be fitted by itself."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -14,10 +16,12 @@ from jaxscore._core.arrays import (
     is_readable,
     take_rows,
 )
-from jaxscore._core.labels import is_dated_frame
+from jaxscore._core.labels import is_dated_frame, is_frame
 from jaxscore._core.missing import may_be_missing
+from jaxscore.distributions.adapters.conversion import as_forecast
 from jaxscore.models.base import Model
-from jaxscore.models.inputs import as_inputs
+from jaxscore.models.inputs import as_inputs, map_inputs
+from jaxscore.models.series import SeriesModel
 from jaxscore.training.checks import check_model, check_returns
 from jaxscore.training.columns import Columns, Schema, describe_inputs, read_inputs
 from jaxscore.training.data import (
@@ -28,6 +32,35 @@ from jaxscore.training.data import (
     shape_of,
 )
 from jaxscore.training.dataset import Dataset
+from jaxscore.training.objective import filter_series
+from jaxscore.training.start import as_params
+
+
+@contextlib.contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Say in which `place` of the data a `ValueError` arose."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In {place}: {error}") from None
+
+
+def is_panel_for(model: Model, y: Array, x: Any) -> bool:
+    """Whether the columns of `y` are series that `model` can only take one at a time."""
+    if not model.is_time_series or y.ndim != 2 or model._is_joint:
+        return False
+    if isinstance(model, SeriesModel) and model._takes_panels:
+        return False
+
+    def outcomes(y: Array, x: PyTree) -> Array:
+        params, stats = model.init(jax.random.key(0), y, x)
+        forecast = as_forecast(filter_series(model, as_params(params), stats, y, x, True))
+        return jnp.empty(forecast.batch_shape + forecast.event_shape)
+
+    # A user's model declares nothing, and may well forecast whole rows.
+    with contextlib.suppress(TypeError, ValueError):
+        return jax.eval_shape(outcomes, y, as_inputs(x)).shape[-1:] != y.shape[1:]
+    return True
 
 
 def series_first(tree: PyTree) -> PyTree:
@@ -70,8 +103,47 @@ class Panel(NamedTuple):
         ordered: bool,
     ) -> tuple[Self, Schema]:
         """Convert and check the arguments of `fit_many`. Also gives the columns to remember."""
-        schema, is_turned = describe_inputs(model, x, case_axes=2), is_dated_frame(y)
-        given = dict(score_args or {})
+        panel, schema = cls._gather(
+            model, y, x, weights, score_args, skip_missing, ordered, is_turned=is_dated_frame(y)
+        )
+        panel._check(model)
+        return panel, schema
+
+    @classmethod
+    def of_columns(cls, model: Model, y: Any, x: Any, *others: Any) -> Self:
+        """Convert the arguments of `backtest`, whose `y` is (days, series) whatever its labels."""
+        shape, columns = np.shape(y), Columns.of(y)
+
+        def for_each_series(array: Array) -> Array:
+            if array.shape == shape[:1]:
+                return jnp.broadcast_to(array[:, None], shape)
+            if array.shape[:2] != shape:
+                raise ValueError(
+                    f"`x` has shape {array.shape} and the panel `y` has shape {shape}. Give `x` "
+                    "one number a day for all the series, or the axes of `y` as its first two."
+                )
+            return array
+
+        def by_name(_: str, table: Any) -> Any:
+            return columns.read(table) if is_frame(table) and table.shape == shape else table
+
+        x = jax.tree.map(for_each_series, as_inputs(map_inputs(by_name, x)))
+        return cls._gather(model, y, x, *others, is_turned=True)[0]
+
+    @classmethod
+    def _gather(
+        cls,
+        model: Model,
+        y: Any,
+        x: Any,
+        weights: ArrayLike | None,
+        score_args: ScoreArgs,
+        skip_missing: bool,
+        ordered: bool,
+        *,
+        is_turned: bool,
+    ) -> tuple[Self, Schema]:
+        schema, given = describe_inputs(model, x, case_axes=2), dict(score_args or {})
         if is_turned:
             columns = Columns.of(y)
             schema += (("y", columns),)
@@ -92,20 +164,16 @@ class Panel(NamedTuple):
         shared = {name: given[name] for name, value in own.items() if value is None}
         own = {name: value for name, value in own.items() if value is not None}
         skip_missing = bool(skip_missing) and may_be_missing((y, x, weights, given))
-        panel = cls(y, x, weights, own, shared, skip_missing, bool(ordered))
-        panel._check(model)
         check_returns(model, y, x, axis=1)
-        return panel, schema
+        return cls(y, x, weights, own, shared, skip_missing, bool(ordered)), schema
 
     def _check(self, model: Model) -> None:
         readable = is_readable(self)
         # A row of a NumPy array is taken far sooner.
         panel = self._replace(y=np.asarray(self.y), x=jax.device_get(self.x)) if readable else self
         for number in range(len(self.y) if readable else 1):
-            try:
+            with naming(f"series {number}"):
                 check_model(model, panel.series(model, number))
-            except ValueError as error:
-                raise ValueError(f"In series {number}: {error}") from None
 
     def series(self, model: Model, number: Array | int) -> Dataset:
         """One of the series."""

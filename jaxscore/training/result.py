@@ -2,53 +2,49 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxscore._core.arrays import (
     ArrayLike,
     PyTree,
-    as_float,
     is_array,
-    join_arrays,
     on_host,
-    split_arrays,
 )
-from jaxscore._core.labels import is_dated_frame
-from jaxscore._core.options import check_choice, check_count
+from jaxscore._core.options import check_choice
 from jaxscore._xla import jit_arrays
-from jaxscore.distributions.base import Forecast
-from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.models.ahead import FilteredState
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
-from jaxscore.models.inputs import as_inputs
 from jaxscore.models.network.model import VolatilityNetwork
-from jaxscore.models.series import SeriesModel
 from jaxscore.models.volatility.model import VolatilityModel
-from jaxscore.models.volatility.moments import Moments, moments
 from jaxscore.training import inference, storage, summary
 from jaxscore.training.bounds import at_bound
-from jaxscore.training.checks import check_returns
-from jaxscore.training.columns import Schema, read_inputs
-from jaxscore.training.diagnosis import warn_if_runs_away
+from jaxscore.training.columns import Schema
+from jaxscore.training.dataset import Dataset
 from jaxscore.training.forecasting import Forecaster
 from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, count_parameters
-from jaxscore.training.panel import series_first
+from jaxscore.training.panel import Panel
+from jaxscore.training.predictions import Given, Predictions
 from jaxscore.training.status import FitStatus, first_that_holds
 
 
-@jax.tree_util.register_dataclass
+@partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["params", *storage.RESULTS, "_inference", "_history", "_status"],
+    meta_fields=["model", "_schema"],
+    # Its labels and its length would make each new series compile anew.
+    drop_fields=["_given"],
+)
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Predictions):
     """A model with its parameters: an immutable pytree, made by `fit`.
 
     The fits of `fit_many` come as one `Fit` with a leading axis on every array, and `fits[i]`
@@ -64,7 +60,7 @@ class Fit:
         validation_loss: The mean validation score, if there were validation data.
     """
 
-    model: Model = dataclasses.field(metadata={"static": True})
+    model: Model
     params: PyTree
     stats: PyTree
     loss: Array
@@ -73,8 +69,9 @@ class Fit:
     validation_loss: Array | None
     _inference: InferenceData
     _history: dict[str, Array] | None = None
-    _schema: Schema = dataclasses.field(default=(), metadata={"static": True})
+    _schema: Schema = ()
     _status: Array | None = None
+    _given: Given | None = None
 
     @classmethod
     def from_coefficients(
@@ -134,127 +131,18 @@ class Fit:
             raise TypeError("This is a single fit; only the result of `fit_many` can be indexed.")
         if isinstance(index, int) and not -len(self.loss) <= index < len(self.loss):
             raise IndexError(f"There is no fit {index} among {len(self.loss)}.")
-        return jax.tree.map(lambda leaf: leaf[index] if is_array(leaf) else leaf, self)
+        picked = jax.tree.map(lambda leaf: leaf[index] if is_array(leaf) else leaf, self)
+        return dataclasses.replace(picked, _given=self._given and self._given.picked(index))
+
+    def _trained_on(self, y: Any, data: Dataset | Panel) -> Self:
+        """This fit, remembering its `data` and the labels that `y` came with."""
+        return dataclasses.replace(self, _given=Given.of(y, data))
 
     def best(self) -> Self:
         """Of many fits, that with the lowest validation loss, or else the lowest training loss."""
         return self[
             jnp.nanargmin(self.loss if self.validation_loss is None else self.validation_loss)
         ]
-
-    def _each(self, function: Callable[..., Any], *batched: PyTree) -> Any:
-        """Apply a function of one fit to every fit held here."""
-        if not self.loss.ndim:
-            return function(self, *batched)
-        arrays, skeleton = split_arrays(self)
-        return jax.vmap(lambda a, *b: join_arrays(a, skeleton)._each(function, *b))(
-            arrays, *batched
-        )
-
-    def forecast(self, inputs: Any = None, x: Any = None) -> Forecast:
-        """Forecast each case.
-
-        Args:
-            inputs: The rows of `x` for a regression; a DataFrame's columns are matched by name.
-                For a time series, the series itself from its first day, with any new days
-                appended: forecast t uses the days before t, and steps over missing ones.
-                Many fits take shared inputs, or one set each on a leading axis.
-            x: The regressors of a time series, if it has any.
-        """
-        arguments: tuple[PyTree, ...]
-        if self.model.is_time_series:
-            arguments = self._read_series(inputs, x, "inputs")
-        elif inputs is not None and x is not None:
-            raise TypeError("Pass the inputs of a regression once, as `fit.forecast(x)`.")
-        else:
-            arguments = (as_inputs(read_inputs(self._schema, x if inputs is None else inputs)),)
-        leaves = jax.tree.leaves(arguments)
-        if leaves and self.loss.ndim and leaves[0].ndim > self._inference.input_rank:
-            forecast = self._each(lambda fit, *own: fit._forecaster.each_case(*own), *arguments)
-        else:
-            forecast = self._each(lambda fit: fit._forecaster.each_case(*arguments))
-        warn_if_runs_away(self.model, self.stats, forecast)
-        return forecast
-
-    @property
-    def _forecaster(self) -> Forecaster:
-        return Forecaster(self.model, self.params, self.stats)
-
-    def _read_series(self, y: Any, x: Any, name: str) -> tuple[Array, PyTree]:
-        """A series and its regressors. Many fits read a dated DataFrame as one series a column."""
-        x = as_inputs(read_inputs(self._schema, x))
-        if self.loss.ndim and is_dated_frame(y):
-            y, x = series_first((as_float(read_inputs(self._schema, y, "y"), name), x))
-        y = as_float(y, name)
-        has_own_series = self.loss.ndim and y.ndim > self._inference.input_rank
-        check_returns(self.model, y, x, axis=1 if has_own_series else 0)
-        return y, x
-
-    def _look_ahead(
-        self, view: Callable[..., Any], y: ArrayLike, x: Any, horizon: int, *options: Any
-    ) -> Any:
-        if not isinstance(self.model, SeriesModel):
-            raise TypeError(
-                "This needs a volatility model, such as GARCH, or another `js.models.SeriesModel`, "
-                f"but the model is {self.model}."
-            )
-        check_count("horizon", horizon, 1)
-        y, x = self._read_series(y, x, "y")
-
-        def ahead(fit: Self, y: Array = y, x: PyTree = x) -> Any:
-            return fit._forecaster.ahead(view, y, x, horizon, *options)
-
-        has_own_series = self.loss.ndim and y.ndim > self._inference.input_rank
-        return self._each(ahead, y, x) if has_own_series else self._each(ahead)
-
-    def forecast_next(self, y: ArrayLike, x: Any = None) -> Forecast:
-        """The distribution of the day after the series `y`. Regressors need a row for that day."""
-        forecast = self._look_ahead(FilteredState.next_day, y, x, 1)
-        warn_if_runs_away(self.model, self.stats, forecast)
-        return forecast
-
-    def forecast_moments(self, y: ArrayLike, x: Any = None, *, horizon: int) -> Moments:
-        """The `mean`, `variance` and `shock_variance` of each of the `horizon` days after `y`.
-
-        They are exact. EGARCH and APARCH have them for one day only: use `forecast_paths`.
-        """
-        return self._look_ahead(moments, y, x, horizon)
-
-    def forecast_paths(
-        self,
-        y: ArrayLike,
-        x: Any = None,
-        *,
-        horizon: int,
-        key: Array,
-        paths: int = 10_000,
-        bootstrap: bool = False,
-        cumulative: bool = False,
-    ) -> Ensemble:
-        """Simulate the days after `y`, as an ensemble with one case a day.
-
-        Args:
-            y: The series so far. Those of a panel are simulated independently of each other.
-            x: Any regressors, with `horizon` more rows than `y`.
-            horizon: How many days to simulate.
-            key: The source of randomness.
-            paths: The number of members.
-            bootstrap: Resample the standardised residuals of `y`, rather than draw from the model.
-            cumulative: Give the sum of the days so far, such as a ten-day log return.
-        """
-        check_count("paths", paths, 1)
-        members = self._look_ahead(FilteredState.paths, y, x, horizon, key, paths, bootstrap)
-        return Ensemble(jnp.cumsum(members, self.loss.ndim) if cumulative else members)
-
-    def simulate(self, key: Array, days: int, x: Any = None, *, burn: int = 500) -> Array:
-        """Draw a new series, after `burn` days that are thrown away.
-
-        Regressors need `burn + days` rows.
-        """
-        check_count("days", days, 1)
-        check_count("burn", burn, 0)
-        path = self._look_ahead(FilteredState.paths, [], x, burn + days, key, 1, False)[..., 0]
-        return lax.slice_in_dim(path, burn, None, axis=self.loss.ndim)
 
     @property
     def coefficients(self) -> Coefficients:
@@ -351,7 +239,7 @@ class Fit:
     def _has_table(self) -> bool:
         """Whether there are named coefficients, few enough to list with their errors."""
         is_small = count_parameters(self.params) <= FEW_PARAMETERS * self.loss.size
-        return has_coefficients(self.model) and is_small
+        return has_coefficients(self.model) and (is_small or self.model._is_joint)
 
     def summary(self) -> str:
         """A table of the coefficients and their robust errors, under the main facts of the fit."""

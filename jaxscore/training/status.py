@@ -1,5 +1,6 @@
 """How a fit ended, as a code that passes through `jit`, and the warnings that go with it."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any
 
@@ -22,6 +23,7 @@ class FitStatus(IntEnum):
     """
 
     # Saved files hold these numbers.
+    SKIPPED = -1
     CONVERGED = 0
     STABILISED = 1
     STOPPED = 2
@@ -39,6 +41,7 @@ class FitStatus(IntEnum):
 
 
 _ACCOUNTS = {
+    FitStatus.SKIPPED: "was skipped, since the series lacks over half the days of its window.",
     FitStatus.CONVERGED: "converged.",
     FitStatus.STABILISED: (
         "converged on the bound alpha = |gamma|, since no stable optimum was found beyond it."
@@ -99,8 +102,11 @@ def warn_of_fault(status: Array, training: Dataset) -> None:
     )
 
 
-def warn_of_faults(statuses: Array, fits: str) -> None:
-    """Warn once of all the faults among many `fits`, with a line for each kind."""
+def warn_of_faults(statuses: Array, fits: str, series: Sequence[str] = ()) -> None:
+    """Warn once of all the faults among many `fits`, with a line for each kind.
+
+    The statuses of a panel have its `series` on their last axis.
+    """
     if not is_readable(statuses):
         return
     codes = np.asarray(statuses)
@@ -110,6 +116,9 @@ def warn_of_faults(statuses: Array, fits: str) -> None:
     lines = [f"{faults.size} of {codes.size} {fits} are doubtful."]
     for code in np.unique(faults):
         first, *others = np.flatnonzero(codes == code)
-        which = f"Number {first}" + (f", like {len(others)} more," if others else "")
+        which = f"Number {first}"
+        if series:
+            which = f"Number {first // len(series)} of {series[first % len(series)]}"
+        which += f", like {len(others)} more," if others else ""
         lines.append(f"{which} {_ACCOUNTS[FitStatus(code)]}")
     warn("\n".join(lines), FitWarning)

@@ -23,6 +23,7 @@ from jaxscore.training.objective import Objective, known_outcomes
 from jaxscore.training.plan import Plan
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
 from jaxscore.training.status import warn_of_faults
+from jaxscore.training.windows import Windows
 
 
 class HeldOut(NamedTuple):
@@ -116,7 +117,8 @@ def prequential(
     first = _settle_min_train(min_train, data.rows)
     training, judging = _share_args(data, score, train_on)
     options |= {"optimizer": optimizer, "fixed": fixed}
-    run = run_backtest(model, training, train_on or score, key, first, refit_every, True, **options)
+    windows = Windows(first, refit_every, expanding=True)
+    run = run_backtest(model, training, train_on or score, key, windows, **options)
 
     later = judging.take(slice(first, None))
     scores = score(run.forecasts, later.y, **later.score_args)

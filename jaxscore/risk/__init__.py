@@ -5,21 +5,32 @@ shortfall are losses, so they are usually positive. `level` is the probability o
 0.01 for what regulators call the 99% Value-at-Risk.
 """
 
-from jaxscore.risk.backtests import breaches, christoffersen, dynamic_quantile, kupiec
+from jaxscore.risk.backtests import christoffersen, dynamic_quantile, kupiec
+from jaxscore.risk.basel import TrafficLight, traffic_light
+from jaxscore.risk.hits import breaches
 from jaxscore.risk.measures import (
     expected_shortfall,
     fissler_ziegel_score,
     money_at_risk,
     value_at_risk,
 )
+from jaxscore.risk.reporting import RiskReport, report
+from jaxscore.risk.shortfall import acerbi_szekely, du_escanciano, mcneil_frey
 
 __all__ = [
+    "RiskReport",
+    "TrafficLight",
+    "acerbi_szekely",
     "breaches",
     "christoffersen",
+    "du_escanciano",
     "dynamic_quantile",
     "expected_shortfall",
     "fissler_ziegel_score",
     "kupiec",
+    "mcneil_frey",
     "money_at_risk",
+    "report",
+    "traffic_light",
     "value_at_risk",
 ]

@@ -1,5 +1,6 @@
 """Tests of whether Value-at-Risk is breached as often, and as unpredictably, as it should be."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,41 +8,28 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import rel_entr
 
-from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable
-from jaxscore._core.options import check_count, check_probability
-from jaxscore._core.warnings import warn
+from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.axes import pooled
+from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration.null_laws import chi_squared
-from jaxscore.calibration.result import TestResult
+from jaxscore.calibration.result import TestResult, bonferroni, described
 from jaxscore.calibration.sample import Sample, as_sample, missing_if_any, padded_series
 from jaxscore.distributions.adapters.conversion import ForecastLike
-from jaxscore.distributions.cases import check_cases, in_size_class
-from jaxscore.distributions.empirical.points import as_point
 from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.samples.centring import centre
-from jaxscore.risk.measures import check_lower_tail, value_at_risk
-
-
-def breaches(forecast: ForecastLike, y: ArrayLike, *, level: float) -> Array:
-    """Mark the cases whose loss is greater than the Value-at-Risk.
-
-    Args:
-        forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
-        y: The returns.
-        level: The probability of the lower tail.
-
-    Returns:
-        1 where y < -VaR, 0 where it is not, and NaN where either is unknown.
-
-    Examples:
-        >>> print(js.risk.breaches(js.Normal(0, 1), [-3, -2, 3], level=0.01))
-        [1. 0. 0.]
-    """
-    return in_size_class(_breaches, *_paired(forecast, y, level))
+from jaxscore.risk.hits import counted, hits, paired
+from jaxscore.risk.overlap import check_days, sub_series, title, warn_of_overlap
 
 
 def kupiec(
-    forecast: ForecastLike, y: ArrayLike, *, level: float, skip_missing: bool = False
+    forecast: ForecastLike,
+    y: ArrayLike,
+    *,
+    level: float,
+    horizon: int = 1,
+    axis: int = -1,
+    skip_missing: bool = False,
 ) -> TestResult:
     """Test whether the share of breaches is `level`.
 
@@ -50,8 +38,10 @@ def kupiec(
 
     Args:
         forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
-        y: The returns, with the cases on the last axis.
+        y: The returns, in time order.
         level: The probability of the lower tail.
+        horizon: How many days each forecast spans or looks ahead, to allow for their overlap.
+        axis: The axis of time.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they make the result NaN.
 
     Returns:
@@ -62,7 +52,7 @@ def kupiec(
         >>> print(f"{test.statistic:.4f} {test.pvalue:.4f}")
         5.0252 0.0250
     """
-    return _kupiec(*_series(forecast, y, level, skip_missing))
+    return _backtest("Kupiec test", _kupiec, forecast, y, level, horizon, axis, skip_missing)
 
 
 def christoffersen(
@@ -71,6 +61,8 @@ def christoffersen(
     *,
     level: float,
     joint: bool = True,
+    horizon: int = 1,
+    axis: int = -1,
     skip_missing: bool = False,
 ) -> TestResult:
     """Test whether a breach makes the next one more or less likely.
@@ -81,10 +73,12 @@ def christoffersen(
 
     Args:
         forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
-        y: The returns, in time order on the last axis.
+        y: The returns, in time order.
         level: The probability of the lower tail.
         joint: Test conditional coverage: independence and the share of breaches together.
             Otherwise test independence alone.
+        horizon: How many days each forecast spans or looks ahead, to allow for their overlap.
+        axis: The axis of time.
         skip_missing: Leave out cases whose `y` is NaN, and the steps to and from them.
             Otherwise they make the result NaN.
 
@@ -96,11 +90,20 @@ def christoffersen(
         >>> print(f"{js.risk.christoffersen(js.Normal(0, 1), y, level=0.05).statistic:.2f}")
         23.52
     """
-    return _christoffersen(*_series(forecast, y, level, skip_missing), joint=joint)
+    name = f"Christoffersen test of {'conditional coverage' if joint else 'independence'}"
+    given = forecast, y, level, horizon, axis, skip_missing
+    return _backtest(name, _christoffersen, *given, joint=joint)
 
 
 def dynamic_quantile(
-    forecast: ForecastLike, y: ArrayLike, *, level: float, lags: int = 4, skip_missing: bool = False
+    forecast: ForecastLike,
+    y: ArrayLike,
+    *,
+    level: float,
+    lags: int = 4,
+    horizon: int = 1,
+    axis: int = -1,
+    skip_missing: bool = False,
 ) -> TestResult:
     """Test whether past breaches or the Value-at-Risk itself can predict a breach.
 
@@ -110,9 +113,11 @@ def dynamic_quantile(
 
     Args:
         forecast: A forecast of returns, or an array of Value-at-Risk, with losses positive.
-        y: The returns, in time order on the last axis.
+        y: The returns, in time order.
         level: The probability of the lower tail.
         lags: How many past breaches to regress on.
+        horizon: How many days each forecast spans or looks ahead, to allow for their overlap.
+        axis: The axis of time.
         skip_missing: Leave out cases whose `y` is NaN, and those that have one among their lags.
             Otherwise they make the result NaN.
 
@@ -125,47 +130,44 @@ def dynamic_quantile(
         True
     """
     check_count("lags", lags, least=0)
-    return _dynamic_quantile(*_series(forecast, y, level, skip_missing, lags), lags=lags)
+    given = forecast, y, level, horizon, axis, skip_missing
+    return _backtest("Dynamic quantile test", _dynamic_quantile, *given, lags=lags)
 
 
-def _check_sign(var: Array) -> None:
-    if is_readable(var) and np.sum(np.asarray(var) < 0) > np.sum(np.asarray(var) > 0):
-        warn(
-            "Most of the Value-at-Risk is negative, but here a loss is positive. If these are "
-            "quantiles of the returns, pass them with a minus sign."
-        )
-
-
-def _paired(forecast: ForecastLike, y: ArrayLike, level: float) -> tuple[Array, Array]:
-    """The Value-at-Risk and the returns, in one shape and precision."""
-    check_probability("level", level)
-    var, y = as_point(forecast), as_float(y, "y")
-    if var is None:
-        var = value_at_risk(forecast, level=level)
-    else:
-        check_lower_tail(level)
-        _check_sign(var)
-    check_cases(var.shape, y.shape)
-    if var.shape != y.shape:
-        var, y = jnp.broadcast_arrays(var, y)
-    return common_precision((var, y))
-
-
-def _series(
-    forecast: ForecastLike, y: ArrayLike, level: float, skip_missing: bool, lags: int | None = None
-) -> tuple[Any, ...]:
-    """The first arguments of a test, in a form that other lengths and levels share."""
-    var, y = _paired(forecast, y, level)
-    if not y.ndim or y.shape[-1] < 2:
-        raise ValueError(f"A backtest needs two or more cases on the last axis, not {y.shape}.")
-    if lags is not None and y.shape[-1] <= 2 * lags + 2:
-        raise ValueError(f"With `lags` at {lags}, more than {y.shape[-1]} cases are needed.")
-    return *padded_series(var, y, skip_missing=skip_missing), np.asarray(level, y.dtype)
+def _backtest(
+    name: str,
+    formula: Callable[..., TestResult],
+    forecast: ForecastLike,
+    y: ArrayLike,
+    level: float,
+    horizon: int,
+    axis: int,
+    skip_missing: bool,
+    **options: Any,
+) -> TestResult:
+    """Run a test's `formula` in a program that other lengths and levels share."""
+    var, returns = paired(forecast, y, level)
+    least = 2 * options["lags"] + 3 if "lags" in options else 2
+    labels = check_days(name, returns.shape, y, axis, horizon, least)
+    warn_of_overlap(forecast, returns, axis, horizon)
+    series = padded_series(pooled(var, axis), pooled(returns, axis), skip_missing=skip_missing)
+    result, counts = _joined(formula, *series, np.asarray(level, var.dtype), horizon, **options)
+    return described(result, title(name, level, horizon), counts, labels)
 
 
 @jit_arrays
-def _breaches(var: Array, y: Array) -> Array:
-    return jnp.where(jnp.isnan(var) | jnp.isnan(y), jnp.nan, (y < -var).astype(y.dtype))
+def _joined(
+    formula: Callable[..., TestResult],
+    var: Array,
+    y: Array,
+    skip_missing: Array,
+    level: Array,
+    horizon: int,
+    **options: Any,
+) -> tuple[TestResult, dict[str, Array]]:
+    parts = sub_series(var, horizon), sub_series(y, horizon)
+    tests = formula(*parts, sub_series(skip_missing, horizon, True), level, **options)
+    return bonferroni(tests), counted(var, y, level)
 
 
 def _likelihood_ratio(observed: Array, expected: Array, size: Array) -> Array:
@@ -173,36 +175,33 @@ def _likelihood_ratio(observed: Array, expected: Array, size: Array) -> Array:
     return jnp.maximum(2 * size * jnp.sum(rel_entr(observed, expected), 0), 0.0)
 
 
-def _coverage(hits: Sample, level: Array) -> Array:
-    observed = jnp.stack([hits.mean(hits.values), hits.mean(1 - hits.values)], 0)
-    expected = jnp.stack([jnp.full_like(hits.size, p) for p in (level, 1 - level)])
-    return _likelihood_ratio(observed, expected, hits.size)
+def _coverage(sample: Sample, level: Array) -> Array:
+    observed = jnp.stack([sample.mean(sample.values), sample.mean(1 - sample.values)], 0)
+    expected = jnp.stack([jnp.full_like(sample.size, p) for p in (level, 1 - level)])
+    return _likelihood_ratio(observed, expected, sample.size)
 
 
-@jit_arrays
 def _kupiec(var: Array, y: Array, skip_missing: Array, level: Array) -> TestResult:
-    statistic = _coverage(as_sample(_breaches(var, y), y, skip_missing), level)
+    statistic = _coverage(as_sample(hits(var, y), y, skip_missing), level)
     return TestResult(statistic, chi_squared(statistic, 1))
 
 
-@jit_arrays
 def _christoffersen(
     var: Array, y: Array, skip_missing: Array, level: Array, *, joint: bool
 ) -> TestResult:
-    hits = as_sample(_breaches(var, y), y, skip_missing)
+    sample = as_sample(hits(var, y), y, skip_missing)
     # Each step from one case to the next is coded from 0 to 3, as two binary digits.
-    codes = 2 * hits.values[..., :-1] + hits.values[..., 1:]
-    steps = as_sample(codes, jnp.maximum(y[..., :-1], y[..., 1:]), skip_missing[1:])
+    codes = 2 * sample.values[..., :-1] + sample.values[..., 1:]
+    steps = as_sample(codes, jnp.maximum(y[..., :-1], y[..., 1:]), skip_missing[..., 1:])
     observed = jnp.stack([steps.mean(codes == code) for code in range(4)])
     table = observed.reshape(2, 2, *steps.size.shape)
     expected = (table.sum(1, keepdims=True) * table.sum(0)).reshape(observed.shape)
     statistic = _likelihood_ratio(observed, expected, steps.size)
     if joint:
-        statistic += _coverage(hits, level)
+        statistic += _coverage(sample, level)
     return TestResult(statistic, chi_squared(statistic, 1 + joint))
 
 
-@jit_arrays
 def _dynamic_quantile(
     var: Array, y: Array, skip_missing: Array, level: Array, *, lags: int
 ) -> TestResult:
@@ -210,8 +209,8 @@ def _dynamic_quantile(
         """The series now and at each lag, on the last axis but one."""
         return jnp.stack([series[..., lags - k : y.shape[-1] - k] for k in range(lags + 1)], -2)
 
-    history = windows(_breaches(var, y))
-    rows = as_sample(history.sum(-2), missing_if_any(windows(y)), skip_missing[lags:])
+    history = windows(hits(var, y))
+    rows = as_sample(history.sum(-2), missing_if_any(windows(y)), skip_missing[..., lags:])
     columns = jnp.concatenate([history, var[..., None, lags:]], -2)
     # Centring takes the constant out of the regression, and scaling frees the rank from units.
     mean, centred = centre(columns, rows.present[..., None, :])

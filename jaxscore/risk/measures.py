@@ -117,18 +117,27 @@ def fissler_ziegel_score(
         >>> print(f"{js.risk.fissler_ziegel_score((2.0, 2.5), -3.0, level=0.025):.4f}")
         16.7163
     """
+    (var, shortfall), y = risk_measures(forecast, level), as_float(y, "y")
+    check_cases(var.shape, y.shape)
+    return _fissler_ziegel(var, shortfall, y, _as_level(level))
+
+
+def risk_measures(
+    forecast: ForecastLike | tuple[ArrayLike, ArrayLike], level: ArrayLike
+) -> tuple[Array, Array]:
+    """The Value-at-Risk and the expected shortfall in one shape, from a forecast or as given."""
     if not isinstance(forecast, tuple):
-        forecast = value_at_risk(forecast, level=level), expected_shortfall(forecast, level=level)
+        return value_at_risk(forecast, level=level), expected_shortfall(forecast, level=level)
     if len(forecast) != 2:
         raise ValueError(
             f"`forecast` has {len(forecast)} entries; a tuple must hold the Value-at-Risk and the "
             "expected shortfall."
         )
     var, shortfall = (as_float(part, "forecast") for part in forecast)
-    y = as_float(y, "y")
     check_cases(var.shape, shortfall.shape)
-    check_cases(jnp.broadcast_shapes(var.shape, shortfall.shape), y.shape)
-    return _fissler_ziegel(var, shortfall, y, _as_level(level))
+    if var.shape != shortfall.shape:
+        var, shortfall = jnp.broadcast_arrays(var, shortfall)
+    return var, shortfall
 
 
 def _as_level(level: ArrayLike) -> Array:

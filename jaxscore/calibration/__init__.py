@@ -8,8 +8,10 @@ of an observed case always does, as does a series with no observation.
 """
 
 from jaxscore.calibration.adaptation import Adaptation, adapt
+from jaxscore.calibration.conformal import Interval, conformal_interval
 from jaxscore.calibration.dependence import Correlogram, correlogram, ljung_box, multi_step
 from jaxscore.calibration.faults import Finding
+from jaxscore.calibration.heteroskedasticity import SignBiasResult, arch_lm, sign_bias
 from jaxscore.calibration.histograms import (
     ChiSquaredResult,
     Histogram,
@@ -22,9 +24,11 @@ from jaxscore.calibration.likelihood_ratios import berkowitz, berkowitz_tail
 from jaxscore.calibration.monitoring import Cusum, cusum
 from jaxscore.calibration.multivariate import rosenblatt
 from jaxscore.calibration.recalibration import Recalibrated, recalibrate
+from jaxscore.calibration.reliability import Corp, corp
 from jaxscore.calibration.reporting import report
 from jaxscore.calibration.residuals import normal_scores
 from jaxscore.calibration.result import TestResult
+from jaxscore.calibration.spread import SpreadSkill, spread_skill
 from jaxscore.calibration.transform import pit
 from jaxscore.calibration.uniformity import (
     anderson_darling,
@@ -39,19 +43,26 @@ from jaxscore.calibration.verdict import Report
 __all__ = [
     "Adaptation",
     "ChiSquaredResult",
+    "Corp",
     "Correlogram",
     "Cusum",
     "Finding",
     "Histogram",
+    "Interval",
     "Recalibrated",
     "Report",
+    "SignBiasResult",
+    "SpreadSkill",
     "TestResult",
     "adapt",
     "anderson_darling",
     "anderson_darling_critical_value",
+    "arch_lm",
     "berkowitz",
     "berkowitz_tail",
     "chi_squared",
+    "conformal_interval",
+    "corp",
     "correlogram",
     "coverage",
     "cramer_von_mises",
@@ -69,5 +80,7 @@ __all__ = [
     "report",
     "rosenblatt",
     "sharpness",
+    "sign_bias",
+    "spread_skill",
     "watson",
 ]

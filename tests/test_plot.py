@@ -15,6 +15,7 @@ import jaxscore as js
 NORMAL = js.Normal(0, 1)
 Y = np.random.default_rng(0).normal(0.5, 1.5, 200)
 Z = stats.norm.cdf(Y)
+WEIGHTS = np.random.default_rng(1).integers(0, 3, 200)
 
 
 @pytest.fixture
@@ -103,3 +104,53 @@ def test_labels_of_close_points_do_not_overlap():
     ax = js.plot.pareto(sharpness, calibration, labels=[f"model {k}" for k in range(5)])
     boxes = [text.get_window_extent() for text in ax.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5
+
+
+def band_at(ax, x):
+    points = ax.collections[0].get_paths()[0].vertices
+    heights = points[points[:, 0] == x, 1]
+    return heights.min(), heights.max()
+
+
+def test_corp_draws_the_curve_and_the_binomial_band_of_distant_forecasts(ax):
+    p = np.repeat([0.2, 0.8, 0.5], [100, 100, 2])
+    happened = np.concatenate([np.arange(100) < 10, np.arange(100) < 60, [1, np.nan]])
+    weights = np.arange(202) != 200
+    js.plot.corp(p, happened, resamples=2000, weights=weights, skip_missing=True, ax=ax)
+    assert_allclose(line(ax, "Forecast").get_data(), [[0.2, 0.8], [0.1, 0.6]])
+    assert_allclose(band_at(ax, 0.2), [0.12, 0.28], atol=0.011)
+    assert "miscalibration 0.025" in ax.get_title()
+
+
+def test_the_band_for_a_quantile_surrounds_the_diagonal_and_not_a_biased_curve(ax):
+    x = np.repeat([[0.0], [10.0]], 100, 1)
+    js.plot.corp(x, x + 3 + Y.reshape(2, 100), level=0.9, axis=None, ax=ax)
+    low, high = band_at(ax, 10)
+    assert 9 < low < 10 < high < 11
+    expected = np.quantile(13 + Y[100:], 0.9, method="inverted_cdf")
+    assert_allclose(line(ax, "Forecast").get_ydata()[1], expected)
+
+
+def test_murphy_draws_each_forecaster_under_its_own_name(ax):
+    table = pd.DataFrame({"_low": Y - 1, r"$\high$": 0 * Y})
+    js.plot.murphy(table, Y, functional="quantile", level=0.2, weights=WEIGHTS, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == list(table)
+    areas = [np.trapezoid(*each.get_data()[::-1]) for each in ax.lines]
+    scores = js.quantile_score(table.to_numpy().T, Y, level=0.2)
+    assert_allclose(areas, np.average(scores, -1, WEIGHTS), rtol=0.01)
+
+
+def test_spread_skill_groups_cases_by_their_spread(ax):
+    scale = np.repeat([1.0, 3.0], 100)
+    js.plot.spread_skill(js.Normal(0, scale), Y, weights=WEIGHTS, ax=ax)
+    rmse = np.sqrt(np.average(Y.reshape(2, 100) ** 2, -1, WEIGHTS.reshape(2, 100)))
+    assert_allclose(line(ax, "By spread").get_data(), [[1, 3], rmse])
+
+
+@pytest.mark.parametrize("plot", [js.plot.corp, js.plot.murphy, js.plot.spread_skill])
+def test_gaps_and_several_series_are_refused_with_the_remedy(plot, ax):
+    forecast = js.Normal(0, 1) if plot is js.plot.spread_skill else 0.5
+    with pytest.raises(ValueError, match="skip_missing=True"):
+        plot(forecast, [0, 1, np.nan], ax=ax)
+    with pytest.raises(ValueError, match="axis=None"):
+        plot(forecast, np.ones((2, 3)), ax=ax)

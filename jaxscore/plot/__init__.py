@@ -3,14 +3,18 @@
 from jaxscore.plot.comparisons import pareto, score_difference
 from jaxscore.plot.diagnostics import correlogram, pit_histogram, reliability
 from jaxscore.plot.paths import cusum, fan_chart, value_at_risk
+from jaxscore.plot.verification import corp, murphy, spread_skill
 
 __all__ = [
+    "corp",
     "correlogram",
     "cusum",
     "fan_chart",
+    "murphy",
     "pareto",
     "pit_histogram",
     "reliability",
     "score_difference",
+    "spread_skill",
     "value_at_risk",
 ]

@@ -1,15 +1,17 @@
 """What the plots share: axes, colours and the checks of their input."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.transforms import Bbox
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.axes import Axis, pooled_shape
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
@@ -29,6 +31,16 @@ def one_series(forecast: ForecastLike, y: ArrayLike) -> tuple[Forecast, np.ndarr
     shape = np.broadcast_shapes(forecast.batch_shape, observed.shape)
     if len(shape) != 1 or not shape[0]:
         raise ValueError(f"A plot shows one series of cases, but these have shape {shape}.")
+    return forecast, np.broadcast_to(observed, shape)
+
+
+def one_sample(forecast: ForecastLike, y: ArrayLike, axis: Axis) -> tuple[Forecast, np.ndarray]:
+    """Like `one_series`, for a plot that may pool its cases along `axis`."""
+    forecast, observed = as_cases(forecast, y)
+    shape = np.broadcast_shapes(forecast.batch_shape, observed.shape)
+    if not shape or not all(shape) or len(pooled_shape(shape, axis)) != 1:
+        remedy = " Pass `axis=None` to pool them." if len(shape) > 1 and all(shape) else ""
+        raise ValueError(f"A plot shows one series of cases, but these have shape {shape}.{remedy}")
     return forecast, np.broadcast_to(observed, shape)
 
 
@@ -63,6 +75,13 @@ def legend_above(ax: Axes) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.14 * (high - low))
     ax.legend(loc="upper center", ncols=6, frameon=False, fontsize="small", columnspacing=1.2)
+
+
+def legend_of(ax: Axes, lines: Sequence[Artist], names: Iterable[Any]) -> None:
+    """A legend of users' names, in which dollar signs and leading underscores are only text."""
+    legend = ax.legend(lines, [""] * len(lines), loc="best", frameon=False, fontsize="small")
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=str(name), parse_math=False)
 
 
 def band_label(alpha: float) -> str:

@@ -10,6 +10,7 @@ from jax import Array
 from jaxscore._core.arrays import PyTree
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.models.coefficients import Coefficients, solve_for
+from jaxscore.scores.rule import Score
 
 
 class Model(abc.ABC):
@@ -27,6 +28,8 @@ class Model(abc.ABC):
     _has_features: ClassVar[bool] = False
     #: Whether `y` is (days, assets), and a day's row is one outcome with a joint forecast.
     _is_joint: ClassVar[bool] = False
+    #: Whether its score has local minima, so that BFGS also searches from `_other_starts`.
+    _has_local_minima: ClassVar[bool] = False
 
     @abc.abstractmethod
     def init(self, key: Array | None, y: Any, x: Any = None) -> tuple[PyTree, PyTree]:
@@ -74,6 +77,14 @@ class Model(abc.ABC):
     def _as_trained(self, by_likelihood: bool) -> "Model":
         """The model that a fit holds, if it depends on whether the score is the log score."""
         return self
+
+    def _training_score(self, score: Score) -> Score:
+        """What a fit minimises when it is given `score`, which by default is the log score."""
+        return score
+
+    def _other_starts(self, stats: PyTree) -> PyTree:
+        """If it `_has_local_minima`: more starting `params`, stacked on a first axis."""
+        raise NotImplementedError
 
     def _batch_size(self, y: Array) -> int | None:
         """The rows of `y` in a minibatch by default; None for all."""

@@ -37,3 +37,12 @@ def as_inputs(x: Any, name: str = "x") -> PyTree:
         return value if is_whole else as_float(value, name)
 
     return map_inputs(convert, x)
+
+
+def check_no_regressors(model: object, x: Any) -> None:
+    """Refuse regressors that a model would otherwise ignore."""
+    if x is not None:
+        raise TypeError(
+            f"{type(model).__name__} takes no regressors, but `x` was given. If that was meant as "
+            "the score, pass it as `score=`."
+        )

@@ -1,0 +1,39 @@
+"""BFGS from several starts, for a model whose score has local minima."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxscore._core.arrays import take_rows
+from jaxscore.numerics.solvers import bfgs
+from jaxscore.training.objective import Outcome, Task
+from jaxscore.training.quasi_newton import QuasiNewton, as_point
+
+
+@dataclass(frozen=True)
+class ManyStarts(QuasiNewton):
+    """Search from the fit's start and from the model's others, with `steps` for each.
+
+    The outcome, with its steps and history, is that of the search that ends lowest.
+    """
+
+    def begin(self, task: Task) -> bfgs.Search:
+        model, own = task.objective.model, as_point(task.params)
+        others = model._other_starts(task.stats)
+        if task.fixed:
+            hold = partial(model._hold, stats=task.stats, values=task.fixed, far=True)
+            others = jax.vmap(hold)(others)
+        points = jnp.vstack([own, jax.vmap(as_point)(others).astype(own.dtype)])
+        return jax.vmap(lambda point: bfgs.begin(point, self.steps))(points)
+
+    def advance(self, task: Task, searches: bfgs.Search, until: Array) -> tuple[bfgs.Search, Array]:
+        advance = super().advance
+        searches, ended = lax.map(lambda search: advance(task, search, until), searches)
+        return searches, ended.all()
+
+    def finish(self, task: Task, searches: bfgs.Search) -> Outcome:
+        best = jnp.argmin(jnp.nan_to_num(searches.value, nan=jnp.inf))
+        return super().finish(task, take_rows(searches, best))

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, PyTree, as_float, is_array
+from jaxscore._core.modes import in_default_modes, methods_in_default_modes
 from jaxscore.distributions.affine_map import AffineMap, at_least_single
 from jaxscore.distributions.constraints import Constraints
 
@@ -34,6 +35,7 @@ class Parameterised:
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         jax.tree_util.register_pytree_node_class(cls)
+        methods_in_default_modes(cls)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         return object.__new__(cls)
@@ -88,6 +90,7 @@ class Parameterised:
             raise ValueError(f"The shapes of {self.name}'s parameters clash: {listed}.") from None
 
     @property
+    @in_default_modes
     def dtype(self) -> jnp.dtype:
         """The precision of the parameters."""
         return jnp.result_type(float, *jax.tree.leaves(self))
@@ -173,6 +176,9 @@ class Batched(Parameterised, distrax.Distribution):
     # These make NumPy and pandas leave `array * forecast` to the forecast.
     __array_ufunc__ = None
     __pandas_priority__ = 5000
+    # Naming them here brings them under `methods_in_default_modes`.
+    sample = distrax.Distribution.sample
+    sample_and_log_prob = distrax.Distribution.sample_and_log_prob
 
     def reshape(self, *shape: int | Sequence[int]) -> Self:
         """The same cases in another `batch_shape`, as `numpy.reshape` would arrange them.
@@ -228,6 +234,7 @@ class Batched(Parameterised, distrax.Distribution):
 
     __radd__, __rmul__ = __add__, __mul__
 
+    @in_default_modes
     def _combined(self, change: AffineMap) -> "Batched":
         shape, outcomes = change.operand.shape, self.batch_shape + self.event_shape
         if not broadcasts_either_way(shape, outcomes):

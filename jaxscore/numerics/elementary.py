@@ -2,10 +2,10 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.polynomials import polynomial
 
 LOG_HALF = math.log(0.5)
@@ -38,7 +38,7 @@ def expm1_ratio(x: Array) -> Array:
     return jnp.where(small, series, (jnp.exp(far) - 1) / far)
 
 
-@jax.custom_jvp
+@custom_jvp
 def one_less_exp(x: Array) -> Array:
     """1 - exp(x) for x <= 0, from exp(x) = 2^k exp(rest). XLA's `expm1` takes twice as long."""
     info, x = jnp.finfo(x.dtype), jnp.where(x < -40, -40, x)
@@ -78,7 +78,7 @@ def safe_log(x: Array) -> Array:
     return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, x)))
 
 
-@jax.custom_jvp
+@custom_jvp
 def quick_log(x: Array) -> Array:
     """log(x) for x above 1e-307, to two ulps. XLA's float64 `log` unvectorises its kernel."""
     if x.dtype != jnp.float64:

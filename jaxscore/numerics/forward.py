@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fused
 
 T = TypeVar("T")
@@ -20,7 +21,7 @@ def forward_differentiated(function: Callable[..., T]) -> Callable[..., T]:
     It may then use `while_loop`, stores nothing for the backward pass, and needs no guard on the
     branch that a `where` drops.
     """
-    wrapped = jax.custom_jvp(fused(function))
+    wrapped = custom_jvp(fused(function))
 
     def chain_rule(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[T, T]:
         moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]

@@ -10,6 +10,8 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 from scipy import fft
 
+from jaxscore._core.modes import custom_jvp
+
 
 def horner(coefficients: Sequence[float | Array], x: Array) -> Array:
     """Evaluate a polynomial whose coefficients start with the constant term."""
@@ -25,7 +27,7 @@ def _split_horner(coefficients: Sequence[float] | Array, x: Array) -> Array:
     return horner(terms[::2], square) + x * horner(terms[1::2], square)
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def varying_polynomial(coefficients: Array, x: Array) -> Array:
     """A polynomial whose coefficients, on the first axis, have derivatives of their own."""
@@ -48,7 +50,7 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     return _polynomial(tuple(coefficients), x)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(custom_jvp, nondiff_argnums=(0,))
 @partial(jax.jit, static_argnums=0)
 def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
     return _split_horner(coefficients, x) if len(coefficients) > 1 else horner(coefficients, x)

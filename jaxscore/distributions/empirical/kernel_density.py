@@ -1,10 +1,10 @@
 """Smoothing an ensemble into a forecast with a density."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._xla import jit_arrays
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.derived.mixture import Mixture
 from jaxscore.distributions.empirical.ensemble import Ensemble
@@ -37,7 +37,7 @@ def kernel_density(ensemble: Ensemble | ArrayLike, bandwidth: ArrayLike | None =
     return _smoothed(ensemble, None if bandwidth is None else as_float(bandwidth, "bandwidth"))
 
 
-@jax.jit
+@jit_arrays
 def _smoothed(ensemble: Ensemble, bandwidth: Array | None) -> Mixture:
     ensemble, bandwidth = common_precision((ensemble, bandwidth))
     scale = mask_invalid(ensemble, _rule_of_thumb(ensemble) if bandwidth is None else bandwidth)

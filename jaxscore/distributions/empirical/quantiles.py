@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
+from jaxscore._core.modes import custom_jvp
 from jaxscore._core.warnings import warn
 from jaxscore._xla import fused, may_be_sharded
 from jaxscore.distributions.affine_map import AffineMap
@@ -229,7 +230,7 @@ def check_levels(forecast: Any, levels: Any, need: str | None = None) -> None:
         )
 
 
-@jax.custom_jvp
+@custom_jvp
 def _unrolled_pinball(forecast: Quantiles, y: Array, levels: Array, factors: Array) -> Array:
     """`_total_pinball` written out, so that one kernel sorts, interpolates and sums."""
     places = jnp.eye(forecast.levels.size, dtype=y.dtype)

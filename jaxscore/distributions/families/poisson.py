@@ -8,6 +8,7 @@ from jax import Array
 from jax.scipy.special import i0e, i1e
 
 from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.modes import custom_jvp
 from jaxscore.distributions.constraints import (
     Constraints,
     nonnegative,
@@ -60,7 +61,7 @@ class Poisson(Count):
         return jax.random.poisson(key, self.rate, (n, *self.batch_shape)).astype(self.dtype)
 
 
-@jax.custom_jvp
+@custom_jvp
 def _half_mean_distance(rate: Array) -> Array:
     return rate * (i0e(2 * rate) + i1e(2 * rate))
 

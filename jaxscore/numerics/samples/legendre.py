@@ -2,12 +2,12 @@
 
 import functools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.polynomial import legendre
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fused
 
 
@@ -28,7 +28,7 @@ def _total(polynomials: Array, weights: Array) -> Array:
     return jnp.moveaxis(jnp.sum(polynomials * weights, -1), 0, -1)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
+@functools.partial(custom_jvp, nondiff_argnums=(2,))
 def legendre_sums(x: Array, weights: Array, order: int) -> Array:
     """Σ weights P_k(x) over the last axis, which gives way to k = 0 to `order`."""
     return _total(_polynomials(x, order), weights)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import isolated
 
 #: With more members, sorting them is sooner.
@@ -47,7 +48,7 @@ def _distance(share: Array, members: Array, other: Array) -> Array:
     return share * jnp.abs(members - other)
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def weighted_pair_sum(members: Array, shares: Array) -> Array:
     """The sum of shares[i] shares[j] |members[i] - members[j]| over i < j.

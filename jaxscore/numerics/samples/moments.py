@@ -1,13 +1,13 @@
 """The mean and the variance of samples, with no pass over them to look for NaN."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.elementary import zero_if_nan
 
 
-@jax.custom_jvp
+@custom_jvp
 def mean_and_variance(members: Array) -> tuple[Array, Array]:
     """Over the last axis. A NaN member makes both NaN, but spoils no derivative."""
     mean = jnp.mean(members, -1)

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import in_blocks, may_be_sharded
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.samples import listed_pairs, looped_pairs
@@ -24,7 +25,7 @@ _CASES_A_BLOCK = 12, 24, 72
 _IN_CACHE = 2**15
 
 
-@jax.custom_jvp
+@custom_jvp
 def squared_distances(members: Array, point: Array) -> Array:
     """‖members[i] - point‖², where NaN in a member counts as zero."""
     if members.shape[-1] > MOST_UNROLLED:
@@ -53,7 +54,7 @@ def _rows_for_derivatives(size: int, variables: int) -> int:
     return min(_CASES_A_BLOCK, key=lambda rows: abs(rows * size * variables - _IN_CACHE))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(custom_jvp, nondiff_argnums=(0,))
 def _by_case(profile: Profile, members: Array, shares: Array) -> Array:
     if _is_listed(members):
         by_list = partial(listed_pairs.value, profile)

@@ -6,11 +6,11 @@ Floats that pack a digit and a position sort sooner than `argsort` sorts pairs.
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import by_blocks, by_platform, exceeds
 from jaxscore.numerics.elementary import anywhere
 from jaxscore.numerics.samples.sorting import of_sorted, sort_rows
@@ -25,7 +25,7 @@ def take(x: Array, positions: Array) -> Array:
     return jnp.take_along_axis(x, positions, -1, mode="promise_in_bounds")
 
 
-@jax.custom_jvp
+@custom_jvp
 def smallest(x: Array) -> Array:
     """The least of the last axis. JAX's own derivative counts ties in floats, which is slow."""
     return jnp.min(x, -1)

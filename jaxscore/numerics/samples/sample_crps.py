@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import by_blocks, by_platform, isolated
 from jaxscore.numerics.elementary import zero_if_nan
 from jaxscore.numerics.samples.bitonic import bitonic_sum
@@ -78,7 +79,7 @@ def _by_blocks(weights: _Weights, members: Array, y: Array) -> Array:
     return by_blocks(of_block, members, jnp.broadcast_to(y, cases))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(2,))
+@partial(custom_jvp, nondiff_argnums=(2,))
 @partial(jax.jit, static_argnums=2)
 def sample_crps(members: Array, y: Array, fair: float) -> Array:
     """E|X - y| - E|X - X'| / 2, where `fair` is the chance that X' is drawn without replacement.

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.polynomials import polynomial
 from jaxscore.numerics.special import normal
 
@@ -61,7 +61,7 @@ def _deviations(loc: Array, scale: Array, most: float) -> Array:
     return jnp.where(near, jnp.abs(loc) / jnp.where(near, scale, 1.0), most)
 
 
-@jax.custom_jvp
+@custom_jvp
 def folded_mean(loc: Array, scale: Array) -> Array:
     """E|X| for X normal with mean `loc` and standard deviation `scale` >= 0."""
     end, numerator, denominator = _EXCESS["float64" if loc.dtype == jnp.float64 else "float32"]

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from scipy import special
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.polynomials import polynomial
 from jaxscore.numerics.special.continued_fractions import (
@@ -64,7 +65,7 @@ def _is_inside(x: Array) -> Array:
     return (x > 0) & (x < jnp.inf)
 
 
-@jax.custom_jvp
+@custom_jvp
 def log_peak(a: Array) -> Array:
     """The greatest value of `log_kernel`, which is at x = a."""
     return _log_peak_and_derivative(a)[0]
@@ -79,7 +80,7 @@ def _deviance_series(a: Array, x: Array, excess: Array) -> tuple[Array, Array, A
     return jnp.abs(v) < 0.1, v, v**3 * polynomial([1 / (2 * k + 3) for k in range(8)], v * v)
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def deviance(a: Array, x: Array, excess: Array) -> Array:
     """a log(a / x) + x - a, by which `log_kernel` falls short of its peak.

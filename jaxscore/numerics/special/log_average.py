@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fused
 from jaxscore.numerics.elementary import log_sum_exp, log_times, quick_log
 
@@ -39,7 +40,7 @@ def _with_terms(logits: Array, log_values: Array) -> tuple[Array, list[Array], l
     return log_ratio + peak, weights, terms
 
 
-@jax.custom_jvp
+@custom_jvp
 @fused
 def _unrolled(logits: Array, log_values: Array) -> Array:
     return _with_terms(logits, log_values)[0]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.special.tails import both_tails
 
 #: From the shapes and a point: the log kernel, the log fraction, and whether the tail is the lower.
@@ -34,7 +35,7 @@ def _sign(lower: Array, like: Array) -> Array:
     return jnp.where(lower, 1, -jnp.ones_like(like))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(custom_jvp, nondiff_argnums=(0,))
 def _log_tail_and_sign(
     nearer_tail: NearerTail, shapes: Arrays, point: Arrays, position: Array
 ) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.elementary import log1p_ratio
 from jaxscore.numerics.matrices import diagonal_matrix, row_products, solve_lower
 
@@ -75,7 +76,7 @@ def _by_factors(a: float, loc: Array, covariance: Array, mixing: Array | None) -
     return lax.scan(add, jnp.zeros_like(loc[..., 0]), _NODES.astype(loc.dtype))[0]
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(custom_jvp, nondiff_argnums=(0,))
 def _by_eigenvalues(a: float, loc: Array, covariance: Array, mixing: Array | None) -> Array:
     """The same sum from one eigendecomposition, in whose basis M is diagonal at every node."""
     return _with_gradient(a, loc, covariance, mixing)[0]
@@ -89,7 +90,7 @@ def _by_eigenvalues_jvp(a: float, primals: Any, tangents: Any) -> tuple[Array, A
     return value, change if by_mixing is None else change + by_mixing * tangents[2]
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(custom_jvp, nondiff_argnums=(0,))
 def _with_gradient(
     a: float, loc: Array, covariance: Array, mixing: Array | None
 ) -> tuple[Array, Gradient]:

@@ -6,13 +6,13 @@ their relative accuracy where `erf` rounds to one.
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 from scipy import special
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.polynomials import interpolant
 
 LOG_PEAK = -0.5 * math.log(2 * math.pi)
@@ -56,7 +56,7 @@ def pdf(z: Array) -> Array:
     return jnp.exp(log_pdf(z))
 
 
-@jax.custom_jvp
+@custom_jvp
 def cdf(z: Array) -> Array:
     """Φ(z). The survival function is `cdf(-z)`."""
     tail = pdf(z) * mills_ratio(jnp.abs(z))
@@ -66,7 +66,7 @@ def cdf(z: Array) -> Array:
 cdf.defjvps(lambda dz, _, z: dz * pdf(z))
 
 
-@jax.custom_jvp
+@custom_jvp
 def log_cdf(z: Array) -> Array:
     """log Φ(z)."""
     ratio = mills_ratio(jnp.abs(z))
@@ -82,7 +82,7 @@ def reversed_hazard(z: Array) -> Array:
 log_cdf.defjvps(lambda dz, _, z: dz * reversed_hazard(z))
 
 
-@jax.custom_jvp
+@custom_jvp
 def tilted_cdf(tilt: Array, z: Array) -> Array:
     """E exp(tilt Z) 1{Z <= z} = exp(tilt² / 2) Φ(z - tilt), even if the first factor overflows."""
     tail = jnp.exp(tilt * z + log_pdf(z)) * mills_ratio(jnp.abs(z - tilt))
@@ -98,7 +98,7 @@ def _tilted_cdf_jvp(
     return value, tilt * value * dtilt + jnp.exp(tilt * z + log_pdf(z)) * (dz - dtilt)
 
 
-@jax.custom_jvp
+@custom_jvp
 def quantile(level: Array) -> Array:
     """Φ⁻¹(level)."""
     return ndtri(level)

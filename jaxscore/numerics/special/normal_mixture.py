@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import by_blocks, exceeds, fused, isolated, may_be_sharded
 from jaxscore.numerics.elementary import safe_sqrt
 from jaxscore.numerics.special.folded_normal import folded_mean, folded_mean_and_derivatives
@@ -93,7 +94,7 @@ def _distance(first: _Component, second: _Component) -> Array:
     return folded_mean(first.loc - second.loc, jnp.sqrt(first.scale**2 + second.scale**2))
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 @fused
 def _crps(logits: Array, loc: Array, scale: Array, y: Array) -> Array:

@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from scipy import special
 
+from jaxscore._core.modes import custom_jvp
+
 # A tanh-sinh rule on (0, 1). It compiles several times faster than adaptive quadrature.
 _STEP = 1 / 24
 _TIMES = np.arange(-76, 77) * _STEP
@@ -44,7 +46,7 @@ def _integral(a: Array, b: Array, log_odds: Array) -> Array:
     return jnp.where(empty, 0.0, jnp.where(diverges, jnp.inf, jnp.sum(widths * means, 0)))
 
 
-@jax.custom_jvp
+@custom_jvp
 def partial_beta(a: Array, b: Array, log_odds: Array) -> Array:
     """∫ c^(a - 1) (1 - c)^(b - 1) dc from 0 to the c with these log odds, for a > 0 and any b."""
     return _integral(a, b, log_odds)

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fused
 from jaxscore.numerics.elementary import expm1_ratio, reciprocal_sqrt
 from jaxscore.numerics.polynomials import interpolant, polynomial
@@ -44,7 +45,7 @@ def _peak(eta: Array) -> Array:
     return ratio * reciprocal_sqrt(2 * math.pi * (1 + eta))
 
 
-@jax.custom_jvp
+@custom_jvp
 def _log_kernel(t: Array, eta: Array) -> Array:
     """df log(1 + t² / df), which tends to t²."""
     info, root = jnp.finfo(t.dtype), jnp.abs(t) * jnp.sqrt(eta)
@@ -95,7 +96,7 @@ def _log_tail_and_hazard(x: Array, df: Array) -> tuple[Array, Array]:
     return log_tail, jnp.where(central, density, 1.0) / factor
 
 
-@jax.custom_jvp
+@custom_jvp
 def _log_tail(x: Array, df: Array) -> Array:
     return _log_tail_and_hazard(x, df)[0]
 
@@ -194,7 +195,7 @@ def _crps_and_derivative(t: Array, eta: Array) -> tuple[Array, Array]:
     return x * within + 2 * peak * (offset - falling), jnp.where(t < 0, -within, within)
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def crps(t: Array, df: Array) -> Array:
     """The integral of (F(z) - 1{t <= z})², which is finite for df > 1/2."""

@@ -17,6 +17,7 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import chebyshev
 from scipy import fft
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import exceeds
 from jaxscore.numerics.elementary import reciprocal_sqrt
 from jaxscore.numerics.polynomials import clenshaw, varying_polynomial
@@ -116,7 +117,7 @@ def _expand(x: Array, eta: Array, *, may_unroll: bool = True) -> Array:
     return jnp.where(central, near * series, (1 / far + eta * far) * unit * lower / upper)
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def mass_ratio(x: Array, eta: Array) -> Array:
     """For x >= 0: P(0 < T < x) / f(x) where `is_central`, and P(T > x) / f(x) elsewhere."""
@@ -128,7 +129,7 @@ def _with_derivative(x: Array, eta: Array, *, may_unroll: bool = True) -> tuple[
 
 
 # Written out, second derivatives would take ten seconds to compile.
-_mass_ratio_and_derivative = jax.custom_jvp(jax.jit(lambda x, eta: _with_derivative(x, eta)))
+_mass_ratio_and_derivative = custom_jvp(jax.jit(lambda x, eta: _with_derivative(x, eta)))
 _mass_ratio_and_derivative.defjvp(partial(jax.jvp, partial(_with_derivative, may_unroll=False)))
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fused, sum_over
 from jaxscore.numerics.elementary import capped_exp
 from jaxscore.numerics.solvers.quadrature.line import Line
@@ -30,7 +30,7 @@ def _with_derivatives(sample: Callable[[Panel], Samples], mesh: Mesh) -> Array:
     return jnp.where(finite, shift + jnp.log(total), mesh.log_total)
 
 
-@jax.custom_jvp
+@custom_jvp
 def _with_derivatives_of(x: Array, value: Array) -> Array:
     """`value`, which equals `x`, so that `x` is computed only for its derivatives."""
     return value

@@ -72,6 +72,21 @@ class Quantiles(Forecast):
             check_levels(self, np.reshape(levels, (-1, *[1] * len(self.batch_shape))))
         return values
 
+    def _check_levels(self, levels: Any, need: str | None) -> None:
+        given, levels = np.asarray(self.levels), np.asarray(levels, float)
+        lowest, highest = given[..., 0], given[..., -1]
+        if levels.shape != lowest.shape:  # Unless each case has its own, all must reach them.
+            lowest, highest = lowest.max(), highest.min()
+        # The slack allows for levels that were rounded to float32.
+        if (beyond := (levels < lowest * (1 - 1e-6)) | (levels > highest + 1e-6)).any():
+            level, low, high = (a[beyond][0] for a in np.broadcast_arrays(levels, lowest, highest))
+            warn(
+                f"{need or f'The quantile at {level:g} is needed'}, but the forecast has levels "
+                f"from {low:g} to {high:g} only. Its outermost value stands in, which makes the "
+                "tail too short. Forecast the levels that are needed, or use a distribution with "
+                "tails."
+            )
+
     def _affine(self, change: AffineMap) -> Self:
         change = change.expanded()
         values = change(self.values)
@@ -214,20 +229,8 @@ class Quantiles(Forecast):
 
 def check_levels(forecast: Any, levels: Any, need: str | None = None) -> None:
     """Warn if `forecast` is given as quantiles that do not reach as far out as `levels`."""
-    if not isinstance(forecast, Quantiles) or not is_readable((forecast.levels, levels)):
-        return
-    given, levels = np.asarray(forecast.levels), np.asarray(levels, float)
-    lowest, highest = given[..., 0], given[..., -1]
-    if levels.shape != lowest.shape:  # Unless each case has its own, all must reach them.
-        lowest, highest = lowest.max(), highest.min()
-    # The slack allows for levels that were rounded to float32.
-    if (beyond := (levels < lowest * (1 - 1e-6)) | (levels > highest + 1e-6)).any():
-        level, low, high = (a[beyond][0] for a in np.broadcast_arrays(levels, lowest, highest))
-        warn(
-            f"{need or f'The quantile at {level:g} is needed'}, but the forecast has levels "
-            f"from {low:g} to {high:g} only. Its outermost value stands in, which makes the "
-            "tail too short. Forecast the levels that are needed, or use a distribution with tails."
-        )
+    if isinstance(forecast, Quantiles) and is_readable((forecast.levels, levels)):
+        forecast._check_levels(levels, need)
 
 
 @custom_jvp

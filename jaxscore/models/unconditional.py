@@ -34,13 +34,13 @@ _RULES: dict[str, _Rule] = {
     **dict.fromkeys(
         ("scale", "left_scale", "right_scale"), lambda p, stats: stats["scale"] * jnp.exp(p)
     ),
-    **dict.fromkeys(("concentration", "alpha", "beta"), lambda p, stats: jnp.exp(p)),
+    **dict.fromkeys(("concentration", "alpha", "beta", "dispersion"), lambda p, stats: jnp.exp(p)),
     "rate": lambda p, stats: jnp.exp(p) / stats["mean"],
     "total_count": lambda p, stats: jnp.exp(p) * stats["mean"],
     "probs": lambda p, stats: jax.nn.sigmoid(p),
     "df": lambda p, stats: START_DF * jnp.exp(p),
     "skew": lambda p, stats: jnp.tanh(p),
-    "shape": lambda p, stats: p,
+    **dict.fromkeys(("shape", "logit"), lambda p, stats: p),
 }
 # Where a family gives a name a meaning of its own.
 _OWN_RULES: dict[type, dict[str, _Rule]] = {
@@ -99,6 +99,8 @@ class Unconditional(Model):
         taken = is_class + len(getattr(self._family, "args", ()))
         names = [a.name for a in list(arguments.values())[taken:] if a.default is a.empty]
         rules = _RULES | next((own for kind, own in _OWN_RULES.items() if self._is_a(kind)), {})
+        if "dispersion" in arguments:  # Only then is a `mean` known to be positive.
+            rules["mean"] = _RULES["total_count"]
         if unknown := [name for name in names if name not in rules and name not in fixed]:
             raise ValueError(
                 f"There is no start or constraint for the parameter `{unknown[0]}`. Name it one "

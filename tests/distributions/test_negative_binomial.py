@@ -50,3 +50,9 @@ def test_a_mean_of_zero_is_a_point_mass_and_errors_name_the_arguments():
     assert_allclose(js.NegativeBinomial.from_mean(0, 2).prob([0, 1]), [1, 0])
     with pytest.raises(TypeError, match="`dispersion` must hold numbers"):
         js.NegativeBinomial.from_mean(1, None)
+
+
+def test_its_estimated_mean_is_the_samples():
+    y = np.random.default_rng(0).negative_binomial(2, 0.25, 200)
+    fit = js.fit(js.Unconditional(js.NegativeBinomial.from_mean), y)
+    assert fit.coefficients["mean"] == pytest.approx(y.mean(), rel=1e-5)

@@ -30,6 +30,7 @@ from jaxscore.models.unconditional import Unconditional
 from jaxscore.models.volatility.constraints import angle_between, between
 from jaxscore.models.volatility.model import as_series
 from jaxscore.numerics.solvers import bfgs
+from jaxscore.numerics.solvers.feedback import nonlinear_recurrence
 from jaxscore.scores.crps import crps
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
@@ -128,6 +129,12 @@ class ScoreDriven(SeriesModel):
         has_constant_loc = "loc" in self._static._rules().keys() - self._links.keys()
         return has_constant_loc and self._static._is_a(LocationScale)
 
+    @property
+    def _keeps_its_shape(self) -> bool:
+        """Whether it only shifts and scales, so that one day's information gives all the others'."""
+        has_scale = self._static._is_a(LocationScale) and "scale" in self._static._rules()
+        return has_scale and self._links.keys() <= {"loc", "scale"}
+
     def check(self, y: np.ndarray, x: PyTree) -> None:
         super().check(y, x)
         if len(y) < _FEWEST_DAYS:
@@ -154,6 +161,7 @@ class ScoreDriven(SeriesModel):
         )
         sensitivity = jnp.prod(jnp.sqrt(mean_squares), 0)
         stats |= {"alpha_units": 1 / jnp.where(sensitivity > 0, sensitivity, 1), "usual": constant}
+        stats["filler"] = jnp.nanquantile(y, 0.5, method="lower")
         params = {
             "levels": levels,
             "alpha": jnp.full_like(state, _USUAL_ALPHA**0.5),
@@ -180,7 +188,12 @@ class ScoreDriven(SeriesModel):
         self, params: PyTree, stats: PyTree, y: ArrayLike, x: Any, horizon: int = 0
     ) -> tuple[Coefficients, PyTree, Array, None]:
         check_no_regressors(self, x)
-        return super()._prepare(params, stats, as_series(y), None, horizon)
+        coefficients, *others = super()._prepare(params, stats, as_series(y), None, horizon)
+        if self.scaling == "inverse" and self._keeps_its_shape:
+            standard = {"loc": 0 * stats["scale"], "scale": jnp.ones_like(stats["scale"])}
+            information = self._information(coefficients | standard)
+            coefficients = coefficients | {"standard_information": information}
+        return coefficients, *others
 
     def _terms(self, coefficients: Coefficients, term: str) -> Array:
         """One coefficient of each state."""
@@ -189,21 +202,34 @@ class ScoreDriven(SeriesModel):
     def initial_state(self, coefficients: Coefficients, stats: PyTree) -> Array:
         return self._terms(coefficients, "omega") / (1 - self._terms(coefficients, "beta"))
 
-    def predict(self, coefficients: Coefficients, state: Array, x: None) -> Forecast:
-        moving = {
-            name: link.inverse(state[i]) for i, (name, link) in enumerate(self._links.items())
-        }
-        constant = {
-            name: coefficients[name] for name in self._static._rules() if name not in moving
-        }
-        return as_univariate(self._static._family(**constant, **moving))
+    def _parameters(self, coefficients: Coefficients, state: Array) -> Coefficients:
+        """The coefficients, with the varying parameters at `state`."""
+        links = enumerate(self._links.items())
+        return coefficients | {name: link.inverse(state[i]) for i, (name, link) in links}
 
-    def _information(self, predict: Callable[[Array], Forecast], state: Array) -> Array:
+    def _forecast(self, parameters: Coefficients) -> Forecast:
+        arguments = {name: parameters[name] for name in self._static._rules()}
+        return as_univariate(self._static._family(**arguments))
+
+    def predict(self, coefficients: Coefficients, state: Array, x: None) -> Forecast:
+        return self._forecast(self._parameters(coefficients, state))
+
+    def _information(self, parameters: Coefficients) -> Array:
+        """That about the varying parameters themselves, before their links."""
+        if "standard_information" in parameters:
+            # The CRPS has the units of the scale, and each derivative divides by them.
+            power = -1 if self.driver is crps else -2
+            return parameters["standard_information"] * parameters["scale"] ** power
+
+        def forecast(values: Array) -> Forecast:
+            return self._forecast(parameters | dict(zip(self._links, values, strict=True)))
+
+        values = jnp.stack([parameters[name] for name in self._links])
         if self.driver is crps:
-            return information(predict, state, crps)
-        if isinstance(predict(state), Count) and self._links.keys() <= set(_MEANS):
-            return information_of_mean(predict, state)
-        return information(predict, state, log_score)
+            return information(forecast, values, crps)
+        if self._static._is_a(Count) and self._links.keys() <= set(_MEANS):
+            return information_of_mean(forecast, values)
+        return information(forecast, values, log_score)
 
     def _direction(self, coefficients: Coefficients, state: Array) -> Callable[[Array], Array]:
         """s, as a function of the outcome."""
@@ -214,7 +240,10 @@ class ScoreDriven(SeriesModel):
 
         if self.scaling == "identity":
             return descent
-        matrix = self._information(predict, state)
+        at = partial(self._parameters, coefficients)
+        parameters, derivatives = jax.jvp(at, (state,), (jnp.ones_like(state),))
+        jacobian = jnp.stack([derivatives[name] for name in self._links])
+        matrix = jacobian[:, None] * self._information(parameters) * jacobian
         if len(state) == 1:
             return lambda y: descent(y) / matrix[0]
         return lambda y: jnp.linalg.solve(matrix, descent(y))
@@ -232,6 +261,20 @@ class ScoreDriven(SeriesModel):
             moved += terms("gamma") * jnp.sign(loc - y) * (s - direction(loc))
         is_positive = np.array([link.is_positive for link in self._links.values()])
         return jnp.where(is_positive & (moved < terms("omega")), terms("omega"), moved)
+
+    def _filter(
+        self, coefficients: Coefficients, stats: PyTree, y: Array, x: None
+    ) -> tuple[Array, Array]:
+        """The same states as the steps give, with faster derivatives."""
+
+        def day(c: Coefficients, state: Array, y: Array) -> Array:
+            # A gap's step is thrown away, but a NaN in it would still reach the gradient.
+            moved = self.step(c, state, jnp.where(jnp.isnan(y), c["filler"], y), None)
+            return jnp.where(jnp.isnan(y), self.skip(c, state, None), moved)
+
+        start, shared = self.initial_state(coefficients, stats), {"filler": stats["filler"]}
+        states = nonlinear_recurrence(day, coefficients | shared, start, y)
+        return states[-1], states[:-1]
 
 
 def _fit_constant(model: Unconditional, y: Array) -> tuple[PyTree, PyTree]:

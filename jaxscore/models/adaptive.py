@@ -1,7 +1,7 @@
 """Any series model, corrected online."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self, cast
 
 import numpy as np
 import optax
@@ -62,6 +62,9 @@ class Adaptive(SeriesModel):
     def _trainee(self) -> Model:
         return self.model._trainee
 
+    def _as_trained(self, by_likelihood: bool) -> Self:
+        return replace(self, model=cast(SeriesModel, self.model._as_trained(by_likelihood)))
+
     @property
     def _takes_panels(self) -> bool:
         return self.model._takes_panels
@@ -102,6 +105,9 @@ class Adaptive(SeriesModel):
 
     def skip(self, coefficients: PyTree, state: PyTree, x: PyTree) -> PyTree:
         return self.model.skip(coefficients, state[0], x), state[1]
+
+    def _revealed(self, coefficients: PyTree, state: PyTree, *day: Any) -> PyTree:
+        return self.model._revealed(coefficients, state[0], *day)
 
     def apply(
         self, params: PyTree, stats: PyTree, y: ArrayLike, /, x: Any = None, **options: Any

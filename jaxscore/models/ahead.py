@@ -93,25 +93,27 @@ class FilteredState:
         like = jnp.zeros(shape + first.batch_shape + first.event_shape, self.y.dtype)
         return self.model._innovations(self.coefficients, key, like)
 
-    def _follow(self, innovations: Array) -> Array:
+    def _follow(self, innovations: Array, key: Array) -> Array:
         model, coefficients = self.model, self.coefficients
 
-        def day(state: PyTree, given: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
-            x, innovation = given
+        def day(state: PyTree, given: tuple[PyTree, Array, Array]) -> tuple[PyTree, Array]:
+            x, innovation, key = given
             y = model._outcome(coefficients, state, innovation, x)
+            x = model._revealed(coefficients, state, y, x, key)
             return model.step(coefficients, state, y, x), y
 
-        def path(innovations: Array) -> Array:
-            return lax.scan(day, self.state, (self.future_x, innovations))[1]
+        def path(innovations: Array, keys: Array) -> Array:
+            return lax.scan(day, self.state, (self.future_x, innovations, keys))[1]
 
-        return jax.vmap(path, 1, -1)(innovations)
+        keys = jax.random.split(jax.random.fold_in(key, 2), innovations.shape[:2])
+        return jax.vmap(path, 1, -1)(innovations, keys)
 
     def paths(self, key: Array, count: int, bootstrap: bool) -> Array:
         """Simulated futures, with the days on the first axis and `count` members on the last."""
         key, shape = self._own_key(key), (self.horizon, count)
         if bootstrap:
-            return self._follow(self._pool(key).draw(key, shape, len(self.y)))
-        return self._follow(self._innovations(key, shape))
+            return self._follow(self._pool(key).draw(key, shape, len(self.y)), key)
+        return self._follow(self._innovations(key, shape), key)
 
     def ensemble(self, key: Array, count: int, bootstrap: bool) -> Simulated:
         """The `paths` as a forecast of each day."""
@@ -136,9 +138,8 @@ class FilteredState:
         def outcome(given: tuple[Array, Array]) -> Array:
             day, own_key, shape = given[0], jax.random.fold_in(key, given[1]), (horizon, count)
             eve = on_eve_of(day)
-            paths = eve._follow(
-                eve._innovations(own_key, shape) if pool is None else pool.draw(own_key, shape, day)
-            )
+            draws = pool.draw(own_key, shape, day) if pool else eve._innovations(own_key, shape)
+            paths = eve._follow(draws, own_key)
             return jnp.sum(paths, 0) if cumulative else paths[-1]
 
         return _as_ensemble(lax.map(outcome, (days, numbers)), on_eve_of(days[0]).next_day())

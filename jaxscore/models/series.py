@@ -118,6 +118,12 @@ class SeriesModel(Model):
             return as_forecast(forecast).sample(seed=innovation)
         return as_univariate(forecast).quantile(innovation)
 
+    def _revealed(
+        self, coefficients: PyTree, state: PyTree, y: Array, x: PyTree, key: Array
+    ) -> PyTree:
+        """The `x` that `step` takes on a simulated day, with draws of what is known only after."""
+        return x
+
 
 def has_begun(observed: Array) -> Array:
     """Which days are the first observed one, or later."""

@@ -8,6 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ import numpy as np
 from jaxscore._core.arrays import is_array
 from jaxscore._core.files import replacing
 from jaxscore.models.catalogue import BUILT_IN, SCORES
+from jaxscore.models.named import NAMED, REGIONS
 
 _KIND, _FORMAT = "jaxscore fit", 2
 #: The attributes of a fit, and of its inference data, that are saved under their own names.
@@ -57,6 +59,12 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"built_in": type(value).__name__, "fields": _encode(fields, arrays)}
     if names := [name for name, score in SCORES.items() if score is value]:
         return {"score": names[0]}
+    if names := [name for name, known in NAMED.items() if known is value]:
+        return {"named": names[0]}
+    if type(value) is partial:
+        return {"partial": _encode((value.func, value.args, value.keywords), arrays)}
+    if type(value) in REGIONS:
+        return {"region": type(value).__name__, "fields": _encode(vars(value), arrays)}
     return {"own": getattr(value, "__name__", type(value).__name__)}
 
 
@@ -77,6 +85,13 @@ def _decode(node: Any, arrays: Any, argument: str) -> Any:
             return BUILT_IN[name](**_decode(fields, arrays, argument))
         case {"score": name}:
             return SCORES[name]
+        case {"named": name}:
+            return NAMED[name]
+        case {"partial": parts}:
+            function, args, keywords = _decode(parts, arrays, argument)
+            return partial(function, *args, **keywords)
+        case {"region": name, "fields": fields}:
+            return NAMED[name](**_decode(fields, arrays, argument))
         case {"own": name}:
             raise ValueError(
                 f"The saved fit uses your own {name}, and files hold no code. Pass `{argument}=` "

@@ -113,6 +113,7 @@ def prequential(
         0.9189
     """
     model = as_model(model, options.get("params"))
+    score = model._trainee._training_score(score)
     data, _ = read_data(model, y, x, weights, score_args, skip_missing, ordered)
     first = _settle_min_train(min_train, data.rows)
     training, judging = _share_args(data, score, train_on)
@@ -206,6 +207,7 @@ def cross_validate(
         1.4
     """
     model, start = as_model(model, params), Start.of(params, fixed)
+    score = model._trainee._training_score(score)
     if model.is_time_series and not ordered:
         raise ValueError(
             "Random folds would let a time series see its future: use `prequential`, or pass "

@@ -1,14 +1,19 @@
 """The result of a backtest."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
+import numpy as np
 from jax import Array
 
 from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.empirical.single_quantile import SingleQuantile
 from jaxscore.models.coefficients import Coefficients
-from jaxscore.training.frames import Labels, forecast_frame
+from jaxscore.risk.measures import value_at_risk
+from jaxscore.risk.reporting import RiskReport, report
+from jaxscore.training.frames import Labels, forecast_frame, margins
+from jaxscore.training.panel import naming
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,3 +80,39 @@ class Backtest(_Unpacked):
             3  7.0   3.0       4.0
         """
         return forecast_frame(self.forecasts, self.y, self._labels.last(len(self.y)), level, key)
+
+    def report(
+        self, *, level: float = 0.01, alpha: float = 0.05, key: Array | None = None
+    ) -> RiskReport | dict[Hashable, RiskReport]:
+        """`risk.report` at this horizon, with the dates of the breaches and without missing days.
+
+        A panel gets a dict with a report for each series that has forecasts, by name or position.
+
+        Examples:
+            >>> y = jnp.tile(jnp.array([-1.0, 1.0]), 200).at[150::25].set(-9)
+            >>> run = js.backtest(js.Unconditional(), y, window=150, refit_every=250)
+            >>> print(run.report().traffic_light.zone, run.report().breach_days[:2])
+            red (150, 175)
+        """
+        import pandas as pd
+
+        rows, names = self._labels.last(len(self.y))
+        forecasts, y = margins(self.forecasts), np.asarray(self.y)
+        if isinstance(forecasts, SingleQuantile):
+            forecasts = value_at_risk(forecasts, level=level)
+
+        def of(forecast: Any, y: np.ndarray) -> RiskReport:
+            options: dict[str, Any] = {"level": level, "alpha": alpha, "key": key}
+            dated = pd.Series(y, rows)
+            return report(forecast, dated, horizon=self.horizon, skip_missing=True, **options)
+
+        if y.ndim == 1:
+            return of(forecasts, y)
+        reports = {}
+        for number, name in enumerate(range(y.shape[1]) if names is None else names):
+            if name in reports:
+                raise ValueError(f"Two series are called {name!r}. Give each a name of its own.")
+            if not np.isnan(y[:, number]).all():
+                with naming(self._labels.describe(number)):
+                    reports[name] = of(forecasts[:, number], y[:, number])
+        return reports

@@ -209,13 +209,13 @@ def run_backtest(
         panel = jax.tree.map(lambda *arrays: xp.stack(arrays), *each)
         refits = on_host(run(refit_one_of, count * len(series), plan, windows, key, start, panel))
         refits = _skipping(refits, is_fitted)
-        y = windows.outcomes(xp.stack([data.y for data in series.values()], 1))
+        y = xp.stack([windows.outcomes(data) for data in series.values()], 1)
         # So that `skip_missing` passes over the days that have no forecast.
         y = blank_rows(y, is_fitted.repeat(windows.every, 0)[: len(y)])
     else:
         data = in_size_class(plan, one, windows)
         refits = on_host(run(refit, count, plan, windows, key, start, data))
-        y = windows.outcomes(on_host(one.y))
+        y = windows.outcomes(on_host(one))
     warn_of_faults(refits.status, "refits", [*series])
     forecasts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[: len(y)], refits.forecasts)
     found = Backtest(forecasts, y, refits.converged, refits.loss, refits.coefficients)

@@ -13,6 +13,7 @@ from jaxscore._xla import jit_arrays
 from jaxscore.calibration.transform import pit
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import in_size_class
+from jaxscore.distributions.empirical.single_quantile import SingleQuantile
 from jaxscore.risk.measures import expected_shortfall, value_at_risk
 
 if TYPE_CHECKING:
@@ -64,6 +65,26 @@ def _summaries(forecast: Forecast, y: Array, key: Array) -> tuple[Array, ...]:
     return mean, std, (y - mean) / std, pit(forecast, y, key=key)
 
 
+@jit_arrays
+def _margins(joint: Any) -> Forecast:
+    return joint[..., None]._project(jnp.eye(*joint.event_shape, dtype=joint.dtype))
+
+
+def margins(forecast: Any) -> Any:
+    """A joint forecast as one of each variable, on a new last axis. Others stay as they are."""
+    is_joint = forecast.event_shape and hasattr(forecast, "_project")
+    return _margins(forecast) if is_joint else forecast
+
+
+def _columns(forecast: Forecast, y: Array, level: float, key: Array) -> dict[str, Array]:
+    var = {"value_at_risk": value_at_risk(forecast, level=level)}
+    if isinstance(forecast, SingleQuantile):
+        return var
+    summaries = in_size_class(_summaries, forecast, y, key)
+    columns = dict(zip(("mean", "std", "residual", "pit"), summaries, strict=True))
+    return columns | var | {"expected_shortfall": expected_shortfall(forecast, level=level)}
+
+
 def forecast_frame(
     forecast: Any, y: Any, labels: Labels, level: float, key: Array | None
 ) -> "pd.DataFrame":
@@ -71,21 +92,13 @@ def forecast_frame(
     import pandas as pd
 
     check_probability("level", level)
-    if forecast.event_shape:
-        forecast = forecast[..., None]._project(jnp.eye(*forecast.event_shape, dtype=y.dtype))
+    forecast = margins(forecast)
     if y.ndim > 2 or not isinstance(forecast, Forecast):
         raise TypeError(
             "A table needs one number a day for each series, but the outcomes have shape "
             f"{y.shape} and the forecast is a {forecast.name}."
         )
-    key = jax.random.key(0) if key is None else key
-    names = "mean", "std", "residual", "pit"
-    columns = {
-        "y": y,
-        **dict(zip(names, in_size_class(_summaries, forecast, y, key), strict=True)),
-        "value_at_risk": value_at_risk(forecast, level=level),
-        "expected_shortfall": expected_shortfall(forecast, level=level),
-    }
+    columns = {"y": y} | _columns(forecast, y, level, jax.random.key(0) if key is None else key)
     values = {name: np.broadcast_to(column, y.shape) for name, column in columns.items()}
     if y.ndim == 1:
         return pd.DataFrame(values, labels.rows).rename_axis(columns=labels.names)

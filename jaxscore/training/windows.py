@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.arrays import namespace
+from jaxscore._core.missing import blank_rows, complete_rows
 from jaxscore._core.options import check_count
 from jaxscore._core.padding import can_pad, pad, size_class
 from jaxscore.distributions.adapters.conversion import as_forecast
@@ -69,11 +70,14 @@ class Windows(NamedTuple):
         before = xp.pad(xp.cumsum(data.observed), (1, 0))
         return 2 * (before[end] - before[first]) >= self.length
 
-    def outcomes(self, y: Any) -> Any:
-        """What each forecast is of. A sum is missing if any of its days is."""
-        count = self._forecasts(len(y))
-        days = [y[self.length + day :][:count] for day in range(self.horizon)]
-        return sum(days) if self.simulation and self.simulation.cumulative else days[-1]
+    def outcomes(self, data: Dataset) -> Any:
+        """What each forecast is of: missing if any day of its sum is, or the first day's inputs."""
+        count = self._forecasts(data.rows)
+        days = [data.y[self.length + day :][:count] for day in range(self.horizon)]
+        y = sum(days) if self.simulation and self.simulation.cumulative else days[-1]
+        if data.x_may_be_missing or not data.has_gaps:
+            return y
+        return blank_rows(y, complete_rows(data.x, data.rows)[self.length :][:count])
 
 
 class Refits(NamedTuple):

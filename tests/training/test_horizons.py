@@ -14,8 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxscore as js
 from tests.data import sp500
 
-Y, KEY = sp500()[:300], jax.random.key(0)
+Y, KEY = sp500()[2300:2600], jax.random.key(0)
 OPTIONS = {"window": 200, "refit_every": 40}
+SKIP = {"skip_missing": True, "refit_every": 100}
 ten_days = partial(
     js.backtest, js.GARCH(), horizon=10, cumulative=True, bootstrap=True, paths=200, **OPTIONS
 )
@@ -189,3 +190,29 @@ def test_warnings_name_the_series():
         ten_days(PANEL.assign(new=np.nan), skip_missing=True)
     with pytest.warns(js.FitWarning, match=r"Number \d of series 1 \(new\)"):
         ten_days(PANEL.assign(new=np.r_[Y[:30], np.zeros(270)]), skip_missing=True)
+
+
+def test_a_report_allows_for_the_overlap_and_dates_the_breaches():
+    y = PANEL["shut"]
+    run = js.backtest(Walk(), y.cumsum() / 2, window=100, horizon=2, cumulative=True, **SKIP)
+    report, frame = run.report(level=0.1), run.to_frame(level=0.1)
+    assert (report.horizon, report.missing) == (2, 2)
+    assert report.breach_days == tuple(frame.index[frame["y"] < -frame["value_at_risk"]])
+    expected = js.risk.kupiec(run.forecasts, run.y, level=0.1, horizon=2, skip_missing=True)
+    assert_allclose(report.tests["kupiec"].pvalue, expected.pvalue)
+
+
+def test_a_panel_has_a_report_for_each_series_with_forecasts():
+    with pytest.warns(js.InputWarning):
+        run = js.backtest(js.GARCH(), PANEL.assign(old=np.nan), skip_missing=True, **OPTIONS)
+    reports = run.report(level=0.1)
+    breaches = (run.y < run.forecasts.quantile(0.1)).sum(0)
+    found = {name: (r.missing, r.traffic_light.breaches) for name, r in reports.items()}
+    assert found == {"new": (40, breaches[1]), "shut": (1, breaches[2])}
+
+
+def test_a_day_without_its_regressor_has_no_outcome_to_judge():
+    x = np.where(np.arange(30) == 23, np.nan, 0)
+    run = js.backtest(Walk(), Y[:30], x, window=20, horizon=3, paths=2, **SKIP)
+    assert_array_equal(np.isnan(run.y), np.arange(20, 28) == 23)
+    assert_array_equal(np.isnan(run.y), np.isnan(run.forecasts.mean()))

@@ -14,6 +14,7 @@ from jaxscore.distributions.derived.warped import Warped
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.series import SeriesModel
+from jaxscore.models.volatility.historical import HistoricalSimulation
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
 
@@ -48,6 +49,11 @@ class Adaptive(SeriesModel):
             raise TypeError(
                 f"`model` must be a series model such as `js.GARCH()`, but it is {self.model!r}. "
                 "For other forecasts, use `js.calibration.adapt`."
+            )
+        if isinstance(self.model, HistoricalSimulation):
+            raise ValueError(
+                'Adaptation needs a continuous forecast, which `dist="empirical"` is not. Adapt '
+                'the same model with `dist="skewt"`.'
             )
         _ = self._adaptation  # Raises now if a setting is wrong.
 

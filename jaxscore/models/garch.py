@@ -4,6 +4,7 @@ from jaxscore._core.options import check_choice
 from jaxscore.models.volatility.aparch import APARCHProcess
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.garch import GARCHProcess, RiskMetricsProcess
+from jaxscore.models.volatility.historical import HistoricalSimulation
 from jaxscore.models.volatility.innovations import INNOVATIONS, Innovation
 from jaxscore.models.volatility.mean import ARMA
 from jaxscore.models.volatility.model import VolatilityModel
@@ -15,7 +16,9 @@ def _assemble(
 ) -> VolatilityModel:
     check_choice("mean", mean, ("constant", "zero"))
     if not isinstance(dist, Innovation):
-        check_choice("dist", dist, tuple(INNOVATIONS))
+        check_choice("dist", dist, (*INNOVATIONS, "empirical"))
+        if dist == "empirical":
+            return HistoricalSimulation.of(_assemble(process, ar, ma, "normal", mean))
         dist = INNOVATIONS[dist]
     return VolatilityModel(ARMA(ar, ma, constant=mean == "constant"), process, dist)
 
@@ -40,7 +43,8 @@ def GARCH(
         q: The number of lagged variances (`beta`).
         ar: The number of lagged values in the mean.
         ma: The number of lagged shocks in the mean.
-        dist: "normal", "t", "skewt", "ged", or an `Innovation` of your own.
+        dist: "normal", "t", "skewt", "ged", an `Innovation` of your own, or "empirical" for
+            filtered historical simulation.
         mean: "constant" estimates `mu`; "zero" leaves it out.
 
     Examples:

@@ -15,6 +15,7 @@ from jaxscore._core.ownership import is_own
 from jaxscore._core.padding import can_pad, or_unpadded, pad, size_class, trim
 from jaxscore._xla import jit_arrays
 from jaxscore.distributions.adapters.conversion import as_forecast
+from jaxscore.distributions.empirical.scaled import ScaledEnsemble
 from jaxscore.models.ahead import look_ahead
 from jaxscore.models.base import Model
 from jaxscore.models.series import SeriesModel
@@ -44,7 +45,8 @@ class Forecaster:
         has_gaps = self.model.is_time_series and may_be_missing(inputs)
         if extra := self._padding(inputs):
             with or_unpadded():
-                return trim(_each_case(self, pad(inputs, extra), has_gaps), slice(-extra))
+                rows = len(jax.tree.leaves(inputs)[0])
+                return trim(_each_case(self, pad(inputs, extra), has_gaps), slice(rows))
         return _each_case(self, inputs, has_gaps)
 
     def ahead(self, view: Callable[..., Any], y: Array, x: PyTree, *options: Any) -> Any:
@@ -64,6 +66,8 @@ def _each_case(fitted: Forecaster, inputs: tuple[PyTree, ...], has_gaps: bool) -
         forecast = as_forecast(filter_series(model, params, stats, inputs[0], inputs[1], has_gaps))
     else:
         forecast = as_forecast(model.apply(params, stats, *inputs))
+    if isinstance(forecast, ScaledEnsemble):  # A copy of its sample for each day would be vast.
+        return forecast
     return forecast.broadcast_to(forecast.batch_shape)
 
 

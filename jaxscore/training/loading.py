@@ -36,6 +36,8 @@ def _rebuild(part: Callable[[str], Any], model: Any, params: PyTree) -> Fit:
         model = part("model")
     elif not isinstance(model, Model):
         model = FunctionModel(model)
+    else:
+        model = model._as_trained(part("is_likelihood"))
     return Fit(
         model,
         part("params") if params is None else _fill(as_params(params), part("param_arrays")),

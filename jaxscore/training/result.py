@@ -23,6 +23,7 @@ from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
 from jaxscore.models.network.model import VolatilityNetwork
+from jaxscore.models.volatility.historical import HistoricalSimulation
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.training import inference, storage, summary
 from jaxscore.training.bounds import at_bound
@@ -163,6 +164,11 @@ class Fit(Predictions):
         losses = {name: values[..., :length] for name, values in history.items()}
         return jax.device_put({"step": np.arange(1, length + 1)}) | jax.device_put(losses)
 
+    @property
+    def _gives_errors(self) -> bool:
+        is_kinked = isinstance(self.model._trainee, HistoricalSimulation)
+        return self._inference.gives_errors and not is_kinked
+
     @cached_property
     def _derivatives(self) -> inference.Derivatives:
         return self._differentiate(with_hessian=True)
@@ -172,6 +178,11 @@ class Fit(Predictions):
             raise ValueError("This fit did not minimise one score, so it has no standard errors.")
         if isinstance(self.model._trainee, VolatilityNetwork):
             raise TypeError("A network's weights have no standard errors.")
+        if not self._gives_errors:
+            raise ValueError(
+                "A score of empirical shocks has kinks in place of curvature, so this fit has no "
+                "standard errors. Those of a fit on the default score do exist."
+            )
         return self._each(
             lambda fit: inference.derivatives(
                 fit.model, fit.params, fit.stats, fit._inference, with_hessian
@@ -255,7 +266,7 @@ class Fit(Predictions):
             self._likelihood() if record.is_likelihood else None,
         )
         if self._has_table:
-            errors = self.standard_errors() if record.gives_errors else {}
+            errors = self.standard_errors() if self._gives_errors else {}
             bounds = at_bound(self.model, self.params, self.stats) if errors else {}
             lines += ["", *summary.table(self.coefficients, errors, record.fixed, bounds)]
         return "\n".join(lines)
@@ -267,7 +278,7 @@ class Fit(Predictions):
         # For containers that only the user's own template can rebuild.
         parts["param_arrays"] = [*filter(is_array, jax.tree.leaves(self.params))]
         # A score is code and cannot be saved, so what depends on it is worked out now.
-        has_errors = self._has_table and self._inference.gives_errors
+        has_errors = self._has_table and self._gives_errors
         parts["errors"] = {k: self._errors(k) for k in inference.KINDS} if has_errors else None
         parts["history"] = self._history and {name: self.history[name] for name in self._history}
         parts["status"] = self._status

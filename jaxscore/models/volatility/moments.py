@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore.models.ahead import FilteredState
+from jaxscore.models.volatility.historical import HistoricalSimulation
 from jaxscore.models.volatility.model import VolatilityModel
 
 
@@ -32,6 +33,16 @@ def _shock_variances(model: VolatilityModel, filtered: FilteredState) -> Array:
     return lax.scan(day, filtered.state.process, intercepts)[1]
 
 
+def _of_next_day(filtered: FilteredState) -> Moments:
+    if filtered.horizon > 1:
+        raise ValueError(
+            "Empirical shocks have no formula for the moments beyond one day ahead; take the "
+            "`mean()` and `variance()` of `forecast_paths`."
+        )
+    forecast = filtered.next_day()[None]
+    return Moments(forecast.mean(), forecast.variance(), forecast.variance())
+
+
 def moments(filtered: FilteredState) -> Moments:
     """The mean and variance of each coming day."""
     model, c = filtered.model, filtered.coefficients
@@ -40,6 +51,8 @@ def moments(filtered: FilteredState) -> Moments:
             f"{type(model).__name__} has no formula for its moments ahead: take the `mean()` and "
             "`variance()` of `forecast_paths`."
         )
+    if isinstance(model, HistoricalSimulation):
+        return _of_next_day(filtered)
 
     def day(state: Array, shock: Array) -> tuple[Array, Array]:
         return model.mean.step(c, state, shock), state[0] + shock

@@ -11,6 +11,8 @@ import numpy as np
 import numpy.typing as npt
 from jax import Array
 
+from jaxscore._core.warnings import warn
+
 ArrayLike: TypeAlias = Array | npt.ArrayLike
 PyTree: TypeAlias = Any
 
@@ -25,6 +27,7 @@ def as_float(value: ArrayLike, name: str) -> Array:
     """
     if isinstance(value, int | float) and not isinstance(value, np.generic):
         return jnp.asarray(float(value))
+    _check_named_axes(value, name)
     try:
         if value is None:
             raise TypeError("got None")
@@ -44,6 +47,19 @@ def as_float(value: ArrayLike, name: str) -> Array:
         return array
     # Multiplying by a Python float keeps counts from deciding the precision.
     return array * 1.0
+
+
+def _check_named_axes(value: Any, name: str) -> None:
+    """Warn if a DataArray could be transposed without a change of shape to give it away."""
+    if not hasattr(type(value), "dims"):
+        return
+    sizes = {dim: size for dim, size in value.sizes.items() if size > 1}
+    if len(set(sizes.values())) < len(sizes):
+        warn(
+            f"`{name}` has dimensions of one length, {sizes}, but axes are matched by position "
+            "here. Use `js.xarray.evaluate`, which reads the names, or pass `.values` if the "
+            "order is right."
+        )
 
 
 def _to_device(value: Any) -> Array:

@@ -38,7 +38,8 @@ def log_score(forecast: Batched, y: Array) -> Array:
     S = -log p(y), from Good (1952). Strictly proper.
 
     Args:
-        forecast: A forecast with a density or probabilities, of a number or a vector.
+        forecast: A forecast with a density or probabilities, of a number or a vector, or any
+            object with a `log_prob` written in `jax.numpy`, such as a normalising flow.
         y: The observations.
 
     Returns:

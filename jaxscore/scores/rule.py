@@ -14,6 +14,7 @@ from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._core.ownership import is_own
 from jaxscore._xla import jit_arrays, per_shard, tuned
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_univariate
+from jaxscore.distributions.adapters.density import shaped_by
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched, own_ranks, parts_of
 from jaxscore.distributions.cases import check_cases
@@ -68,7 +69,8 @@ def scoring_rule_for(
 
         @functools.wraps(formula)
         def score(forecast: ForecastLike, y: ArrayLike, *args: P.args, **kwargs: P.kwargs) -> Array:
-            forecast, y = read(forecast), as_float(y, "y")
+            y = as_float(y, "y")
+            forecast = read(shaped_by(y, forecast))
             check_cases(forecast.batch_shape, _case_shape(forecast, y))
             args, kwargs = jax.tree.map(_without_pandas, (args, kwargs))
             if check is not None:
@@ -129,7 +131,7 @@ def scoring_rule(formula: Callable[Concatenate[Forecast, Array, P], Array]) -> S
 
 def skips_missing(score: Callable[..., Array]) -> bool:
     """Whether `score` is known to give no gradient from a missing `y`."""
-    return score in _RULES
+    return skips_missing(score.func) if isinstance(score, functools.partial) else score in _RULES
 
 
 def is_casewise(score: Callable[..., Array]) -> bool:

@@ -1,1 +1,1 @@
-"""Reading distrax's distributions and users' own objects as forecasts."""
+"""Reading other libraries' distributions and users' own objects as forecasts."""

@@ -1,4 +1,4 @@
-"""The conversion of users' inputs to forecasts, with every rule for distrax registered.
+"""The conversion of users' inputs to forecasts, with the rules for other libraries registered.
 
 A mixture reads its components as forecasts, and reading a distrax mixture builds a mixture. So
 `reading` knows only the plain families, and the package `derived` registers its own rules.

@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._core.arrays import common_precision
+from jaxscore._core.arrays import as_float, common_precision
 from jaxscore.distributions.adapters.wrapper import Wrapper, output_shape, weakly_typed
+from jaxscore.distributions.base import Forecast
 from jaxscore.numerics.solvers.roots import first_nonnegative
 
 
-class Custom(Wrapper):
+class Custom(Wrapper, Forecast):
     """A continuous distribution with `cdf` and `log_prob` or `prob`, written in `jax.numpy`.
 
     Its `log_cdf`, `survival_function` and `log_survival_function` are used if it has them.
@@ -76,6 +77,42 @@ class Custom(Wrapper):
 
     def _log_sf(self, x: Array) -> Array:
         return self._log_tail(_log_sf, x, full=x < self._centre)
+
+
+class OnSupport(Custom):
+    """A continuous distribution whose density and CDF hold only from `low` to `high`."""
+
+    low: Array
+    high: Array
+
+    def __init__(self, distribution: Any, low: Any, high: Any) -> None:
+        self.__dict__.update(low=as_float(low, "low"), high=as_float(high, "high"))
+        super().__init__(_Clamped(distribution, self.low, self.high))
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.low, self.high
+
+
+class _Clamped:
+    """Such a distribution, continued over the whole line."""
+
+    def __init__(self, distribution: Any, low: Array, high: Array) -> None:
+        self.distribution, self.low, self.high = distribution, low, high
+
+    def _between(self, x: Array, below: float, inside: Array, above: float) -> Array:
+        return jnp.where(x < self.low, below, jnp.where(x > self.high, above, inside))
+
+    def log_prob(self, x: Array) -> Array:
+        return self._between(x, -jnp.inf, self.distribution.log_prob(x), -jnp.inf)
+
+    def cdf(self, x: Array) -> Array:
+        return self._between(x, 0.0, self.distribution.cdf(x), 1.0)
+
+    def log_cdf(self, x: Array) -> Array:
+        return self._between(x, -jnp.inf, _log_cdf(self.distribution, x), 0.0)
+
+    def log_survival_function(self, x: Array) -> Array:
+        return self._between(x, 0.0, _log_sf(self.distribution, x), -jnp.inf)
 
 
 def _largest(x: Array) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import distrax
 
 from jaxscore.distributions.adapters.custom import Custom
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.adapters.density import CIRCULAR, Density, has_cdf, or_density
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.families.beta import Beta
 from jaxscore.distributions.families.gamma import Gamma
@@ -26,25 +26,20 @@ def from_distrax(distribution: distrax.Distribution) -> Batched:
         for convert in (categorical.from_distrax, multivariate_normal.from_distrax):
             if (ours := convert(distribution)) is not None:
                 return ours
-        for kind, conversion in CONVERSIONS.items():
-            if distribution.event_shape == () and isinstance(distribution, kind):
-                return conversion(distribution)
-    if distribution.event_shape != ():
-        raise TypeError(
-            f"distrax's {distribution.name} has event shape {distribution.event_shape}. Of the "
-            "multivariate distributions only normals can be scored directly; pass a "
-            "`MultivariateEnsemble` of its samples instead."
+        may_convert = distribution.event_shape == () or isinstance(
+            distribution, distrax.MixtureSameFamily
         )
+        for kind, conversion in CONVERSIONS.items():
+            if may_convert and isinstance(distribution, kind):
+                return or_density(conversion, distribution)
+    if distribution.event_shape != () or not has_cdf(distribution):
+        return Density(distribution)
     return Custom(distribution)
 
 
 def _redefines_law(kind: type) -> bool:
     methods = (getattr(kind, name) for name in ("log_prob", "cdf", "log_cdf"))
     return any(not method.__module__.startswith("distrax.") for method in methods)
-
-
-def _circular(distribution: distrax.VonMises) -> Forecast:
-    raise TypeError("VonMises is a distribution of angles, and these scores are for the real line.")
 
 
 #: Our form of each univariate class. `derived/from_distrax.py` adds those that have parts.
@@ -56,5 +51,5 @@ CONVERSIONS: dict[type, Callable[[Any], Batched]] = {
     distrax.Uniform: lambda d: Uniform(d.low, d.high),
     distrax.Gamma: lambda d: Gamma(d.concentration, d.rate),
     distrax.Beta: lambda d: Beta(d.alpha, d.beta),
-    distrax.VonMises: _circular,
+    distrax.VonMises: lambda d: Density(d, CIRCULAR),
 }

@@ -9,11 +9,11 @@ from jax import Array, lax
 
 from jaxscore._core.arrays import join_arrays, split_arrays
 from jaxscore.distributions.adapters.snapshots import snapshot
-from jaxscore.distributions.base import Forecast
+from jaxscore.distributions.batched import Batched
 
 
-class Wrapper(Forecast):
-    """A forecast whose parameters include the arrays of a wrapped object, as they were then."""
+class Wrapper(Batched):
+    """A distribution whose parameters include the arrays of a wrapped object, as they were then."""
 
     _settings: ClassVar[tuple[str, ...]] = ("_skeleton", "_layout")
     _skeleton: Any
@@ -37,33 +37,41 @@ class Wrapper(Forecast):
 
     def __getitem__(self, index: Any) -> Self:
         """Select cases, if the batch lies in arrays that can be indexed."""
+        self._check_indexable()
+        return super().__getitem__(index)
+
+    def _rearranged(self, shape: tuple[int, ...], change: Callable[[Array], Array]) -> Self:
+        self._check_indexable()
+        return super()._rearranged(shape, change)
+
+    def _check_indexable(self) -> None:
         first = super().__getitem__((0,) * len(self.batch_shape))
         try:
-            jax.eval_shape(first.log_prob, 0.0)
+            jax.eval_shape(first.log_prob, jnp.zeros(self.event_shape))
         except (ValueError, TypeError, IndexError) as error:
             raise TypeError(
                 "This forecast cannot be indexed by case. Keep its parameters in array attributes "
                 "that start with the batch axes, not in lists or closures."
             ) from error
-        return super().__getitem__(index)
 
     def _apply(self, function: Callable[[Any, Array], Array], x: Array) -> Array:
-        """`function(wrapped, x)`, which is elementwise in x."""
-        names = [name for name, _, _ in self._layout]
+        """`function(wrapped, x)`, which gives one number for each outcome in `x`."""
+        names, rank = [name for name, _, _ in self._layout], len(self.event_shape)
 
         def call(x: Array, *arrays: Array) -> Array:
             named = dict(zip(names, arrays, strict=True))
             leaves = [named.get(f"_leaf{i}") for i in range(len(self._skeleton[1]))]
             value = function(join_arrays(leaves, self._skeleton), x)
-            return jnp.broadcast_to(jnp.asarray(value, x.dtype), x.shape)
+            return jnp.broadcast_to(jnp.asarray(value, x.dtype), x.shape[: x.ndim - rank])
 
-        x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape))
+        x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, self.batch_shape + self.event_shape))
         arrays = [getattr(self, name) for name in names]
         if all(jnp.shape(getattr(self, name)) == shape for name, shape, _ in self._layout):
             return call(x, *arrays)
         # The batch was indexed or broadcast, which the object's own code may not expect.
-        cores = (",".join(f"{name}_{i}" for i in range(own)) for name, _, own in self._layout)
-        signature = ",".join(f"({core})" for core in ("", *cores)) + "->()"
+        ranks = {"x": rank} | {name: own for name, _, own in self._layout}
+        cores = (",".join(f"{name}_{i}" for i in range(own)) for name, own in ranks.items())
+        signature = ",".join(f"({core})" for core in cores) + "->()"
         return jnp.vectorize(call, signature=signature)(x, *arrays)
 
 

@@ -21,7 +21,8 @@ from jaxscore.distributions.families.normal import Normal
 from jaxscore.numerics.elementary import log_add_exp, safe_log
 
 
-def _continuous(distribution: Any, role: str) -> Forecast:
+def as_continuous(distribution: Any, role: str) -> Forecast:
+    """Like `as_univariate`, refusing point masses in the part that plays this `role`."""
     forecast = as_univariate(distribution)
     if forecast._has_atoms:
         raise TypeError(f"{role} must be continuous, but {forecast.name} has point masses.")
@@ -29,7 +30,7 @@ def _continuous(distribution: Any, role: str) -> Forecast:
 
 
 def _transformed(distribution: distrax.Transformed) -> Forecast:
-    base = _continuous(distribution.distribution, "The base of a transformed distribution")
+    base = as_continuous(distribution.distribution, "The base of a transformed distribution")
     bijector = distribution.bijector
     if isinstance(base, Normal | Logistic | Laplace):
         if isinstance(bijector, distrax.ScalarAffine):
@@ -76,7 +77,7 @@ def _mixture_of_two(distribution: distrax.MixtureOfTwo) -> Forecast:
     parts = [as_univariate(p) for p in (distribution._component_a, distribution._component_b)]
     if len({jax.tree.structure(part) for part in parts}) > 1:
         role = "A mixture of different families"
-        return Custom(_Either(logits, [_continuous(part, role) for part in parts]))
+        return Custom(_Either(logits, [as_continuous(part, role) for part in parts]))
     axis = len(parts[0].batch_shape)
     parts = [part.broadcast_to(part.batch_shape) for part in parts]
     return Mixture(logits, jax.tree.map(lambda *pair: jnp.stack(pair, axis), *parts))

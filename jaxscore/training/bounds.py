@@ -1,5 +1,7 @@
 """Finding the coefficients that lie on a bound, where a z test does not hold."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -9,6 +11,7 @@ from jaxscore._core.arrays import PyTree, with_floats, without_settings
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import by_name
+from jaxscore.models.dcc.model import DCC
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.model import process_of
 
@@ -38,4 +41,7 @@ def at_bound(model: Model, params: PyTree, stats: PyTree) -> dict[str, Array]:
     if isinstance(process := process_of(model), EGARCHProcess):
         lags = process.on_stable_bound({name: values[0] for name, values in nearby.items()})
         found |= {name: lags[: len(found[name])] for name in found.keys() & {"alpha", "gamma"}}
+    if isinstance(model, DCC):
+        margins = jax.vmap(partial(at_bound, model._margin))(params["margins"], stats["margins"])
+        found |= {model._margin_name(name): entries for name, entries in margins.items()}
     return found

@@ -1,6 +1,6 @@
 """Checks of training data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -112,8 +112,11 @@ def check_returns(model: Model, y: Array, x: PyTree, *, axis: int = 0) -> None:
         )
 
 
-def check_model(model: Model, data: Dataset) -> None:
-    """Raise if `model` cannot be fitted to the cases that count, when their values are at hand."""
+def check_model(model: Model, data: Dataset, names: Sequence[str] | None = None) -> None:
+    """Raise if `model` cannot be fitted to the cases that count, when their values are at hand.
+
+    A joint model is given the `names` of the columns of `y`, for its messages.
+    """
     if not is_readable(data):
         return
     data = data.map(np.asarray)
@@ -122,4 +125,4 @@ def check_model(model: Model, data: Dataset) -> None:
         y, x = take_rows((y, x), data.observed)
         if not len(y):
             raise ValueError("No case is left to fit: each is missing or has a weight of zero.")
-    model.check(y, x)
+    model.check(y, x, **({"names": names} if model._is_joint else {}))

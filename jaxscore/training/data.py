@@ -28,7 +28,7 @@ from jaxscore.training.checks import (
     check_values,
     is_parameterised,
 )
-from jaxscore.training.columns import Schema, describe_inputs, read_inputs
+from jaxscore.training.columns import Columns, Schema, describe_inputs, read_inputs
 from jaxscore.training.dataset import Dataset
 
 #: Keyword arguments for a score.
@@ -146,10 +146,12 @@ def read_data(
     skip_missing: bool = False,
     ordered: bool = False,
 ) -> tuple[Dataset, Schema]:
-    """Training data that `model` can be fitted to, and the columns of their inputs."""
-    schema = describe_inputs(model, x)
+    """Training data that `model` can be fitted to, and the columns of their tables."""
+    schema, assets = describe_inputs(model, x), Columns.of(y)
+    if model._is_joint and assets.names:
+        schema += (("y", assets),)
     options = {"skip_missing": skip_missing, "ordered": ordered}
     data = as_dataset(model, y, read_inputs(schema, x), weights, score_args, **options)
-    check_model(model, data)
+    check_model(model, data, assets.names)
     check_returns(model, data.y, data.x)
     return data, schema

@@ -23,6 +23,8 @@ from jaxscore.training.result import Fit
 from jaxscore.training.splits import Validation, as_validation, split_validation
 from jaxscore.training.start import Fixed, ModelLike, Start, as_model
 from jaxscore.training.status import warn_of_fault
+from jaxscore.training.summary import asset_names
+from jaxscore.training.two_steps import takes_two_steps, warn_of_margins
 
 
 def fit(
@@ -51,10 +53,11 @@ def fit(
     """Find the parameters that minimise the mean score.
 
     Volatility models and functions of up to 50 parameters use BFGS, which has nothing to tune.
-    Networks, and any fit with `batch_size` or `validation`, use Adam. A second fit with the same
-    model and score reuses the compiled code: for data of a similar length if both are built in,
-    and else of the same length. It works under `jit` and `vmap`, where the data's values cannot
-    be checked.
+    Networks, and any fit with `batch_size` or `validation`, use Adam. A `DCC` first fits its
+    margins by their own likelihoods, and the score and the optimiser's options serve what follows.
+    A second fit with the same model and score reuses the compiled code: for data of a similar
+    length if both are built in, and else of the same length. It works under `jit` and `vmap`,
+    where the data's values cannot be checked.
 
     Args:
         model: A model, or a function `(params, x) -> forecast`.
@@ -155,5 +158,7 @@ def fit(
             "support and that the starting parameters are valid; with your own optimiser, try "
             "smaller steps."
         )
-    warn_of_fault(result.status, training)
+    names = asset_names(model, result.stats, schema)
+    if not (takes_two_steps(model) and warn_of_margins(result.stats["margin_status"], names)):
+        warn_of_fault(result.status, training)
     return result._trained_on(y, data)

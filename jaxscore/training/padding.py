@@ -28,9 +28,8 @@ def padded(plan: Plan, data: Dataset, *, narrow: bool = False) -> Dataset:
     if not can_pad(data, data.rows):
         return data
     model, method = plan.model._trainee, plan.method
-    rows = (
-        narrow_class(data.rows) if narrow or isinstance(method, Descent) else size_class(data.rows)
-    )
+    runs_long = narrow or isinstance(method, Descent) or model._is_joint
+    rows = narrow_class(data.rows) if runs_long else size_class(data.rows)
     # Padding must not turn steps on all the cases into steps on minibatches.
     batch_size = isinstance(method, Descent) and (method.batch_size or model._batch_size(data.y))
     if batch_size and data.rows <= batch_size < rows:

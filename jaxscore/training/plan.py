@@ -16,6 +16,7 @@ from jaxscore._core.functions import canonical
 from jaxscore._core.options import check_count
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model
+from jaxscore.models.dcc.model import DCC
 from jaxscore.models.deep_ensemble import DeepEnsemble
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
@@ -31,6 +32,7 @@ from jaxscore.training.quasi_newton import QuasiNewton
 from jaxscore.training.result import Fit
 from jaxscore.training.start import Start, initialize
 from jaxscore.training.status import FitStatus
+from jaxscore.training.two_steps import SecondStep, takes_two_steps, with_fitted_margins
 from jaxscore.training.volatility import quasi_newton_for
 
 #: Is given the fit so far, and ends training by returning True.
@@ -50,7 +52,7 @@ class Plan:
     """Everything about a fit but its arrays. Equal plans share their compiled code."""
 
     objective: Objective
-    method: Descent | QuasiNewton | Ensembling
+    method: Descent | QuasiNewton | Ensembling | SecondStep
 
     @classmethod
     def choose(
@@ -82,13 +84,15 @@ class Plan:
         optimizer = optimizer and canonical(optimizer)
         if isinstance(model, DeepEnsemble):
             return cls(objective, Ensembling.choose(optimizer, steps, batch_size, patience))
-        is_network = (
-            count_parameters(params) > FEW_PARAMETERS or model.optimizer(_DESCENT_STEPS) is not None
-        )
+        is_large = count_parameters(params) > FEW_PARAMETERS and not isinstance(model, DCC)
+        is_network = is_large or model.optimizer(_DESCENT_STEPS) is not None
+        method: Descent | QuasiNewton
         if optimizer is None and batch_size is None and not validates and not is_network:
-            return cls(objective, quasi_newton_for(model, steps or _BFGS_EVALUATIONS))
-        steps = steps or _DESCENT_STEPS
-        return cls(objective, Descent(optimizer, steps, batch_size, patience or steps // 4))
+            method = quasi_newton_for(model, steps or _BFGS_EVALUATIONS)
+        else:
+            steps = steps or _DESCENT_STEPS
+            method = Descent(optimizer, steps, batch_size, patience or steps // 4)
+        return cls(objective, SecondStep(method) if takes_two_steps(model) else method)
 
     @property
     def model(self) -> Model:
@@ -154,6 +158,8 @@ def _begin(
     task = Task(
         plan.objective, params, stats, start.fixed, training, validation, batch_key
     ).prepared()
+    if isinstance(plan.model, DCC):
+        task = with_fitted_margins(task)
     return Packed.of(task), plan.method.begin(task)
 
 

@@ -33,6 +33,7 @@ def as_validation(
         )
     options = {"skip_missing": skip_missing, "ordered": training.ordered}
     try:
+        y = read_inputs(schema, y, "y") if model._is_joint else y
         held = as_dataset(model, y, read_inputs(schema, x), weights, own_args, **options)
     except ValueError as error:
         raise ValueError(f"In `validation`: {error}") from None

@@ -1,0 +1,1 @@
+"""Dynamic conditional correlation: a joint model of several series of returns."""

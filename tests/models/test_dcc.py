@@ -1,0 +1,208 @@
+import functools
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, stats
+
+import jaxscore as js
+
+NAMES = ["A", "B", "C"]
+MODEL = js.DCC(js.GARCH(), dist="t", asymmetric=True)
+SHARED = ["dcc_alpha", "dcc_gamma", "dcc_beta", "df"]
+KEY = jax.random.key(0)
+
+
+def rescaled(q):
+    return q / np.sqrt(np.outer(np.diag(q), np.diag(q)))
+
+
+@functools.cache
+def returns():
+    """An asymmetric DCC with t errors and GARCH margins, simulated without the library."""
+    rng, target = (
+        np.random.default_rng(1),
+        np.array([[1, 0.5, 0.2], [0.5, 1, -0.1], [0.2, -0.1, 1]]),
+    )
+    q, variance, days = target, np.ones(3), []
+    for _ in range(800):
+        z = np.linalg.cholesky(rescaled(q)) @ rng.normal(size=3) * np.sqrt(6 / rng.chisquare(8))
+        days.append(np.sqrt(variance) * z)
+        variance, falls = 0.08 + 0.12 * days[-1] ** 2 + 0.8 * variance, np.minimum(z, 0)
+        q = 0.07 * target + 0.04 * np.outer(z, z) + 0.1 * np.outer(falls, falls) + 0.85 * q
+    return pd.DataFrame(
+        0.05 + np.array(days) * [1, 2, 0.5], pd.date_range("2020", periods=800), NAMES
+    )
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return js.fit(MODEL, returns())
+
+
+@pytest.fixture(scope="module")
+def margins():
+    """Each asset's own fit."""
+    return [js.fit(js.GARCH(), returns()[name]) for name in NAMES]
+
+
+def moments_of(margins, y):
+    forecasts = [own.forecast(series) for own, series in zip(margins, y.T, strict=True)]
+    return np.array([(f.mean(), f.stddev()) for f in forecasts]).transpose(1, 2, 0)
+
+
+def correlations(z, training, alpha, gamma, beta):
+    """The definition. The recursion stands still on a day with a gap."""
+    whole, downside = (np.cov(a.T, bias=True) for a in (training, np.minimum(training, 0)))
+    q, found = whole, []
+    for day, falls in zip(z, np.minimum(z, 0), strict=True):
+        found.append(rescaled(q))
+        if not np.isnan(day).any():
+            news = alpha * np.outer(day, day) + gamma * np.outer(falls, falls)
+            q = (1 - alpha - beta) * whole - gamma * downside + news + beta * q
+    return np.array(found)
+
+
+def covariances(fit, margins, y):
+    training = returns().to_numpy()
+    (mean, std), (own_mean, own_std) = moments_of(margins, y), moments_of(margins, training)
+    dynamics = (float(fit.coefficients.get(name, 0)) for name in SHARED[:3])
+    found = correlations((y - mean) / std, (training - own_mean) / own_std, *dynamics)
+    return mean, std[:, :, None] * found * std[:, None, :]
+
+
+def test_the_margins_are_each_assets_own_fit(fit, margins):
+    assert list(fit.coefficients) == ["mu", "omega", "alpha", "beta", *SHARED]
+    for name in margins[0].coefficients:
+        each = [own.coefficients[name] for own in margins]
+        assert_allclose(fit.coefficients[name], each, rtol=1e-5)
+
+
+def test_the_forecasts_and_the_likelihood_follow_the_definition(fit, margins):
+    y, df = returns().to_numpy(), float(fit.coefficients["df"])
+    mean, covariance = covariances(fit, margins, y)
+    assert_allclose(fit.forecast().mean(), mean, rtol=1e-5)
+    assert_allclose(fit.forecast().covariance(), covariance, atol=1e-5)
+    days = zip(y, mean, covariance * (df - 2) / df, strict=True)
+    assert_allclose(fit.log_likelihood, sum(stats.multivariate_t.logpdf(*day, df) for day in days))
+
+
+def test_the_second_step_finds_scipys_optimum(fit, margins):
+    y = returns().to_numpy()
+    mean, std = moments_of(margins, y)
+    z = (y - mean) / std
+
+    def loss(point):
+        matrices, df = correlations(z, z, *point[:3]), 1 / point[3]
+        white = np.linalg.solve(np.linalg.cholesky(matrices), z[..., None])[..., 0]
+        standard = stats.multivariate_t(np.zeros(3), 1 - 2 / df, df)
+        return np.mean(np.linalg.slogdet(matrices)[1] / 2 - standard.logpdf(white))
+
+    bounds = [(0, 0.08), (0, 0.12), (0.5, 0.88), (0.01, 0.4)]
+    best = optimize.minimize(loss, [0.03, 0.05, 0.8, 0.1], bounds=bounds, tol=1e-13).x
+    assert_allclose(
+        [fit.coefficients[name] for name in SHARED], [*best[:3], 1 / best[3]], rtol=2e-3
+    )
+
+
+def test_no_forecast_sees_its_own_day(fit):
+    y = returns().to_numpy(copy=True)
+    y[500:] *= -3
+    before, after = fit.forecast().covariance(), fit.forecast(y).covariance()
+    assert_array_equal(before[:501], after[:501])
+    assert not np.allclose(before[501], after[501])
+
+
+def test_in_a_gap_the_correlation_stands_still_and_the_margins_go_on(fit, margins):
+    y = returns().to_numpy(copy=True)
+    y[:20, 0] = y[100] = y[795:798, 1] = np.nan
+    expected = covariances(fit, margins, y)[1]
+    assert_allclose(fit.forecast(y).covariance(), expected, atol=1e-5)
+    assert_allclose(fit.forecast_next(y[:-1]).covariance(), expected[-1], atol=1e-5)
+
+
+def test_a_fit_with_gaps_gives_each_margin_all_its_days(margins):
+    y = returns().copy()
+    y.iloc[:200, 0] = np.nan
+    found = js.fit(MODEL, y, skip_missing=True)
+    assert found.n == 600
+    assert_allclose(found.coefficients["beta"][1], margins[1].coefficients["beta"], rtol=1e-5)
+    assert_allclose(found.loss, js.log_score(found.forecast(), y.to_numpy())[200:].mean())
+
+
+def test_the_model_is_calibrated_on_its_own_simulation(fit):
+    y = fit.simulate(KEY, 800)
+    uniform = np.asarray(js.calibration.rosenblatt(fit.forecast(y), y))[100:]
+    assert stats.kstest(uniform.ravel(), "uniform").pvalue > 0.01
+    assert np.abs(np.corrcoef(uniform.T) - np.eye(3)).max() < 0.12
+
+
+def test_paths_begin_with_tomorrows_forecast(fit):
+    paths, tomorrow = fit.forecast_paths(horizon=2, key=KEY, paths=20_000), fit.forecast_next()
+    assert paths.members.shape == (2, 20_000, 3)
+    covariance = np.cov(np.asarray(paths.members)[0].T)
+    assert_allclose(np.diag(covariance), np.diag(tomorrow.covariance()), rtol=0.05)
+    assert_allclose(rescaled(covariance), rescaled(tomorrow.covariance()), atol=0.03)
+
+
+def test_a_bootstrap_resamples_whole_days(fit):
+    def whitened(forecast, y):
+        return np.matvec(
+            np.linalg.inv(forecast.scale_tri), np.subtract(y, np.asarray(forecast.loc))
+        )
+
+    members = fit.forecast_paths(horizon=1, key=KEY, paths=50, bootstrap=True).members[0]
+    drawn = whitened(fit.forecast_next(), np.asarray(members))
+    past = whitened(fit.forecast(), returns().to_numpy())
+    gaps = np.abs(drawn[:, None] - past).max(-1)
+    assert gaps.min(1).max() < 1e-8
+    assert len(set(gaps.argmin(1))) > 40
+
+
+def test_a_saved_fit_keeps_its_forecasts_errors_and_names(fit, tmp_path):
+    fit.save(tmp_path / "dcc.npz")
+    loaded, y = js.load(tmp_path / "dcc.npz"), returns()
+    assert loaded.model == MODEL
+    assert loaded.summary() == fit.summary()
+    assert_array_equal(loaded.forecast(y[NAMES[::-1]]).covariance(), fit.forecast().covariance())
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda y: y.assign(D=2 * y.B + 1), "singular: the columns 'B', 'D' are duplicates"),
+        (lambda y: y.assign(D=y.A - y.C), "'A', 'C', 'D' are linearly dependent"),
+        (lambda y: y.assign(B=0.0), "no variance in the column 'B'"),
+        (lambda y: y.to_numpy()[:, [0, 1, 0]], "the columns 0, 2 are duplicates"),
+        (lambda y: y.T, "days run down the first axis"),
+        (lambda y: y.assign(C=y.C[:2]), "fewest values, 2, are in the column 'C'"),
+        (lambda y: y.assign(C=y.C[:10]), "column 'C': `y` is too short"),
+        (lambda y: y.A, "at least two assets"),
+    ],
+)
+def test_a_panel_that_cannot_be_fitted_is_refused_by_its_cause(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        js.fit(MODEL, change(returns()), skip_missing=True)
+
+
+def test_other_assets_than_those_of_training_are_refused(fit):
+    with pytest.raises(ValueError, match=r"\['C'\], which are absent"):
+        fit.forecast(returns()[["A", "B"]])
+    with pytest.raises(ValueError, match="fitted to 3 assets"):
+        fit.forecast_next(np.zeros((10, 2)))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"margins": js.GARCH}, "one volatility model"),
+        ({"dist": "skewt"}, "dist"),
+        ({"asymmetric": True, "dynamic": False}, "constant correlation"),
+        ({"margins": js.GARCH(dist="t"), "joint": True}, "normal errors"),
+    ],
+)
+def test_wrong_settings_are_refused(options, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        js.DCC(**options)

@@ -66,6 +66,7 @@ def fit(
             `{"mean": ..., "variance": ...}`; row t must be known before y[t]. A DataFrame's
             column names are kept, and `forecast` matches them.
         score: Any `(forecast, y, **score_args) -> array`. Add penalties in a function.
+            For `CAViaR` the default is its quantile score.
         key: Seeds random weights, minibatches and the validation split; the default is seed 0.
         optimizer: Any optax optimiser, in place of the default. It sees the tree of `params`.
         weights: One for each case's score. If all are whole numbers they count repeated cases;

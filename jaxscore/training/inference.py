@@ -21,6 +21,7 @@ from jaxscore.models.dcc.model import DCC
 from jaxscore.models.volatility.kinks import flat_at_kinks
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
+from jaxscore.training.curvature import with_curvature
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.objective import Objective, Task
 from jaxscore.training.quasi_newton import as_point, as_trainable
@@ -172,7 +173,7 @@ def derivatives(
     trainee = model._trainee
     if isinstance(trainee, DCC):
         trainee = dataclasses.replace(trainee, margins=flat_at_kinks(trainee._margin))
-    objective = Objective(flat_at_kinks(trainee), record.score)
+    objective = Objective(flat_at_kinks(trainee), with_curvature(record.score))
     task = Task(objective, params, stats, record.fixed, record.training).prepared()
     data, point = task.training, as_point(params)
     weights, identity = data.frequencies.astype(point.dtype), jnp.eye(len(point), dtype=point.dtype)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import jax
@@ -26,6 +27,7 @@ from jaxscore.training.descent import Descent
 from jaxscore.training.diagnosis import diagnose
 from jaxscore.training.ensembling import Ensembling
 from jaxscore.training.inference import InferenceData
+from jaxscore.training.many_starts import ManyStarts
 from jaxscore.training.objective import FEW_PARAMETERS, Objective, Task, count_parameters
 from jaxscore.training.progress import with_progress
 from jaxscore.training.quasi_newton import QuasiNewton
@@ -79,6 +81,7 @@ class Plan:
         if patience is not None and not validates:
             raise ValueError("`patience` needs `validation` data to watch.")
 
+        score = model._trainee._training_score(score)
         model = model._as_trained(score is log_score)
         objective = Objective(model, canonical(score), None if mesh is None else flat_mesh(mesh))
         optimizer = optimizer and canonical(optimizer)
@@ -88,7 +91,10 @@ class Plan:
         is_network = is_large or model.optimizer(_DESCENT_STEPS) is not None
         method: Descent | QuasiNewton
         if optimizer is None and batch_size is None and not validates and not is_network:
-            method = quasi_newton_for(model, steps or _BFGS_EVALUATIONS)
+            search = (
+                ManyStarts if model._trainee._has_local_minima else partial(quasi_newton_for, model)
+            )
+            method = search(steps or _BFGS_EVALUATIONS)
         else:
             steps = steps or _DESCENT_STEPS
             method = Descent(optimizer, steps, batch_size, patience or steps // 4)

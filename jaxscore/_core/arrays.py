@@ -11,6 +11,7 @@ import numpy as np
 import numpy.typing as npt
 from jax import Array
 
+from jaxscore._core.modes import in_default_modes
 from jaxscore._core.warnings import warn
 
 ArrayLike: TypeAlias = Array | npt.ArrayLike
@@ -19,6 +20,7 @@ PyTree: TypeAlias = Any
 T = TypeVar("T")
 
 
+@in_default_modes
 def as_float(value: ArrayLike, name: str) -> Array:
     """Convert a number, list, NumPy array or pandas object; `name` labels it in errors.
 
@@ -113,6 +115,7 @@ def namespace(tree: PyTree) -> ModuleType:
     return np if all(isinstance(array, np.ndarray) for array in jax.tree.leaves(tree)) else jnp
 
 
+@in_default_modes
 def common_precision(tree: T) -> T:
     """Cast every floating-point array in `tree` to their common type, float32 at least."""
     floats = [leaf for leaf in jax.tree.leaves(tree) if is_float(leaf)]

@@ -10,6 +10,7 @@ from jax.stages import Compiled
 
 from jaxscore._core.arrays import join_arrays, split_arrays
 from jaxscore._core.functions import canonical
+from jaxscore._core.modes import in_default_modes
 from jaxscore._core.ownership import own_name
 from jaxscore._xla.cache import current_store
 from jaxscore._xla.sharding import on_automatic_axes
@@ -87,6 +88,7 @@ def jit_arrays(function: Callable[P, T]) -> Callable[P, T]:
     def program(skeleton: Hashable, shapes: Hashable) -> _Program:
         return _Program(function, skeleton)
 
+    @in_default_modes
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
         arrays, (structure, settings) = split_arrays((args, kwargs))

@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxscore._core.arrays import PyTree, is_array, replace_leaves
+from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fusion
 from jaxscore._xla.partials import Inputs, maskable
 from jaxscore._xla.switch import is_plain
@@ -139,7 +140,7 @@ def reduce_by_blocks(
             change += jnp.sum(maskable(derivative, jnp.expand_dims(value, own)) * tangents[i], own)
         return value, change
 
-    looped = jax.custom_jvp(lambda *arrays: loop(lambda block: function(*block), arrays, []))
+    looped = custom_jvp(lambda *arrays: loop(lambda block: function(*block), arrays, []))
     looped.defjvp(jvp, symbolic_zeros=True)
     return looped(*arrays)
 

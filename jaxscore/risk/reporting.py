@@ -29,7 +29,7 @@ _FAULTS = {
     "shortfall overstated": "losses in the tail are smaller than the expected shortfall",
 }
 # The dynamic quantile test, with its four lags, needs the most days.
-_FEWEST_DAYS = 12
+_FEWEST_DAYS = 11
 
 
 @dataclasses.dataclass(frozen=True)

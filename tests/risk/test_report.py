@@ -108,7 +108,7 @@ def test_the_report_gives_arrays_the_tests_that_they_allow():
         (1.0, NOISE.reshape(500, 2), "one series"),
         (1.0, np.append(NOISE, np.nan), "skip_missing=True"),
         (np.append(np.ones(999), np.nan), NOISE, "from position 999"),
-        (1.0, NOISE[:5], "12 or more cases"),
+        (1.0, NOISE[:5], "11 or more cases"),
     ],
 )
 def test_the_report_names_bad_input(var, y, message):

@@ -14,6 +14,7 @@ from jaxscore.risk.measures import (
     money_at_risk,
     value_at_risk,
 )
+from jaxscore.risk.portfolios import contributions, portfolio
 from jaxscore.risk.reporting import RiskReport, report
 from jaxscore.risk.shortfall import acerbi_szekely, du_escanciano, mcneil_frey
 
@@ -23,6 +24,7 @@ __all__ = [
     "acerbi_szekely",
     "breaches",
     "christoffersen",
+    "contributions",
     "du_escanciano",
     "dynamic_quantile",
     "expected_shortfall",
@@ -30,6 +32,7 @@ __all__ = [
     "kupiec",
     "mcneil_frey",
     "money_at_risk",
+    "portfolio",
     "report",
     "traffic_light",
     "value_at_risk",

@@ -28,7 +28,7 @@ class Model(abc.ABC):
     _has_features: ClassVar[bool] = False
     #: Whether `y` is (days, assets), and a day's row is one outcome with a joint forecast.
     _is_joint: ClassVar[bool] = False
-    #: Whether its score has local minima, so that BFGS also searches from `_other_starts`.
+    #: Whether its score has kinks and local minima, so that BFGS also tries `_other_starts`.
     _has_local_minima: ClassVar[bool] = False
 
     @abc.abstractmethod

@@ -6,14 +6,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._core.arrays import PyTree, is_readable
+from jaxscore._core.arrays import PyTree, is_readable, on_host
 from jaxscore._core.missing import by_row
 from jaxscore._core.warnings import FitWarning, warn
-from jaxscore.distributions.derived.mixture import Mixture
+from jaxscore.distributions.derived.mixture import Mixture, MultivariateMixture
 from jaxscore.distributions.derived.warped import Warped
+from jaxscore.distributions.empirical.scaled import ScaledEnsemble
 from jaxscore.distributions.families.location_scale import Symmetric
+from jaxscore.distributions.families.poisson import Poisson
 from jaxscore.distributions.families.skew_t import SkewT
 from jaxscore.models.base import Model
+from jaxscore.models.score_driven import ScoreDriven
 from jaxscore.models.volatility.aparch import APARCHProcess
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.model import process_of
@@ -27,7 +30,7 @@ _WIDEST_RATIO = 1e3
 
 
 def _has_scale(forecast: Any) -> bool:
-    return isinstance(forecast, Symmetric | SkewT) and hasattr(forecast, "scale")
+    return isinstance(forecast, Symmetric | SkewT | ScaledEnsemble) and hasattr(forecast, "scale")
 
 
 def _higher(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -54,6 +57,8 @@ def _has_collapsed(forecast: Any, y: Array) -> Array | bool:
 
     It is if the repeats outnumber the other outcomes within its reach, and most lie beyond.
     """
+    if isinstance(forecast, MultivariateMixture):
+        forecast = forecast.marginals()
     if (found := _sharpest(forecast, y)) is None:
         return False
     distance, reach = jnp.abs(y - found[0]), _REACH * found[1]
@@ -67,13 +72,25 @@ def _has_collapsed(forecast: Any, y: Array) -> Array | bool:
     return jnp.any((ties >= _FEWEST_TIES) & (ties > within) & (beyond >= within))
 
 
+def _scales(model: Model, stats: PyTree, forecast: Any) -> tuple[Array, Array] | None:
+    """For a filter that feeds on its own errors: its forecasts' scale, and that of training."""
+    if isinstance(process_of(model), EGARCHProcess) and _has_scale(forecast):
+        return forecast.scale, stats["scale"]
+    if isinstance(trainee := model._trainee, ScoreDriven):
+        usual = trainee._forecast(stats["usual"])
+        if isinstance(forecast, Poisson):
+            return on_host(forecast.rate) ** 0.5, on_host(stats["usual"]["rate"]) ** 0.5
+        if hasattr(forecast, "scale") and hasattr(usual, "scale"):
+            return forecast.scale, usual.scale
+    return None
+
+
 def runs_away(model: Model, stats: PyTree, forecast: Any) -> Any:
-    """Which forecasts of an EGARCH filter have lost all touch with the size of the data."""
-    forecast = forecast.base if isinstance(forecast, Warped) else forecast
-    if not (isinstance(process_of(model), EGARCHProcess) and _has_scale(forecast)):
+    """Which forecasts of an EGARCH or score-driven filter have lost all touch with the data."""
+    scales = _scales(model, stats, forecast.base if isinstance(forecast, Warped) else forecast)
+    if scales is None:
         return np.False_
-    scales = forecast.scale, stats["scale"]
-    scale, usual = map(np.asarray, scales) if is_readable(scales) else scales
+    scale, usual = on_host(scales)
     usual = by_row(usual, scale)
     return (scale < usual / _WIDEST_RATIO) | (scale > usual * _WIDEST_RATIO)
 
@@ -82,10 +99,16 @@ def warn_if_runs_away(model: Model, stats: PyTree, forecast: Any) -> None:
     """A filter that was stable on its training days may still fail on later ones."""
     lost = runs_away(model, stats, forecast)
     if is_readable(lost) and lost.any():
+        remedy = (
+            "a family with heavier tails, `driver=js.crps`, or `scaling='inverse'` with another "
+            "`link`"
+            if isinstance(model._trainee, ScoreDriven)
+            else "more days, `o=0`, or GARCH"
+        )
         warn(
             f"The filter has run away: in {lost.sum()} of {lost.size} forecasts the volatility is "
             f"over {_WIDEST_RATIO:.0f} times smaller or larger than in training. Check the units "
-            "of the series, and refit with more days, `o=0`, or GARCH.",
+            f"of the series, and refit with {remedy}.",
             FitWarning,
         )
 

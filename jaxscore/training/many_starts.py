@@ -1,4 +1,4 @@
-"""BFGS from several starts, for a model whose score has local minima."""
+"""BFGS from several starts, for a model whose score has kinks and local minima."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,13 +11,17 @@ from jaxscore._core.arrays import take_rows
 from jaxscore.numerics.solvers import bfgs
 from jaxscore.training.objective import Outcome, Task
 from jaxscore.training.quasi_newton import QuasiNewton, as_point
+from jaxscore.training.status import FitStatus, first_that_holds
+
+_TIE = 1e-5
 
 
 @dataclass(frozen=True)
 class ManyStarts(QuasiNewton):
     """Search from the fit's start and from the model's others, with `steps` for each.
 
-    The outcome, with its steps and history, is that of the search that ends lowest.
+    The outcome, with its steps and history, is that of the search that ends lowest. It has
+    converged once no step lowers the score.
     """
 
     def begin(self, task: Task) -> bfgs.Search:
@@ -35,5 +39,12 @@ class ManyStarts(QuasiNewton):
         return searches, ended.all()
 
     def finish(self, task: Task, searches: bfgs.Search) -> Outcome:
-        best = jnp.argmin(jnp.nan_to_num(searches.value, nan=jnp.inf))
-        return super().finish(task, take_rows(searches, best))
+        # Several searches usually find the same minimum, and one that has ended there is preferred.
+        margins = jnp.where(searches.stalled, 0, _TIE * searches.unit)
+        best = jnp.argmin(jnp.nan_to_num(searches.value + margins, nan=jnp.inf))
+        outcome = super().finish(task, take_rows(searches, best))
+        # The minimum lies on as many kinks as there are parameters, so no gradient vanishes there.
+        is_on_kinks = outcome.status == FitStatus.STALLED
+        return outcome._replace(
+            status=first_that_holds({FitStatus.CONVERGED: is_on_kinks}, outcome.status)
+        )

@@ -8,6 +8,7 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._core.axes import Axis, Shape, case_axes, paired_shape, pooled, pooled_shape
 from jaxscore._core.labels import is_dated_frame, series_labels
+from jaxscore._core.warnings import warn
 from jaxscore._core.weights import as_weights
 from jaxscore.calibration.sample import padded_series
 
@@ -19,6 +20,21 @@ def by_labels(scores: list[Any], weights: Any, axis: Axis) -> tuple[list[Any], A
     if np.ndim(weights) == 2:
         weights = weights.T if hasattr(weights, "T") else np.transpose(weights)
     return [each.T if is_dated_frame(each) else each for each in scores], weights
+
+
+def check_same_dates(first: Any, second: Any) -> None:
+    """Warn if two pandas objects, which are matched by position, have different dates."""
+    dates = [
+        labels
+        for each in (first, second)
+        for labels in getattr(each, "axes", ())
+        if hasattr(labels, "year")
+    ]
+    if len(dates) == 2 and not dates[0].equals(dates[1]):
+        warn(
+            "The scores that are compared have different dates, or the same in another order, but "
+            "are matched by position. Align them first, as with `a.align(b, axis=0)`."
+        )
 
 
 def padded_scores(*scores: Array, weights: Array | None, skip_missing: bool) -> tuple[Any, ...]:
@@ -53,6 +69,7 @@ class Pair(NamedTuple):
                 f"`scores_a` has shape {a.shape} and `scores_b` has shape {b.shape}. Give the "
                 f"scores of the same two or more cases along `axis={axis}`, not their means."
             )
+        check_same_dates(*given)
         axes = case_axes(axis, shape)
         names = [series_labels(each, axes) for each in given]
         labels = names[0] if a.shape == shape else names[1]

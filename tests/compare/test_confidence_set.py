@@ -70,8 +70,9 @@ def test_a_bad_option_is_named(option):
 
 def test_a_dated_table_has_one_model_a_column():
     scores, key = np.random.default_rng(0).normal([0, 0.1, 2], size=(60, 3)), jax.random.key(0)
-    frame = pd.DataFrame(scores, pd.date_range("2024", periods=60))
+    frame = pd.DataFrame(scores, pd.date_range("2024", periods=60), ["a", "b", "c"])
     found = js.compare.model_confidence_set(frame, key=key)
     assert_array_equal(found.pvalue, js.compare.model_confidence_set(scores.T, key=key).pvalue)
+    assert found.to_frame()["pvalue"].to_dict() == dict(zip("abc", found.pvalue, strict=True))
     with pytest.warns(js.InputWarning, match=r"pass `scores\.T`"):
         js.compare.model_confidence_set(scores[:5], key=key)

@@ -106,6 +106,26 @@ def test_labels_of_close_points_do_not_overlap():
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5
 
 
+def test_a_grid_is_pooled_with_its_weights(ax):
+    grid, cases = Y.reshape(4, 50), {"weights": WEIGHTS.reshape(4, 50), "axis": None}
+    heights = [
+        bar.get_height() for bar in js.plot.pit_histogram(NORMAL, grid, ax=ax, **cases).patches
+    ]
+    assert_allclose(heights, np.histogram(Z, 20, (0, 1), weights=WEIGHTS, density=True)[0])
+    ax.clear()
+    js.plot.reliability(NORMAL, grid, ax=ax, **cases)
+    assert_allclose(line(ax, "Forecast").get_ydata()[49], np.average(Y < 0, weights=WEIGHTS))
+    size = round(WEIGHTS.sum() ** 2 / (WEIGHTS @ WEIGHTS))
+    assert_allclose(band_at(ax, 0.5), np.divide(stats.binom.interval(0.95, size, 0.5), size))
+
+
+def test_dollar_signs_in_names_are_text(ax):
+    names = ("$_$ fund", "B")
+    js.plot.score_difference(NORMAL, js.Normal(0, 2), Y, thresholds=[0], names=names, ax=ax)
+    assert names[0] in ax.get_ylabel()
+    js.plot.pareto([1, 2], [2, 1], labels=names, ax=ax.twinx())
+
+
 def band_at(ax, x):
     points = ax.collections[0].get_paths()[0].vertices
     heights = points[points[:, 0] == x, 1]

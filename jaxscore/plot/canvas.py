@@ -12,6 +12,7 @@ from matplotlib.transforms import Bbox
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore._core.axes import Axis, pooled_shape
+from jaxscore._core.weights import as_weights
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.cases import as_cases
@@ -44,6 +45,12 @@ def one_sample(forecast: ForecastLike, y: ArrayLike, axis: Axis) -> tuple[Foreca
     return forecast, np.broadcast_to(observed, shape)
 
 
+def case_weights(weights: ArrayLike | None, y: np.ndarray, axis: Axis) -> np.ndarray:
+    """One weight for each entry of `y`, which is zero where that is missing."""
+    given = np.asarray(1.0 if weights is None else as_weights(weights, y.shape, axis), float)
+    return np.where(np.isnan(y), 0.0, given)
+
+
 def drawable(values: ArrayLike) -> np.ndarray:
     """Refuse NaN, which would leave an empty plot that shows no fault."""
     if np.isnan(values).any():
@@ -74,7 +81,9 @@ def legend_above(ax: Axes) -> None:
     """Put the legend in one row, over a strip that the data leave free."""
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.14 * (high - low))
-    ax.legend(loc="upper center", ncols=6, frameon=False, fontsize="small", columnspacing=1.2)
+    style = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
+    for text in ax.legend(loc="upper center", ncols=6, **style).get_texts():
+        text.set_parse_math(False)
 
 
 def legend_of(ax: Axes, lines: Sequence[Artist], names: Iterable[Any]) -> None:
@@ -102,6 +111,7 @@ def label_points(ax: Axes, labels: Sequence[str], points: np.ndarray) -> None:
         text = ax.annotate(
             label, point, (0, 0), textcoords="offset points", fontsize="small", va="center"
         )
+        text.set_parse_math(False)
         for across, up, alignment in (*places, places[0]):
             text.set(position=(across, up), horizontalalignment=alignment)
             box = text.get_window_extent()

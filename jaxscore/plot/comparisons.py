@@ -95,7 +95,8 @@ def score_difference(
     ax.fill_between(
         x, mean - reach, mean + reach, facecolor=MAIN, alpha=0.2, label=band_label(alpha)
     )
-    ax.set(xlabel="Threshold", ylabel=f"Mean score: {names[0]} − {names[1]}")
+    ax.set_xlabel("Threshold")
+    ax.set_ylabel(f"Mean score: {names[0]} − {names[1]}", parse_math=False)
     ax.margins(x=0)
     legend_above(ax)
     return ax

@@ -1,6 +1,7 @@
 """Pictures of calibration."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxscore import calibration
 from jaxscore._core.arrays import ArrayLike
+from jaxscore._core.axes import Axis
 from jaxscore._core.options import check_probability
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.families.binomial import Binomial
@@ -19,8 +21,10 @@ from jaxscore.plot.canvas import (
     WARNING,
     axes_or_new,
     band_label,
+    case_weights,
     drawable,
     legend_above,
+    one_sample,
     one_series,
 )
 
@@ -35,17 +39,21 @@ def pit_histogram(
     alpha: float = 0.05,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the density of the PIT values, which should be flat.
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, on one axis.
+        y: The observations.
         bins: The number of bins.
         alpha: The most often that one bar of a calibrated forecast leaves the band.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they raise an error.
+        weights: One non-negative weight a case.
+        axis: None pools cases that lie on several axes.
         ax: Where to draw; a new figure by default.
 
     Returns:
@@ -55,9 +63,9 @@ def pit_histogram(
         >>> js.plot.pit_histogram(js.Normal(0, 1), [-1, 1, 2], bins=2).get_xlabel()
         'PIT'
     """
-    result = calibration.pit_histogram(
-        *one_series(forecast, y), bins=bins, alpha=alpha, key=key, skip_missing=skip_missing
-    )
+    one_sample(forecast, y, axis)
+    cases: dict[str, Any] = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
+    result = calibration.pit_histogram(forecast, y, bins=bins, alpha=alpha, key=key, **cases)
     counts, expected, lower, upper = map(drawable, result)
     ax = axes_or_new(ax)
     ax.bar((np.arange(bins) + 0.5) / bins, counts / expected, 0.94 / bins, color=MAIN, alpha=0.75)
@@ -124,16 +132,20 @@ def reliability(
     alpha: float = 0.05,
     key: Array | None = None,
     skip_missing: bool = False,
+    weights: ArrayLike | None = None,
+    axis: Axis = -1,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the hit rate of each quantile against its level, which should give the diagonal.
 
     Args:
         forecast: Any univariate forecast.
-        y: The observations, on one axis.
+        y: The observations.
         alpha: The most often that a calibrated forecast leaves the band at any one level.
         key: Randomises the PIT of a forecast with point masses.
         skip_missing: Leave out cases whose `y` is NaN. Otherwise they raise an error.
+        weights: One non-negative weight a case.
+        axis: None pools cases that lie on several axes.
         ax: Where to draw; a new figure by default.
 
     Returns:
@@ -144,11 +156,11 @@ def reliability(
         'Quantile level'
     """
     check_probability("alpha", alpha)
-    forecast, y = one_series(forecast, y)
-    levels, size = np.arange(1, 100) / 100, np.sum(~np.isnan(y))
-    rates = drawable(
-        calibration.hit_rate(forecast, y, level=levels, key=key, skip_missing=skip_missing)
-    )
+    observed, levels = one_sample(forecast, y, axis)[1], np.arange(1, 100) / 100
+    cases: dict[str, Any] = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
+    rates = drawable(calibration.hit_rate(forecast, y, level=levels, key=key, **cases))
+    shares = case_weights(weights, observed, axis)
+    size = np.rint(1 / np.sum((shares / shares.sum()) ** 2))
     band = np.asarray(Binomial(size, levels).quantile([[alpha / 2], [1 - alpha / 2]])) / size
     ax = axes_or_new(ax, (4.5, 4.5))
     ax.plot(levels, rates, color=MAIN, label="Forecast", zorder=3)

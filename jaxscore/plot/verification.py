@@ -12,7 +12,6 @@ from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore._core.axes import Axis
 from jaxscore._core.labels import is_frame
 from jaxscore._core.options import check_count, check_probability
-from jaxscore._core.weights import as_weights
 from jaxscore.calibration.isotonic import isotonic_fit
 from jaxscore.calibration.reliability import paired_cases
 from jaxscore.calibration.spread import expected_squared_error
@@ -24,6 +23,7 @@ from jaxscore.plot.canvas import (
     SECOND,
     axes_or_new,
     band_label,
+    case_weights,
     drawable,
     legend_of,
     one_sample,
@@ -257,8 +257,7 @@ def spread_skill(
     whole = calibration.spread_skill(forecast, y, weights=weights, **options)
     if np.isinf(drawable(whole)).any():
         raise ValueError("There is nothing to plot: the variance is infinite, or the error zero.")
-    shares = np.asarray(1.0 if weights is None else as_weights(weights, observed.shape, axis))
-    shares = np.where(np.isnan(observed), 0.0, shares)
+    shares = case_weights(weights, observed, axis)
     variance = np.broadcast_to(expected_squared_error(forecast), observed.shape)
     edges = np.quantile(variance[shares > 0], np.arange(1, bins) / bins, method="inverted_cdf")
     groups = np.searchsorted(edges, variance)

@@ -11,6 +11,7 @@ from jaxscore._core.axes import Axis, pooled
 from jaxscore._core.options import check_choice, check_probability
 from jaxscore.calibration.events import check_event, event_probability
 from jaxscore.calibration.sample import as_sample, case_shape, statistic, without_gradient
+from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.quantiles import check_levels
 
@@ -62,14 +63,42 @@ def check_functional(
 
 
 @functools.partial(statistic, check=check_functional)
-def murphy(
+def _murphy(
     forecast: Forecast,
     y: Array,
+    thresholds: Array,
+    *,
+    functional: Functional,
+    level: float,
+    weights: Array | None = None,
+    axis: Axis,
+    skip_missing: bool,
+) -> Array:
+    thresholds, shape = thresholds.astype(y.dtype), case_shape(forecast, y)
+    x = point_forecast(*lax.stop_gradient((forecast, y)), functional, level)
+    sample = as_sample(jnp.where(jnp.isnan(y), jnp.nan, x), y, skip_missing, weights, axis)
+    x, outcomes = sample.values, pooled(jnp.broadcast_to(y, shape), axis)
+    cost = 1.0 if functional == "probability" else jnp.where(outcomes < x, 1 - level, level)
+
+    def mean_score(threshold: Array) -> Array:
+        regret = cost if functional == "quantile" else cost * jnp.abs(outcomes - threshold)
+        between = (threshold < x) != (threshold < outcomes)
+        return jnp.where(jnp.isnan(threshold), jnp.nan, sample.mean(jnp.where(between, regret, 0)))
+
+    # One threshold at a time, so that memory does not grow with their number.
+    means = jnp.moveaxis(lax.map(mean_score, thresholds.ravel()), 0, -1)
+    means = means.reshape(sample.size.shape + thresholds.shape)
+    return without_gradient(means, forecast, _NO_GRADIENT)
+
+
+def murphy(
+    forecast: ForecastLike,
+    y: ArrayLike,
     thresholds: ArrayLike,
     *,
     functional: Functional = "mean",
     level: float = 0.5,
-    weights: Array | None = None,
+    weights: ArrayLike | None = None,
     axis: Axis = -1,
     skip_missing: bool = False,
 ) -> Array:
@@ -103,18 +132,6 @@ def murphy(
         >>> print(js.compare.murphy([1, 4], [3, 3], [0, 2, 3.5], functional="quantile", level=0.75))
         [0.    0.375 0.125]
     """
-    thresholds, shape = as_float(thresholds, "thresholds").astype(y.dtype), case_shape(forecast, y)
-    x = point_forecast(*lax.stop_gradient((forecast, y)), functional, level)
-    sample = as_sample(jnp.where(jnp.isnan(y), jnp.nan, x), y, skip_missing, weights, axis)
-    x, outcomes = sample.values, pooled(jnp.broadcast_to(y, shape), axis)
-    cost = 1.0 if functional == "probability" else jnp.where(outcomes < x, 1 - level, level)
-
-    def mean_score(threshold: Array) -> Array:
-        regret = cost if functional == "quantile" else cost * jnp.abs(outcomes - threshold)
-        between = (threshold < x) != (threshold < outcomes)
-        return jnp.where(jnp.isnan(threshold), jnp.nan, sample.mean(jnp.where(between, regret, 0)))
-
-    # One threshold at a time, so that memory does not grow with their number.
-    means = jnp.moveaxis(lax.map(mean_score, thresholds.ravel()), 0, -1)
-    means = means.reshape(sample.size.shape + thresholds.shape)
-    return without_gradient(means, forecast, _NO_GRADIENT)
+    cases: dict[str, Any] = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
+    thresholds = as_float(thresholds, "thresholds")
+    return _murphy(forecast, y, thresholds, functional=functional, level=level, **cases)

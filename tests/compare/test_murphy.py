@@ -48,7 +48,9 @@ def test_agreement_with_the_scores_package(functional):
     theirs = murphy_score(
         *arrays, list(THRESHOLDS), functional=functional, alpha=0.3, reduce_dims="time"
     )
-    ours = murphy(X, y, THRESHOLDS, functional=functional, level=0.3, skip_missing=True)
+    ours = murphy(
+        X, y, theirs.theta.to_series(), functional=functional, level=0.3, skip_missing=True
+    )
     assert_allclose(ours, theirs["total"].transpose("site", "theta"), rtol=0, atol=1e-12)
 
 

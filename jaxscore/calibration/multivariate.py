@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
+from jaxscore._core.modes import in_default_modes
 from jaxscore._xla import jit_arrays
 from jaxscore.calibration.transform import pit
 from jaxscore.distributions.adapters.conversion import ForecastLike, as_forecast
@@ -24,6 +25,7 @@ def _conditional_pit(forecast: Multivariate, y: Array) -> Array:
     return forecast._conditionals(jnp.where(jnp.isfinite(y), y, 0.0)).cdf(y)
 
 
+@in_default_modes
 def rosenblatt(
     forecast: ForecastLike | Sequence[ForecastLike | Callable[[Array], ForecastLike]],
     y: ArrayLike,

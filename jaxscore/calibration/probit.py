@@ -1,9 +1,9 @@
 """Probabilities on the scale of the standard normal."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxscore._core.modes import custom_jvp
 from jaxscore.numerics.elementary import LOG_HALF
 from jaxscore.numerics.special import normal
 
@@ -11,7 +11,7 @@ from jaxscore.numerics.special import normal
 _FAR = -80.0
 
 
-@jax.custom_jvp
+@custom_jvp
 def _lower_score(log_tail: Array) -> Array:
     """Φ⁻¹(exp(log_tail)), for a finite log probability of at most one half."""
     far = jnp.minimum(log_tail, _FAR)

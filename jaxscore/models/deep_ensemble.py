@@ -112,6 +112,11 @@ class DeepEnsemble(Model):
     ) -> tuple[PyTree, PyTree]:
         """Each member's start and `stats`, stacked on a first axis. With no key, the seed is 0."""
         y = common_precision(as_float(y, "y"))
+        if y.ndim > 1:
+            raise ValueError(
+                f"A DeepEnsemble forecasts one number a case, but `y` has shape {y.shape}. Fit "
+                "one to each column, or fit a `js.MDN` to them all."
+            )
         keys = jax.random.split(jax.random.key(0) if key is None else key, self.members)
         weighting = {} if weights is None else accepted_by(self.model.init, {"weights": weights})
         members, stats = jax.vmap(lambda key: self.model.init(key, y, x, **weighting))(keys)

@@ -89,6 +89,7 @@ def test_the_scale_floor_holds_and_a_constant_column_is_harmless():
         {"components": 0},
         {"hidden": (8, 0)},
         {"dist": "x"},
+        {"covariance": "x"},
         {"scale_floor": -1},
         {"weight_decay": -1},
     ],
@@ -102,8 +103,8 @@ def test_bad_data_are_named():
     y, x = inverse_problem(0, 200)
     with pytest.raises(ValueError, match="needs inputs"):
         js.fit(SMALL, y)
-    with pytest.raises(ValueError, match="one number for each of 200 cases"):
-        js.fit(SMALL, y[:, None], x)
+    with pytest.raises(ValueError, match="one row of outputs, for each of 200 cases"):
+        js.fit(SMALL, y[:, None, None], x)
 
 
 @pytest.mark.usefixtures("float32", "optimised")

@@ -131,7 +131,7 @@ class Mixture(Blend):
 class MultivariateMixture(Multivariate):
     """What `Mixture` makes of multivariate normals or of multivariate t distributions."""
 
-    _own_axes = Mixture._own_axes
+    _own_axes: ClassVar[Mapping[str, int]] = Mixture._own_axes
     logits: Array
     components: Elliptical
 
@@ -199,7 +199,7 @@ class MultivariateMixture(Multivariate):
 
     def _standardized(self, origin: Array, unit: Array) -> Self:
         components = self.components._standardized(origin[..., None, :], unit[..., None, :])
-        return type(self)(self.logits, components)
+        return self._replaced(components=components)
 
     def _mean_distance(self, distance: Distance, y: Array) -> Array:
         each = self.components._mean_distance(distance, y[..., None, :])

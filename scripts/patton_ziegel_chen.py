@@ -11,9 +11,12 @@ import jax
 import jax.numpy as jnp
 import pandas as pd
 from experiment import show, sp500_returns, start
+from jax import Array
 from scipy.stats import norm
 
 import jaxscore as js
+
+Named = dict[str, Array]
 
 LEVEL, TRAINING_DAYS = 0.05, 2525
 SCORE = partial(js.risk.fissler_ziegel_score, level=LEVEL)
@@ -36,25 +39,25 @@ class OneFactor(js.models.SeriesModel):
     k[t+1] = beta k[t] + gamma (1{y[t] < v[t]} y[t] / level - e[t]) / e[t].
     """
 
-    def init(self, key, y, x=None):
+    def init(self, key: Array | None, y: Array, x: None = None) -> tuple[dict, Named]:
         quantile = jnp.nanquantile(y, LEVEL)
         stats = {"quantile": quantile, "gap": jnp.mean(y, where=y < quantile) - quantile}
         return {"persistence": 3.0, "reaction": -4.5, "quantile": 0.0, "gap": 0.0}, stats
 
-    def coefficients(self, params, stats):
+    def coefficients(self, params: Named, stats: Named) -> Named:
         a, gap = (stats[name] * jnp.exp(params[name]) for name in ("quantile", "gap"))
         beta, gamma = jax.nn.sigmoid(params["persistence"]), jnp.exp(params["reaction"])
         return {"beta": beta, "gamma": gamma, "a": a, "b": a + gap}
 
-    def initial_state(self, c, stats):
+    def initial_state(self, c: Named, stats: Named) -> Array:
         return jnp.zeros_like(c["a"])
 
-    def predict(self, c, k, x):
+    def predict(self, c: Named, k: Array, x: None) -> js.Forecast:
         """The normal with this v and e, which are all that the score reads of it."""
         scale = (c["a"] - c["b"]) / (QUANTILE - TAIL_MEAN)
         return js.Normal(c["a"] - scale * QUANTILE, scale) * jnp.exp(k)
 
-    def step(self, c, k, y, x):
+    def step(self, c: Named, k: Array, y: Array, x: None) -> Array:
         v, e = c["a"] * jnp.exp(k), c["b"] * jnp.exp(k)
         return c["beta"] * k + c["gamma"] * ((y < v) * y / LEVEL - e) / e
 

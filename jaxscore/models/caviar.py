@@ -1,5 +1,6 @@
 """Autoregressions of one quantile."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, NoReturn
@@ -80,6 +81,9 @@ class CAViaR(SeriesModel):
         return 2 if self.kind == "indirect" else 1
 
     def _training_score(self, score: Score) -> Score:
+        level = getattr(score, "keywords", {}).get("level", self.level)
+        if isinstance(level, float) and not math.isclose(level, self.level):
+            raise ValueError(f"The score's `level` is {level}, but the model's is {self.level}.")
         is_default = score is log_score or score is quantile_score
         return partial(quantile_score, level=self.level) if is_default else score
 

@@ -46,7 +46,9 @@ VIEWS = {
     "crps": js.crps,
     "shortfall": lambda f, y: js.risk.expected_shortfall(f, level=0.3),
     "pit": partial(js.calibration.pit, key=KEY),
-    "weighted": lambda f, y: js.threshold_weighted_crps(f, y, js.Below(0.5)),
+    "weighted": lambda f, y: js.threshold_weighted_crps(f, y, js.Outside(-0.25, 0.5)),
+    "infinite outcome": lambda f, y: js.crps(f, y * jnp.inf),
+    "gradient": lambda f, y: jax.grad(lambda a: js.crps(f[:3] + a, y[:3] + 0.1).sum())(0.0),
     "quantile weighted": lambda f, y: js.quantile_weighted_crps(f, y, weight="left"),
     "affine": lambda f, y: ((2 * f + 1).cdf(y), (1 - f).cdf(y), js.Truncated(f, 0.0).mean()),
 }

@@ -1,16 +1,19 @@
 """Ensembles whose cases shift and scale one sorted sample."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxscore._core.arrays import is_traced
 from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
+from jaxscore.distributions.pointwise import Limit
+from jaxscore.numerics.elementary import weighted
 from jaxscore.numerics.samples.ranking import _count, take
 
 
@@ -118,17 +121,32 @@ class ScaledEnsemble(Ensemble):
         centred = self.shocks - self._average(self.shocks)[..., None]
         return self.scale**2 * self._average(centred**2)
 
+    def _distance(self, factors: Array | float, x: Limit, *, above: bool = False) -> Array:
+        """E factors |X - x| over the members on one side of `x`, for one factor a shock."""
+        x = jnp.asarray(x, self.dtype)
+        mass, first = (
+            self._partial_mean(v, x, above=above) for v in (factors, factors * self.shocks)
+        )
+        gap = weighted(mass, x - self.loc) - self.scale * first
+        return -gap if above else gap
+
     def _shortfall(self, x: Array) -> Array:
-        return (x - self.loc) * self._cdf(x) - self.scale * self._partial_mean(self.shocks, x)
+        return self._distance(1.0, x)
 
-    def _half_mean_distance(self) -> Array:
-        below = jnp.cumsum(self._probabilities(), -1)[..., :-1]
-        return self.scale * jnp.sum(below * (1 - below) * jnp.diff(self.shocks), -1)
+    def _partial_crps(self, y: Array, low: Limit, high: Limit) -> Array:
+        """∫ F² from `low` to `y`, plus ∫ (1 - F)² from `y` to `high`.
 
-    _checked_crps = Forecast._checked_crps
+        F² is the CDF of the larger of two draws, which is member i with probability
+        p[i] (2 F[i] - p[i]). Its integral up to x is that draw's shortfall. The smaller of two
+        draws gives the other part.
+        """
+        shares = self._probabilities()
+        larger = 2 * jnp.cumsum(shares, -1) - shares
+        smaller = 2 * lax.cumsum(shares, shares.ndim - 1, reverse=True) - shares
+        below, above = partial(self._distance, larger), partial(self._distance, smaller, above=True)
+        return below(y) - below(low) + (above(y) - above(high))
 
     def _crps(self, y: Array) -> Array:
-        """E|X - y| - E|X - X'| / 2, where |X - y| = (y - X) (2 · 1{X <= y} - 1)."""
-        signed_shock = 2 * self._partial_mean(self.shocks, y) - self._average(self.shocks)
-        mean_error = (y - self.loc) * (2 * self._cdf(y) - 1) - self.scale * signed_shock
-        return mean_error - self._half_mean_distance()
+        return self._partial_crps(y, -jnp.inf, jnp.inf)
+
+    _checked_crps = Forecast._checked_crps

@@ -50,6 +50,11 @@ class Adaptive(SeriesModel):
                 f"`model` must be a series model such as `js.GARCH()`, but it is {self.model!r}. "
                 "For other forecasts, use `js.calibration.adapt`."
             )
+        if self.model._is_joint:
+            raise TypeError(
+                "A joint forecast cannot be adapted. Pass the forecast of a `js.risk.portfolio` to "
+                "`js.calibration.adapt`."
+            )
         if isinstance(self.model, HistoricalSimulation):
             raise ValueError(
                 'Adaptation needs a continuous forecast, which `dist="empirical"` is not. Adapt '

@@ -1,6 +1,7 @@
 """The result of a backtest."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
@@ -9,8 +10,10 @@ from jax import Array
 
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.single_quantile import SingleQuantile
+from jaxscore.distributions.multivariate.ensemble import MultivariateEnsemble
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.risk.measures import value_at_risk
+from jaxscore.risk.portfolios import Weights, portfolio
 from jaxscore.risk.reporting import RiskReport, report
 from jaxscore.training.frames import Labels, forecast_frame, margins
 from jaxscore.training.panel import naming
@@ -67,6 +70,20 @@ class Backtest(_Unpacked):
         """Undo `tree_flatten_with_keys`."""
         *fields, status = children
         return cls(*fields)._with(status=status, horizon=span[0], cumulative=span[1])
+
+    def portfolio(self, weights: Weights) -> Self:
+        """The backtest of a portfolio of a joint model's assets, with the same dates and horizon.
+
+        Args:
+            weights: As in `risk.portfolio`: one an asset, or a row for each forecast. Names are
+                matched to the columns of the panel.
+        """
+        project = partial(portfolio, weights=weights, assets=self._labels.names)
+        forecasts = project(self.forecasts)
+        # As a forecast of one member, an outcome meets the same weights.
+        outcomes: Any = project(MultivariateEnsemble(self.y[:, None]))
+        run = self._replace(forecasts=forecasts, y=outcomes.members[:, 0])
+        return run._with(_labels=self._labels._replace(names=None))
 
     def to_frame(self, *, level: float = 0.01, key: Array | None = None) -> "pd.DataFrame":
         """The forecasts as a table, with the columns of `Fit.to_frame`.

@@ -12,13 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._core.arrays import (
-    ArrayLike,
-    PyTree,
-    is_array,
-    on_host,
-)
-from jaxscore._core.options import check_choice
+from jaxscore._core.arrays import ArrayLike, PyTree, is_array, on_host
 from jaxscore._xla import jit_arrays
 from jaxscore.models.base import Model, has_coefficients
 from jaxscore.models.coefficients import Coefficients, by_name, shaped_like
@@ -203,7 +197,7 @@ class Fit(Predictions):
             kind: "robust" is the sandwich, right for any smooth score and for a wrong model.
                 "hessian" and "opg" (outer product of gradients) hold for the log score only.
         """
-        check_choice("kind", kind, inference.KINDS)
+        inference.check_kind(self.model, kind)
         if kind != "robust":
             self._need_likelihood(f"The {kind} kind of error")
         errors = self._errors(kind)
@@ -268,7 +262,8 @@ class Fit(Predictions):
         if self._has_table:
             errors = self.standard_errors() if self._gives_errors else {}
             bounds = at_bound(self.model, self.params, self.stats) if errors else {}
-            lines += ["", *summary.table(self.coefficients, errors, record.fixed, bounds)]
+            assets = summary.asset_names(self.model, self.stats, self._schema)
+            lines += ["", *summary.table(self.coefficients, errors, record.fixed, bounds, assets)]
         return "\n".join(lines)
 
     def save(self, path: str | os.PathLike[str]) -> None:

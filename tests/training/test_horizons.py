@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from arch import arch_model
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_series_equal
 
 import jaxscore as js
 from tests.data import sp500
@@ -216,3 +217,21 @@ def test_a_day_without_its_regressor_has_no_outcome_to_judge():
     run = js.backtest(Walk(), Y[:30], x, window=20, horizon=3, paths=2, **SKIP)
     assert_array_equal(np.isnan(run.y), np.arange(20, 28) == 23)
     assert_array_equal(np.isnan(run.y), np.isnan(run.forecasts.mean()))
+
+
+def test_a_joint_model_is_backtested_as_a_whole_and_gives_portfolios():
+    y = PANEL[["old", "shut"]]
+    run = js.backtest(js.DCC(), y, window=200, horizon=2, cumulative=True, paths=50, **SKIP)
+    assert run.coefficients["beta"].shape == (1, 2, 1)
+    assert_allclose(run.to_frame()["std"], np.std(run.forecasts.members, 1))
+    book = run.portfolio({"shut": -1, "old": 2})
+    expected = (2 * y["old"] - y["shut"]).rolling(2).sum()[201:]
+    assert_series_equal(book.to_frame()["y"], expected, check_names=False)
+    assert_allclose(book.forecasts.members, run.forecasts.members @ np.array([2, -1]), atol=1e-12)
+    assert (book.horizon, book.cumulative) == (2, True)
+    with pytest.raises(ValueError, match="not among the assets"):
+        run.portfolio({"new": 1})
+    with pytest.raises(TypeError, match="needs a joint forecast"):
+        book.portfolio([1])
+    with pytest.raises(TypeError, match="joint forecast cannot be adapted"):
+        js.Adaptive(js.DCC())

@@ -74,6 +74,15 @@ class Model(abc.ABC):
         """What may follow the data of a built-in model, in rows that do not count."""
         return "copies"
 
+    @property
+    def _warm_up(self) -> int:
+        """How many of a series' first observed days only fill its lags, and are not trained on."""
+        return 0
+
+    def _auxiliary_losses(self, params: PyTree, stats: PyTree, y: Array, x: Any) -> Array | None:
+        """What each case adds to its training score, if the model also explains its inputs."""
+        return None
+
     def _as_trained(self, by_likelihood: bool) -> "Model":
         """The model that a fit holds, if it depends on whether the score is the log score."""
         return self

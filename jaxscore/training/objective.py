@@ -110,6 +110,8 @@ class Objective:
                 f"`weights` need a score for each case, but the score has shape {scores.shape}. "
                 "Leave the mean to `fit`."
             )
+        if (auxiliary := self.model._auxiliary_losses(params, stats, data.y, data.x)) is not None:
+            scores += auxiliary
         within_rows = tuple(range(1, known.ndim))
         shares = jnp.mean(known, within_rows, scores.dtype)
         return jnp.mean(jnp.where(known, scores, 0.0), within_rows), shares
@@ -143,7 +145,10 @@ class Task(NamedTuple):
         trained = model
         for name in ("training", "validation"):
             if (data := getattr(self, name)) is not None:
-                datasets[name] = data = data.made_safe()
+                data = data.made_safe()
+                if model._warm_up:
+                    data = data.only(jnp.cumsum(~jnp.isnan(data.y)) > model._warm_up)
+                datasets[name] = data
                 if model._has_features:
                     trained, features = model._as_regression(self.stats, data.y)
                     datasets[name] = replace(data, x=features, ordered=False)

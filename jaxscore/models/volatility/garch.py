@@ -21,6 +21,7 @@ class GARCHProcess(Process):
 
     has_feedback: ClassVar[bool] = False
     is_positive: ClassVar[bool] = True
+    _takes_target: ClassVar[bool] = True
 
     def guess(self, stats: Coefficients) -> Coefficients:
         scale = stats["scale"]
@@ -66,6 +67,10 @@ class GARCHProcess(Process):
     ) -> Array:
         return self.expected_impact(coefficients, level, downside_share)
 
+    def _expected_weights(self, coefficients: Coefficients, downside_share: Array | float) -> Array:
+        one = jnp.ones_like(coefficients["omega"])
+        return self.expected_impact(coefficients, one, downside_share) + self._betas(coefficients)
+
     def presample(
         self, coefficients: Coefficients, variance: Array, shocks: Array | None
     ) -> tuple[Array, Array]:
@@ -80,6 +85,8 @@ class RiskMetricsProcess(GARCHProcess):
     """σ²[t] = (1 - decay) e²[t-1] + decay σ²[t-1], with nothing to estimate."""
 
     decay: float = 0.94
+
+    _takes_target: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not 0 < self.decay < 1:

@@ -1,6 +1,7 @@
 """The conditional mean of a series."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -28,9 +29,17 @@ class ARMA:
     ma: int = 0
     constant: bool = True
 
+    _constant_name: ClassVar[str] = "mu"
+    #: Whether `_fill_gaps` serves.
+    _has_gap_filter: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         check_count("ar", self.ar, 0)
         check_count("ma", self.ma, 0)
+
+    @property
+    def _warm_up(self) -> int:
+        return 0
 
     def describe(self, y: Array, x: Array | None) -> Coefficients:
         """The `stats` of the mean. `scale`, the size of a shock, is used by the volatility."""
@@ -44,6 +53,11 @@ class ARMA:
         slopes = jnp.linalg.lstsq(design, jnp.nan_to_num(y - loc))[0]
         scale = observed_moments(y - design @ slopes, y)[1]
         return {"loc": loc, "scale": scale, "x_loc": x_loc, "x_scale": x_scale, "slopes": slopes}
+
+    def _unit_stats(self, regressors: int, like: Array) -> Coefficients:
+        """What `describe` says of the regressors, for a model that has seen no data."""
+        ones = jnp.ones(regressors, like.dtype)
+        return {"x_loc": 0 * ones, "x_scale": ones, "slopes": 0 * ones} if regressors else {}
 
     def guess(self, stats: Coefficients) -> Coefficients:
         """Starting coefficients: least squares, with no lags."""
@@ -83,7 +97,7 @@ class ARMA:
 
     def baseline(self, coefficients: Coefficients, x: Array | None) -> Array | float:
         """The part of the mean that does not depend on the past."""
-        mu = coefficients.get("mu", 0.0)
+        mu = coefficients.get(self._constant_name, 0.0)
         return mu if x is None else mu + x @ coefficients["mean_regressors"]
 
     def memory(self, coefficients: Coefficients, deviations: Array) -> Array | float:
@@ -115,6 +129,25 @@ class ARMA:
         """The state after one more shock."""
         by_value, by_shock = self._weights(coefficients, state.dtype)
         return advance(state, by_value * (state[0] + shock) + by_shock * shock)
+
+    # A mean whose lags are those of y itself needs more than its deviations, and overrides these.
+
+    def _start(self, coefficients: Coefficients, stats: Coefficients, dtype: jnp.dtype) -> Array:
+        return self.start(dtype)
+
+    def _step(
+        self, coefficients: Coefficients, state: Array, shock: Array, baseline: Array | float
+    ) -> Array:
+        return self.step(coefficients, state, shock)
+
+    def _memory(
+        self, coefficients: Coefficients, stats: Coefficients, y: Array, baseline: Array | float
+    ) -> Array | float:
+        return self.memory(coefficients, y - baseline)
+
+    def _stand_in(self, stats: Coefficients, baseline: Array | float) -> Array | float:
+        """A rough value for each missing training day. The ARMA terms matter little to it."""
+        return baseline
 
     def _weights(self, coefficients: Coefficients, dtype: jnp.dtype) -> list[Array]:
         none, length = jnp.zeros(0, dtype), max(self.ar, self.ma, 1)

@@ -1,7 +1,7 @@
 """A mean, a volatility process and an innovation, put together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, NamedTuple
 
 import chex
@@ -12,18 +12,22 @@ from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore._core.missing import blank_rows, complete_rows, fill_forward, may_be_missing
+from jaxscore._core.options import check_choice
 from jaxscore.distributions.base import Forecast
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.inputs import as_inputs
 from jaxscore.models.series import SeriesModel, blank_unknown
 from jaxscore.models.statistics import observed_moments
+from jaxscore.models.volatility import premium
 from jaxscore.models.volatility.innovations import Innovation
 from jaxscore.models.volatility.mean import ARMA
 from jaxscore.models.volatility.process import Process
 from jaxscore.models.volatility.regressors import Regressors, as_regressors, check_regressors
 
 _FEWEST_DAYS = 20
+# Keeps a targeted `omega` positive when the process is integrated.
+_LEAST_REVERSION = 1e-12
 
 
 def as_series(y: ArrayLike) -> Array:
@@ -34,6 +38,12 @@ def as_series(y: ArrayLike) -> Array:
             f"`y` must be one series, but it has shape {y.shape}; `fit_many` takes several."
         )
     return y
+
+
+def check_length(y: np.ndarray, lags: int) -> None:
+    """Raise unless `y` is long enough for a GARCH(1,1) with so many more `lags`."""
+    if len(y) < (fewest := _FEWEST_DAYS + 2 * lags):
+        raise ValueError(f"`y` is too short: it has {len(y)} values, and {fewest} are needed.")
 
 
 class _State(NamedTuple):
@@ -47,37 +57,61 @@ class _State(NamedTuple):
 class VolatilityModel(SeriesModel):
     """y[t] = mean[t] + σ[t] z[t], from three parts that can each be replaced.
 
-    `GARCH`, `EGARCH`, `APARCH` and `RiskMetrics` build the usual combinations.
+    `GARCH`, `EGARCH` and their like build the usual combinations.
 
     Args:
         mean: The conditional mean.
         process: The recursion for σ.
         innovation: The distribution of z.
+        in_mean: As in `GARCH`, like `variance_targeting`.
     """
 
     mean: ARMA
     process: Process
     innovation: Innovation
+    _: KW_ONLY
+    in_mean: str | None = None
+    variance_targeting: bool = False
+
+    def __post_init__(self) -> None:
+        if self.in_mean is not None:
+            check_choice("in_mean", self.in_mean, tuple(premium.FORMS))
+        if self.variance_targeting and not self.process._takes_target:
+            raise ValueError(
+                "`variance_targeting` is for GARCH and ComponentGARCH, whose `omega` gives the "
+                f"mean variance; that of {type(self.process).__name__} does not."
+            )
 
     def __str__(self) -> str:
-        parts = (self.mean, self.process, self.innovation)
-        mean, process, innovation = (repr(part) for part in parts)
-        return f"{process.replace('Process', '')}, {mean}, {innovation.replace('Innovation()', '')}"
+        parts = [
+            repr(self.process).replace("Process", "").removesuffix("()"),
+            repr(self.mean),
+            repr(self.innovation).replace("Innovation()", ""),
+        ]
+        parts += [f"{self.in_mean} in the mean"] * bool(self.in_mean)
+        return ", ".join(parts + ["variance targeting"] * self.variance_targeting)
+
+    @property
+    def _has_feedback(self) -> bool:
+        return self.process.has_feedback or self.in_mean is not None
 
     @property
     def _padding(self) -> Literal["copies", "gaps"]:
         # Copies spare the slower filter for gaps, but with feedback a long run of them overflows.
-        return "gaps" if self.process.has_feedback else "copies"
+        return "gaps" if self._has_feedback else "copies"
 
     @property
     def _takes_returns(self) -> bool:
         return not self.mean.ar
 
+    @property
+    def _warm_up(self) -> int:
+        return self.mean._warm_up
+
     def check(self, y: np.ndarray, x: PyTree) -> None:
         super().check(y, x)
-        fewest = _FEWEST_DAYS + 2 * (self.process.lags - 1 + self.mean.ar + self.mean.ma)
-        if len(y) < fewest:
-            raise ValueError(f"`y` is too short: it has {len(y)} values, and {fewest} are needed.")
+        order = max(self.process.p, self.process.o, self.process.q, 1)
+        check_length(y, order - 1 + self.mean.ar + self.mean.ma)
         in_variance = x.get("variance") if isinstance(x, Mapping) else None
         if self.process.is_positive and in_variance is not None and np.min(in_variance) < 0:
             raise ValueError(
@@ -93,19 +127,27 @@ class VolatilityModel(SeriesModel):
         if in_mean is not None:
             stats["x"] = in_mean
         if in_variance is not None:
-            stats["variance_x_scale"] = jnp.hypot(*observed_moments(in_variance, y))
+            if self.variance_targeting:
+                raise ValueError("`variance_targeting` takes no regressors in the variance.")
+            loc, scale = observed_moments(in_variance, y)
+            stats |= {"variance_x_loc": loc, "variance_x_scale": jnp.hypot(loc, scale)}
         return stats
 
     def _guess(self, stats: PyTree) -> Coefficients:
         shape = {k: jnp.full_like(stats["scale"], v) for k, v in self.innovation.guess().items()}
-        return self.mean.guess(stats) | self.process.guess(stats) | shape
+        kappa = {"kappa": 0 * stats["scale"]} if self.in_mean else {}
+        return self.mean.guess(stats) | kappa | self.process.guess(stats) | shape
 
     def _unconstrain(self, coefficients: Coefficients, stats: PyTree) -> PyTree:
-        return {
-            "mean": self.mean.unconstrain(coefficients, stats),
-            "process": self.process.unconstrain(coefficients, stats),
-            "innovation": self.innovation.unconstrain(coefficients),
-        }
+        process = self.process.unconstrain(coefficients, stats)
+        if self.variance_targeting:
+            del process["omega"]
+        if self.in_mean:
+            mean = premium.unconstrain(self.in_mean, self.mean, coefficients, stats)
+        else:
+            mean = self.mean.unconstrain(coefficients, stats)
+        innovation = self.innovation.unconstrain(coefficients)
+        return {"mean": mean, "process": process, "innovation": innovation}
 
     def _usual_start(self, stats: PyTree) -> PyTree:
         return self._unconstrain(self._guess(stats), stats)
@@ -116,24 +158,32 @@ class VolatilityModel(SeriesModel):
         return self._usual_start(stats), stats
 
     def coefficients(self, params: PyTree, stats: PyTree) -> Coefficients:
-        return (
-            self.mean.constrain(params["mean"], stats)
-            | self.process.constrain(params["process"], stats)
-            | self.innovation.constrain(params["innovation"])
-        )
+        if self.in_mean:
+            mean = premium.constrain(self.in_mean, self.mean, params["mean"], stats)
+        else:
+            mean = self.mean.constrain(params["mean"], stats)
+        shape = self.innovation.constrain(params["innovation"])
+        if not self.variance_targeting:
+            return mean | self.process.constrain(params["process"], stats) | shape
+        any_omega = {"omega": jnp.ones_like(stats["scale"])}
+        c = mean | self.process.constrain(params["process"] | any_omega, stats) | shape
+        weights = self.process._expected_weights(c, self.innovation.downside_share(c))
+        assert weights is not None
+        reversion = jnp.maximum(1 - jnp.sum(weights), _LEAST_REVERSION)
+        return c | {"omega": reversion * self._training_shocks(c, stats)[0]}
 
     def from_coefficients(
         self, coefficients: Mapping[str, ArrayLike], start_variance: ArrayLike
     ) -> tuple[PyTree, PyTree]:
         """The `params` and `stats` of textbook coefficients; see `Fit.from_coefficients`."""
+        if self.variance_targeting:
+            raise ValueError("`variance_targeting` needs data: drop it, and give `omega`.")
         given = {name: as_float(value, name) for name, value in coefficients.items()}
         given, variance = common_precision((given, as_float(start_variance, "start_variance")))
         if variance.shape or not 0 < variance < jnp.inf:
             raise ValueError(f"`start_variance` must be a positive number, not {variance}.")
         stats = {"loc": 0 * variance, "scale": jnp.sqrt(variance), "start_variance": variance}
-        if "mean_regressors" in given:
-            ones = jnp.ones_like(given["mean_regressors"].ravel())
-            stats |= {"x_loc": 0 * ones, "x_scale": ones, "slopes": 0 * ones}
+        stats |= self.mean._unit_stats(np.size(given.get("mean_regressors", ())), variance)
         if "variance_regressors" in given:
             stats["variance_x_scale"] = jnp.ones_like(given["variance_regressors"].ravel())
 
@@ -154,40 +204,53 @@ class VolatilityModel(SeriesModel):
 
     def means(self, coefficients: Coefficients, y: Array, x: Array | None) -> Array:
         """Each day's conditional mean: one number if it never changes."""
-        baseline = self.mean.baseline(coefficients, x)
-        return jnp.asarray(baseline + self.mean.memory(coefficients, y - baseline), y.dtype)
+        return self._means(coefficients, {}, y, self.mean.baseline(coefficients, x))
+
+    def _means(self, c: Coefficients, stats: PyTree, y: Array, baseline: Array | float) -> Array:
+        return jnp.asarray(baseline + self.mean._memory(c, stats, y, baseline), y.dtype)
+
+    def _baseline(self, c: Coefficients, x: Array | None, std: Array) -> Array | float:
+        """The part of a day's mean that is not the memory of earlier days."""
+        baseline = self.mean.baseline(c, x)
+        return (
+            baseline + c["kappa"] * premium.FORMS[self.in_mean](std) if self.in_mean else baseline
+        )
+
+    def _training_shocks(self, c: Coefficients, stats: PyTree) -> tuple[Array, Array]:
+        """Their mean square, and the shocks. Any volatility in the mean is taken as constant."""
+        observed = ~jnp.isnan(stats["y"])
+        baseline = self._baseline(c, stats.get("x"), stats["scale"])
+        y = jnp.where(observed, stats["y"], self.mean._stand_in(stats, baseline))
+        shocks = y - self._means(c, stats, y, baseline)
+        return jnp.mean(shocks**2, where=observed), jnp.where(observed, shocks, jnp.nan)
 
     def start(self, coefficients: Coefficients, stats: PyTree) -> Array:
         """The state of the volatility before the first day."""
         if "start_variance" in stats:
             return self.process.start(coefficients, stats["start_variance"], None)
-        observed, x = ~jnp.isnan(stats["y"]), stats.get("x")
-        # The baseline is a gap's forecast but for the ARMA terms, which matter little here.
-        y = jnp.where(observed, stats["y"], self.mean.baseline(coefficients, x))
-        shocks = y - self.means(coefficients, y, x)
-        variance = jnp.mean(shocks**2, where=observed)
-        return self.process.start(coefficients, variance, jnp.where(observed, shocks, jnp.nan))
+        return self.process.start(coefficients, *self._training_shocks(coefficients, stats))
 
     def initial_state(self, coefficients: Coefficients, stats: PyTree) -> _State:
         level = self.start(coefficients, stats)
-        return _State(self.mean.start(level.dtype), level)
+        return _State(self.mean._start(coefficients, stats, level.dtype), level)
 
     def _mean_and_level(
         self, coefficients: Coefficients, state: _State, x: Regressors
     ) -> tuple[Array, Array]:
-        mean = self.mean.baseline(coefficients, x.mean) + state.mean[..., 0]
-        return mean, self.process.intercept(coefficients, x.variance) + state.process[..., 0]
+        level = self.process.intercept(coefficients, x.variance) + state.process[..., 0]
+        std = self.process.volatility(coefficients, level)
+        return self._baseline(coefficients, x.mean, std) + state.mean[..., 0], level
 
     def _distribution(self, coefficients: Coefficients, mean: Array, level: Array) -> Forecast:
         std = self.process.volatility(coefficients, level)
         return self.innovation.distribution(coefficients, mean, std)
 
     def _advance(
-        self, coefficients: Coefficients, state: _State, level: Array, shock: Array, impact: Array
+        self, c: Coefficients, state: _State, mean: Array, level: Array, shock: Array, impact: Array
     ) -> _State:
         return _State(
-            self.mean.step(coefficients, state.mean, shock),
-            self.process.step(coefficients, state.process, level, impact),
+            self.mean._step(c, state.mean, shock, mean - state.mean[0]),
+            self.process.step(c, state.process, level, impact),
         )
 
     def predict(self, coefficients: Coefficients, state: _State, x: Regressors) -> Forecast:
@@ -196,14 +259,14 @@ class VolatilityModel(SeriesModel):
     def step(self, coefficients: Coefficients, state: _State, y: Array, x: Regressors) -> _State:
         mean, level = self._mean_and_level(coefficients, state, x)
         impact = self.process.impact(coefficients, y - mean, level)
-        return self._advance(coefficients, state, level, y - mean, impact)
+        return self._advance(coefficients, state, mean, level, y - mean, impact)
 
     def skip(self, coefficients: Coefficients, state: _State, x: Regressors) -> _State:
         """The state after a gap, whose shock moves the mean and the variance by its average."""
-        level = self._mean_and_level(coefficients, state, x)[1]
+        mean, level = self._mean_and_level(coefficients, state, x)
         downside_share = self.innovation.downside_share(coefficients)
         impact = self.process._gap_impact(coefficients, level, downside_share)
-        return self._advance(coefficients, state, level, 0 * level, impact)
+        return self._advance(coefficients, state, mean, level, 0 * level, impact)
 
     def apply(
         self,
@@ -222,15 +285,16 @@ class VolatilityModel(SeriesModel):
         """
         has_gaps = may_be_missing((as_series(y), as_inputs(x))) if has_gaps is None else has_gaps
         c, stats, y, x = self._prepare(params, stats, y, x)
-        if has_gaps:
+        if has_gaps or self.in_mean:
             return blank_unknown(self._apply_over_gaps(c, stats, y, x), x)
-        means, intercept = self.means(c, y, x.mean), self.process.intercept(c, x.variance)
+        means = self._means(c, stats, y, self.mean.baseline(c, x.mean))
+        intercept = self.process.intercept(c, x.variance)
         levels = self.process.levels(c, self.start(c, stats), intercept, y - means)
         chex.assert_equal_shape([levels, y])
         return self._distribution(c, means, levels)
 
     def _apply_over_gaps(self, c: Coefficients, stats: PyTree, y: Array, x: Regressors) -> Forecast:
-        if self.process.has_feedback:
+        if self._has_feedback or not (self.mean._has_gap_filter and self.process._has_gap_filter):
             return self.predict(c, self._filter(c, stats, y, x)[1], fill_forward(x))
         observed, x = complete_rows((y, x), len(y)), fill_forward(x)
         y = self.mean._fill_gaps(c, y, x.mean, observed)

@@ -53,15 +53,21 @@ def moments(filtered: FilteredState) -> Moments:
         )
     if isinstance(model, HistoricalSimulation):
         return _of_next_day(filtered)
+    if model.in_mean and filtered.horizon > 1:
+        raise ValueError(
+            "With volatility in the mean there is no formula for the moments beyond one day "
+            "ahead: take the `mean()` and `variance()` of `forecast_paths`."
+        )
 
-    def day(state: Array, shock: Array) -> tuple[Array, Array]:
-        return model.mean.step(c, state, shock), state[0] + shock
+    def day(state: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        return model.mean._step(c, state, *given), state[0] + sum(given)
 
     variances = _shock_variances(model, filtered)
     start, calm = filtered.state.mean, jnp.zeros_like(variances)
-    impulse_response = lax.scan(day, jnp.zeros_like(start), calm.at[0].set(1))[1]
+    baselines = calm + model._baseline(c, filtered.future_x.mean, jnp.sqrt(variances))
+    impulse_response = lax.scan(day, jnp.zeros_like(start), (calm.at[0].set(1), calm))[1]
     return Moments(
-        mean=model.mean.baseline(c, filtered.future_x.mean) + lax.scan(day, start, calm)[1],
+        mean=lax.scan(day, start, (calm, baselines))[1],
         variance=jnp.convolve(impulse_response**2, variances, precision="highest")[: len(calm)],
         shock_variance=variances,
     )

@@ -37,6 +37,10 @@ class Process(abc.ABC):
     has_feedback: ClassVar[bool] = True
     #: Whether the level must stay positive, and with it the regressors.
     is_positive: ClassVar[bool] = False
+    #: Whether `_levels_over_gaps` serves, which unrolls the lags.
+    _has_gap_filter: ClassVar[bool] = True
+    #: Whether `omega` is free, and the long-run variance is omega / (1 - persistence).
+    _takes_target: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("p", "o", "q"):
@@ -89,6 +93,19 @@ class Process(abc.ABC):
         """What stands in for the `impact` of a missing day: its mean, or else a presample day's."""
         return self.presample(coefficients, self.volatility(coefficients, level) ** 2, None)[1]
 
+    def _expected_weights(
+        self, coefficients: Coefficients, downside_share: Array | float
+    ) -> Array | None:
+        """The w in E σ²[t] = omega + Σ w[i] E σ²[t-i], if the process has a formula for them."""
+        return None
+
+    def _level_weights(self, coefficients: Coefficients) -> Array:
+        """The weights of the lagged levels in the recursion."""
+        return coefficients.get("beta", jnp.zeros(0, coefficients["omega"].dtype))
+
+    def _betas(self, coefficients: Coefficients) -> Array:
+        return padded(self._level_weights(coefficients), self.lags)
+
     @property
     def lags(self) -> int:
         """How many days ahead one day reaches."""
@@ -106,12 +123,12 @@ class Process(abc.ABC):
     def start(self, coefficients: Coefficients, variance: Array, shocks: Array | None) -> Array:
         """The state before the sample. Its first entry plus the intercept is the next level."""
         level, impact = self.presample(coefficients, variance, shocks)
-        added = impact + self.by_lag(coefficients, "beta") * level
+        added = impact + self._betas(coefficients) * level
         return added if self.lags == 1 else lax.cumsum(added, reverse=True)
 
     def step(self, coefficients: Coefficients, state: Array, level: Array, impact: Array) -> Array:
         """The state after a day of this level and impact."""
-        return advance(state, impact + self.by_lag(coefficients, "beta") * level)
+        return advance(state, impact + self._betas(coefficients) * level)
 
     def run(
         self, coefficients: Coefficients, state: Array, intercept: Array, shocks: Array
@@ -134,7 +151,7 @@ class Process(abc.ABC):
         impacts = jax.vmap(lambda e: self.impact(coefficients, e, state[0]), out_axes=1)(shocks)
         drive = intercept + padded(state[: len(shocks)], len(shocks))
         drive += sum(delay(impact, lag) for lag, impact in enumerate(impacts, 1))
-        return linear_recurrence(self.by_lag(coefficients, "beta")[: self.q], drive)
+        return linear_recurrence(self._level_weights(coefficients), drive)
 
     def _levels_over_gaps(
         self,
@@ -150,9 +167,7 @@ class Process(abc.ABC):
         typical = jnp.mean(intercept) + state[0]
         gap_impact = partial(self._gap_impact, coefficients, downside_share=downside_share)
         at_typical, per_level = jax.jvp(gap_impact, (typical,), (jnp.ones_like(typical),))
-        weights = self.by_lag(coefficients, "beta")[:, None] + jnp.where(
-            observed, 0.0, per_level[:, None]
-        )
+        weights = self._betas(coefficients)[:, None] + jnp.where(observed, 0.0, per_level[:, None])
         impacts = jax.vmap(lambda e: self.impact(coefficients, e, state[0]), out_axes=1)(shocks)
         impacts = jnp.where(observed, impacts, (at_typical - per_level * typical)[:, None])
 

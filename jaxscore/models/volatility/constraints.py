@@ -32,3 +32,20 @@ def share_angles(parts: Array) -> Array:
     parts = jnp.maximum(parts, 0)
     later = jnp.cumsum(parts[::-1])[::-1][1:]
     return jnp.arctan2(jnp.sqrt(parts[:-1]), jnp.sqrt(later))
+
+
+def stationary(angles: Array) -> Array:
+    """The weights of a stable autoregression whose partial autocorrelations are sin(angles)."""
+    weights = angles[:0]
+    for partial in jnp.sin(angles):  # Durbin and Levinson's recursion.
+        weights = jnp.append(weights - partial * weights[::-1], partial)
+    return weights
+
+
+def stationary_angles(weights: Array) -> Array:
+    """Undo `stationary`."""
+    partials = weights[:0]
+    while len(weights):
+        weights, last = weights[:-1], weights[-1]
+        weights, partials = (weights + last * weights[::-1]) / (1 - last**2), jnp.r_[last, partials]
+    return jnp.arcsin(partials)

@@ -27,7 +27,8 @@ from jaxscore.training.forecasting import Forecaster
 from jaxscore.training.inference import InferenceData
 from jaxscore.training.objective import FEW_PARAMETERS, count_parameters
 from jaxscore.training.panel import Panel
-from jaxscore.training.predictions import Given, Predictions
+from jaxscore.training.predictions import Given
+from jaxscore.training.reversion import MeanReversion
 from jaxscore.training.status import FitStatus, first_that_holds
 
 
@@ -39,7 +40,7 @@ from jaxscore.training.status import FitStatus, first_that_holds
     drop_fields=["_given"],
 )
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Predictions):
+class Fit(MeanReversion):
     """A model with its parameters: an immutable pytree, made by `fit`.
 
     The fits of `fit_many` come as one `Fit` with a leading axis on every array, and `fits[i]`

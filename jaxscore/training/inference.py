@@ -151,9 +151,11 @@ def _two_step_influences(task: Task) -> Array:
         return jax.vmap(partial(as_trainable, margin))(-gradients @ _inverse(hessian))
 
     still = jax.tree.map(jnp.zeros_like, task.params)
-    first = jax.vmap(lambda margins: as_point(still | {"margins": margins}), 1)(
-        map_margins(of_margin, task)
-    )
+
+    def of_case(margins: PyTree) -> Array:
+        return as_point(still | {"margins": margins})
+
+    first = jax.vmap(of_case, 1, axis_size=task.training.rows)(map_margins(of_margin, task))
     own, unravel = ravel_pytree(task.params["correlation"])
     if not own.size:
         return first

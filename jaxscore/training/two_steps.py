@@ -42,7 +42,7 @@ def map_margins(function: Callable[[Task], PyTree], task: Task) -> PyTree:
 
     def of_asset(own: tuple[Any, ...]) -> PyTree:
         params, stats, fixed, y = own
-        objective = Objective(model.margins, log_score)
+        objective = Objective(model._margin, log_score)
         return function(Task(objective, params, stats, fixed, replace(data, y=y)).prepared())
 
     fixed = model._split(task.params, task.stats, task.fixed)[0]

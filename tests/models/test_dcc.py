@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 
 import jaxscore as js
+from jaxscore.training.two_steps import warn_of_margins
 
 NAMES = ["A", "B", "C"]
 MODEL = js.DCC(js.GARCH(), dist="t", asymmetric=True)
@@ -105,6 +106,100 @@ def test_the_second_step_finds_scipys_optimum(fit, margins):
     assert_allclose(
         [fit.coefficients[name] for name in SHARED], [*best[:3], 1 / best[3]], rtol=2e-3
     )
+
+
+def daily_losses(point, y, targets=None):
+    """Each day's loss in the first step and in the second, for `MODEL`'s coefficients in a row."""
+    (mu, omega, alpha, beta), (a, g, b, df) = point[:-4].reshape(4, -1), point[-4:]
+    squares = (y - mu) ** 2
+    drive = omega + alpha * np.r_[[squares.mean(0)], squares[:-1]]
+    drive[0] += beta * squares.mean(0)
+    std = np.sqrt([signal.lfilter([1], [1, -k], d) for k, d in zip(beta, drive.T, strict=True)]).T
+    z = (y - mu) / std
+    whole, downside = targets or [np.cov(part.T, bias=True) for part in (z, np.minimum(z, 0))]
+    news = sum(k * v[:, None] * v[..., None] for k, v in [(a, z), (g, np.minimum(z, 0))])
+    drive = np.r_[[whole], (1 - a - b) * whole - g * downside + news[:-1]]
+    q = signal.lfilter([1], [1, -b], drive, axis=0)
+    factor = std[..., None] * np.linalg.cholesky(q) / np.sqrt(q.diagonal(0, 1, 2))[..., None]
+    white = np.linalg.solve(factor, (y - mu)[..., None])[..., 0]
+    second = np.linalg.slogdet(factor)[1] - stats.multivariate_t.logpdf(
+        white, [0] * 3, 1 - 2 / df, df
+    )
+    return np.array([-stats.norm.logpdf(y, mu, std).sum(1), second])
+
+
+def test_the_errors_are_the_sandwich_of_both_steps_equations(fit):
+    y, targets = returns().to_numpy(), (fit.stats["covariance"], fit.stats["downside_covariance"])
+    point = np.concatenate([np.ravel(value) for value in fit.coefficients.values()])
+    targets, steps = tuple(map(np.asarray, targets)), np.diag(1e-4 * np.abs(point))
+
+    def derivative(function, point):
+        return np.array(
+            [(function(point + h) - function(point - h)) / (2 * h.sum()) for h in steps]
+        )
+
+    def equations(point):
+        gradients = derivative(lambda point: daily_losses(point, y, targets), point)
+        return np.r_[gradients[:-4, 0], gradients[-4:, 1]]
+
+    influences = np.linalg.solve(
+        derivative(lambda p: equations(p).sum(1), point).T, equations(point)
+    )
+    found = np.concatenate([np.ravel(error) for error in fit.standard_errors().values()])
+    assert_allclose(found, np.linalg.norm(influences, axis=1), rtol=1e-3)
+    with pytest.raises(ValueError, match="two steps"):
+        fit.standard_errors("hessian")
+
+
+def test_the_summary_names_each_assets_coefficients(fit):
+    rows = {line[:12].strip(): line[12:].split() for line in fit.summary().splitlines()}
+    assert_allclose(float(rows["B omega"][0]), fit.coefficients["omega"][1], rtol=1e-5)
+    assert_allclose(float(rows["df"][1]), fit.standard_errors()["df"], rtol=1e-2)
+
+
+def tail_score(forecast, y, weights):
+    whole = js.risk.portfolio(forecast, weights)
+    return js.censored_likelihood(whole, (y * weights).sum(-1), js.Below(-1.0))
+
+
+def test_a_portfolios_tail_score_trains_the_correlation_and_then_the_margins():
+    y, weights = returns().to_numpy(), np.random.default_rng(0).random((800, 3))
+    options = {"score": tail_score, "score_args": {"weights": weights}, "fixed": {"dcc_beta": 0.8}}
+    margins = js.GARCH(0, 0, 0, mean="zero")
+    found, joint = (js.fit(js.DCC(margins, joint=j), y, **options) for j in (False, True))
+    std = np.sqrt(np.mean(y**2, 0))
+
+    def loss(alpha):
+        matrices = std[:, None] * correlations(y / std, y / std, alpha, 0, 0.8) * std
+        law = stats.norm(0, np.sqrt(np.einsum("ti,tij,tj->t", weights, matrices, weights)))
+        total = (y * weights).sum(1)
+        return -np.where(total < -1, law.logpdf(total), law.logsf(-1)).mean()
+
+    best = optimize.minimize_scalar(loss, bounds=(0, 0.2))
+    assert_allclose(found.coefficients["omega"], std**2, rtol=1e-6)
+    assert_allclose(found.coefficients["dcc_alpha"], best.x, atol=1e-4)
+    assert_allclose(found.loss, best.fun, rtol=1e-6)
+    assert joint.loss < found.loss - 1e-4
+
+
+def test_a_backtest_of_constant_correlation_uses_each_windows_own():
+    y = returns().to_numpy()
+    run = js.backtest(js.DCC(js.GARCH(0, 0, 0), dynamic=False), y, window=600, refit_every=100)
+    for day in (0, 99, 100, 199):
+        window = y[day // 100 * 100 :][:600]
+        assert_allclose(run.forecasts[day].covariance(), np.cov(window.T, bias=True), rtol=1e-5)
+
+
+def test_a_margin_with_a_fault_is_named():
+    statuses = np.array([0, js.FitStatus.COLLAPSED, 0])
+    with pytest.warns(js.FitWarning, match=r"margins of \['B'\]: The fit collapsed"):
+        assert warn_of_margins(statuses, NAMES)
+
+
+def test_the_joint_tails_follow_the_margins_unless_they_are_given():
+    margins = (js.GARCH(dist=dist) for dist in ("normal", "skewt", "empirical"))
+    assert [js.DCC(each).dist for each in margins] == ["normal", "t", "t"]
+    assert js.DCC(js.GARCH(dist="t"), "normal").dist == "normal"
 
 
 def test_no_forecast_sees_its_own_day(fit):

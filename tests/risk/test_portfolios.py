@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxscore as js
-from jaxscore.risk.portfolios import contributions, portfolio
 
 LOC = np.array([0.1, -0.2, 0.05])
 FACTOR = np.array([[1.0, 0, 0], [0.9, 1.2, 0], [-0.3, 0.2, 0.6]])
@@ -24,7 +23,7 @@ def test_daily_weights_give_each_day_its_own_quantile(joint, law):
     daily = np.random.default_rng(0).normal(size=(4, 3))
     expected = daily @ LOC + np.sqrt(np.diag(daily @ SCALE @ daily.T)) * law.ppf(0.01)
     for forecast in (joint, joint.broadcast_to((4,))):
-        assert_allclose(portfolio(forecast, daily).quantile(0.01), expected)
+        assert_allclose(js.risk.portfolio(forecast, daily).quantile(0.01), expected)
 
 
 @pytest.mark.parametrize(("joint", "law"), LAWS)
@@ -32,7 +31,7 @@ def test_contributions_have_their_closed_form(joint, law):
     marginal = SCALE @ WEIGHTS / np.sqrt(WEIGHTS @ SCALE @ WEIGHTS)
     quantile = law.ppf(0.025)
     tail_mean = law.expect(ub=quantile, conditional=True)
-    found = contributions(joint, WEIGHTS, level=0.025)
+    found = js.risk.contributions(joint, WEIGHTS, level=0.025)
     assert_allclose(found.value_at_risk, -WEIGHTS * (LOC + marginal * quantile))
     assert_allclose(found.expected_shortfall, -WEIGHTS * (LOC + marginal * tail_mean))
 
@@ -43,10 +42,10 @@ def test_a_mixtures_contributions_are_its_mean_losses_in_the_tail():
     rng = np.random.default_rng(1)
     which = (rng.random(400_000) < 0.1).astype(int)
     parts = WEIGHTS * (locs[which] + np.matvec(factors[which], rng.normal(size=(len(which), 3))))
-    total, whole = parts.sum(1), portfolio(mixture, WEIGHTS)
+    total, whole = parts.sum(1), js.risk.portfolio(mixture, WEIGHTS)
     var = js.risk.value_at_risk(whole, level=0.05)
     assert_allclose(var, -np.quantile(total, 0.05), rtol=0.01)
-    found = contributions(mixture, WEIGHTS, level=0.05)
+    found = js.risk.contributions(mixture, WEIGHTS, level=0.05)
     assert_allclose(found.value_at_risk, -parts[np.abs(total + var) < 0.1].mean(0), atol=0.03)
     assert_allclose(found.expected_shortfall, -parts[total < -var].mean(0), atol=0.03)
     assert_allclose(np.sum(found, 1), [var, js.risk.expected_shortfall(whole, level=0.05)])
@@ -54,12 +53,12 @@ def test_a_mixtures_contributions_are_its_mean_losses_in_the_tail():
 
 def test_an_ensembles_contributions_sum_to_its_totals_and_estimate_its_laws():
     members = np.random.default_rng(2).multivariate_normal(LOC, SCALE, 20_000)
-    found = contributions(js.MultivariateEnsemble(members), WEIGHTS, level=0.025)
+    found = js.risk.contributions(js.MultivariateEnsemble(members), WEIGHTS, level=0.025)
     worst = members[np.argsort(members @ WEIGHTS)[:500]] * WEIGHTS
     assert_allclose(found.expected_shortfall, -worst.mean(0))
     assert_allclose(found.value_at_risk.sum(), -worst[-1].sum())
     # One member's own parts would be some ten times further off.
-    exact = contributions(NORMAL, WEIGHTS, level=0.025)
+    exact = js.risk.contributions(NORMAL, WEIGHTS, level=0.025)
     assert_allclose(found.value_at_risk, exact.value_at_risk, atol=0.04)
 
 
@@ -69,35 +68,35 @@ def test_weighted_and_missing_members_count_as_repeated_and_absent_ones():
     repeated = js.MultivariateEnsemble(np.repeat(members, counts, 0))
     members[0] = np.nan
     weighted = js.MultivariateEnsemble(members, weights=counts, skip_missing=True)
-    found, expected = (contributions(f, WEIGHTS, level=0.1) for f in (weighted, repeated))
+    found, expected = (js.risk.contributions(f, WEIGHTS, level=0.1) for f in (weighted, repeated))
     assert_allclose(found.expected_shortfall, expected.expected_shortfall)
     assert_allclose(found.value_at_risk.sum(), expected.value_at_risk.sum())
 
 
 def test_an_invalid_case_spoils_only_its_own_contributions():
     joint = js.MultivariateNormal(np.stack([LOC, LOC * np.nan]), FACTOR)
-    found = np.array(contributions(joint, WEIGHTS, level=0.025))
+    found = np.array(js.risk.contributions(joint, WEIGHTS, level=0.025))
     assert np.isnan(found[:, 1]).all()
-    assert_allclose(found[:, 0], contributions(NORMAL, WEIGHTS, level=0.025))
+    assert_allclose(found[:, 0], js.risk.contributions(NORMAL, WEIGHTS, level=0.025))
 
 
 def test_the_weights_can_be_trained():
-    gradient = jax.jit(jax.grad(lambda w: portfolio(NORMAL, w).variance()))
+    gradient = jax.jit(jax.grad(lambda w: js.risk.portfolio(NORMAL, w).variance()))
     assert_allclose(gradient(jnp.asarray(WEIGHTS)), 2 * SCALE @ WEIGHTS)
 
 
 def test_labelled_weights_are_matched_by_name():
     series = pd.Series(WEIGHTS, NAMES)[::-1]
     for weights in (series, series.to_dict(), pd.DataFrame([series, series])):
-        assert_allclose(portfolio(NORMAL, weights, assets=NAMES).loc, WEIGHTS @ LOC)
-    assert_allclose(portfolio(NORMAL, {"B": 2}, assets=NAMES).loc, 2 * LOC[1])
+        assert_allclose(js.risk.portfolio(NORMAL, weights, assets=NAMES).loc, WEIGHTS @ LOC)
+    assert_allclose(js.risk.portfolio(NORMAL, {"B": 2}, assets=NAMES).loc, 2 * LOC[1])
 
 
 def test_labels_with_nothing_to_match_are_never_dropped_silently():
     with pytest.warns(js.InputWarning, match="by position.*assets="):
-        portfolio(NORMAL, pd.Series(WEIGHTS, NAMES))
+        js.risk.portfolio(NORMAL, pd.Series(WEIGHTS, NAMES))
     with pytest.warns(js.InputWarning, match="missing"):
-        portfolio(NORMAL, [1, np.nan, 0])
+        js.risk.portfolio(NORMAL, [1, np.nan, 0])
 
 
 @pytest.mark.parametrize(
@@ -115,9 +114,9 @@ def test_labels_with_nothing_to_match_are_never_dropped_silently():
 )
 def test_wrong_weights_are_refused_by_their_cause(weights, assets, cause):
     with pytest.raises(ValueError, match=cause):
-        portfolio(NORMAL.broadcast_to((4,)), weights, assets=assets)
+        js.risk.portfolio(NORMAL.broadcast_to((4,)), weights, assets=assets)
 
 
 def test_separate_forecasts_make_no_portfolio():
     with pytest.raises(TypeError, match="joint forecast"):
-        portfolio(js.Normal(LOC, 1), WEIGHTS)
+        js.risk.portfolio(js.Normal(LOC, 1), WEIGHTS)

@@ -62,7 +62,8 @@ class DCC(SeriesModel):
     Args:
         margins: The volatility model of each asset. It gives the forecast its mean and standard
             deviation. Its own `dist` serves the first step only, with names such as `margin_df`.
-        dist: The joint distribution of z: "normal" or "t".
+        dist: The joint distribution of z: "normal" or "t". "auto" is "normal" if the margins'
+            errors are, and else "t".
         asymmetric: Let joint falls raise the correlation more than joint rises, by the term in g
             of Cappiello, Engle and Sheppard (2006).
         dynamic: False gives Bollerslev's (1990) constant correlation.
@@ -78,7 +79,7 @@ class DCC(SeriesModel):
     """
 
     margins: VolatilityModel = field(default_factory=GARCH)
-    dist: str = "normal"
+    dist: str = "auto"
     asymmetric: bool = False
     _: KW_ONLY
     dynamic: bool = True
@@ -92,10 +93,13 @@ class DCC(SeriesModel):
                 "`margins` must be one volatility model for all the assets, such as `js.GARCH()` "
                 f"or `js.EGARCH()`, but it is {self.margins!r}."
             )
-        check_choice("dist", self.dist, ("normal", "t"))
+        check_choice("dist", self.dist, ("auto", "normal", "t"))
+        if self.dist == "auto":
+            is_normal = self.margins.innovation == INNOVATIONS["normal"]
+            object.__setattr__(self, "dist", "normal" if is_normal else "t")
         if self.asymmetric and not self.dynamic:
             raise ValueError("A constant correlation cannot be `asymmetric`: drop one of the two.")
-        if self.joint and self.margins.innovation.guess():
+        if self.joint and self._margin.innovation.guess():
             raise ValueError(
                 "With `joint=True` the score sees only the joint `dist`, so it cannot train a "
                 "shape of the margins' own. Give the margins normal errors."
@@ -108,7 +112,7 @@ class DCC(SeriesModel):
     @property
     def _margin(self) -> VolatilityModel:
         """The margins as they are trained and filtered."""
-        return cast(VolatilityModel, self.margins._trainee)
+        return cast(VolatilityModel, self.margins._as_trained(by_likelihood=True)._trainee)
 
     @property
     def _padding(self) -> Literal["gaps"]:

@@ -174,3 +174,14 @@ def test_gaps_and_several_series_are_refused_with_the_remedy(plot, ax):
         plot(forecast, [0, 1, np.nan], ax=ax)
     with pytest.raises(ValueError, match="axis=None"):
         plot(forecast, np.ones((2, 3)), ax=ax)
+
+
+def test_news_impact_draws_each_fit_in_the_units_of_its_data(ax):
+    given = {"omega": 1e-5, "alpha": 0.05, "gamma": 0.1, "beta": 0.8}
+    gjr = js.Fit.from_coefficients(js.GARCH(o=1, mean="zero"), given)
+    x, variance = js.plot.news_impact({"GJR": gjr}, ax=ax).lines[0].get_data()
+    assert_allclose(x[[0, -1]], 9e-5**0.5 * np.array([-4, 4]))
+    assert_allclose(variance, 9e-5 + np.where(x < 0, 0.15, 0.05) * x**2)
+    assert ax.get_legend().get_texts()[0].get_text() == "GJR"
+    with pytest.raises(ValueError, match="`variance` is not positive"):
+        js.plot.news_impact(gjr, variance=-1.0, ax=ax)

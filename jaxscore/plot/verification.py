@@ -195,7 +195,7 @@ def murphy(
     named: dict[Any, Any] = dict(cast(Any, forecasts)) if is_named else {"Forecast": forecasts}
     if not named:
         raise ValueError("`forecasts` is empty; give at least one forecaster.")
-    pairs = [one_sample(forecast, y, axis) for forecast in named.values()]
+    pairs: list[tuple[Any, Any]] = [one_sample(forecast, y, axis) for forecast in named.values()]
     for pair in pairs:
         check_functional(*pair, functional, level)
     if thresholds is not None:
@@ -253,8 +253,8 @@ def spread_skill(
     """
     check_count("bins", bins)
     forecast, observed = one_sample(forecast, y, axis)
-    options: dict[str, Any] = {"axis": axis, "skip_missing": skip_missing}
-    whole = calibration.spread_skill(forecast, y, weights=weights, **options)
+    options: dict[str, Any] = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
+    whole = calibration.spread_skill(forecast, y, **options)
     if np.isinf(drawable(whole)).any():
         raise ValueError("There is nothing to plot: the variance is infinite, or the error zero.")
     shares = case_weights(weights, observed, axis)
@@ -262,8 +262,8 @@ def spread_skill(
     edges = np.quantile(variance[shares > 0], np.arange(1, bins) / bins, method="inverted_cdf")
     groups = np.searchsorted(edges, variance)
     parts = [
-        calibration.spread_skill(forecast, observed, weights=shares * (groups == group), **options)
-        for group in np.unique(groups[shares > 0])
+        calibration.spread_skill(forecast, observed, **options | {"weights": shares * chosen})
+        for chosen in (groups == group for group in np.unique(groups[shares > 0]))
     ]
     _, spread, rmse = np.transpose(parts)
     top = 1.08 * max(spread.max(), rmse.max())

@@ -1,7 +1,7 @@
 """Split conformal intervals, which cover at their level whatever the forecast's faults."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -136,7 +136,7 @@ def conformal_interval(
     """
     check_probability("alpha", alpha)
     forecast, past_forecast = as_univariate(forecast), as_univariate(past_forecast)
-    cases = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
+    cases: dict[str, Any] = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
     margin, too_few = _conformal_interval(
         past_forecast, past_y, alpha=alpha, scaled=scaled, **cases
     )

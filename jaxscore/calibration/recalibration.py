@@ -1,5 +1,7 @@
 """Correcting forecasts by the density of their past PIT values."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -71,7 +73,7 @@ class Recalibrated(Reweighted):
         value = jnp.where(inside, log_base - normal.log_pdf(w) + self.scores._log_prob(w), -jnp.inf)
         if not self._has_atoms:
             return value
-        jump = log_probability(self.scores, self._score(left_of(self.base, x)), score)
+        jump = log_probability(self.scores, self._score(jnp.asarray(left_of(self.base, x))), score)
         return jnp.where(self._is_atom(x) & (log_base > -jnp.inf), jump, value)
 
 
@@ -181,13 +183,6 @@ def recalibrate(
             "An ensemble or point forecast has no probability between or beyond its members to "
             "move. Smooth it with `js.kernel_density` before recalibrating."
         )
-    law = _recalibrate(
-        past_forecast,
-        past_y,
-        components=components,
-        key=key,
-        skip_missing=skip_missing,
-        weights=weights,
-        axis=axis,
-    )
+    cases: dict[str, Any] = {"weights": weights, "axis": axis, "skip_missing": skip_missing}
+    law = _recalibrate(past_forecast, past_y, components=components, key=key, **cases)
     return Recalibrated(forecast, law)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +43,7 @@ class Bootstrap(NamedTuple):
         gaps = self.scores - self.scores[..., :1, :]
         sample = as_sample(gaps, missing, self.skip_missing, self.weights)
         # Fused with a later subtraction, a mean would differ from its equal by a rounding error.
-        return sample, *isolated(Sample.centred, sample)
+        return sample, *isolated(Sample.centred, cast(Any, sample))
 
     def is_case(self) -> Array:
         """Which entries of the last axis are not padding."""

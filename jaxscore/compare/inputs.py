@@ -78,7 +78,7 @@ class Pair(NamedTuple):
         weights = as_weights(weights, shape, axes, given[0])
         return cls(common_precision((a, b)), weights, shape, axes, labels)
 
-    def padded(self, skip_missing: bool) -> tuple[Any, ...]:
+    def padded(self, skip_missing: bool) -> tuple[Any, Any, Any, Any]:
         """The pooled scores and weights in their size class, and which cases may be missing."""
         a, b = (pooled(lax.broadcast_to_rank(x, len(self.shape)), self.axis) for x in self.scores)
         weights = None if self.weights is None else pooled(self.weights, self.axis, self.shape)

@@ -14,7 +14,7 @@ from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.empirical.ensemble import Ensemble
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.elementary import weighted
-from jaxscore.numerics.samples.ranking import _count, take
+from jaxscore.numerics.samples.ranking import count_sorted, take
 
 
 class ScaledEnsemble(Ensemble):
@@ -96,7 +96,9 @@ class ScaledEnsemble(Ensemble):
 
     def _partial_mean(self, values: Array | float, x: Array, *, above: bool = False) -> Array:
         """E values 1{X <= x}, or with `above` E values 1{X > x}, for one value a shock."""
-        rank = _count(lambda shock, x: self._placed(shock) <= x, self.shocks, self._by_case(x))
+        rank = count_sorted(
+            lambda shock, x: self._placed(shock) <= x, self.shocks, self._by_case(x)
+        )
         terms = self.weights * values
         terms, rank = (terms[..., ::-1], self.size - rank) if above else (terms, rank)
         sums = jnp.cumulative_sum(terms, axis=-1, include_initial=True)
@@ -112,7 +114,9 @@ class ScaledEnsemble(Ensemble):
         sums = jnp.cumsum(self.weights, -1)
         # The slack is that of `Ensemble`.
         reach = level * (1 - 4 * jnp.finfo(level.dtype).eps) * sums[..., -1]
-        return self._placed(take(self.shocks, _count(jnp.less, sums, self._by_case(reach))))[..., 0]
+        return self._placed(take(self.shocks, count_sorted(jnp.less, sums, self._by_case(reach))))[
+            ..., 0
+        ]
 
     def _mean(self) -> Array:
         return self.loc + self.scale * self._average(self.shocks)

@@ -80,7 +80,7 @@ def argsort(x: Array) -> Array:
     return by_platform(x, cpu=partial(by_blocks, _argsort_rows), default=native)
 
 
-def _count(compare: Callable[[Array, Array], Array], ordered: Array, x: Array) -> Array:
+def count_sorted(compare: Callable[[Array, Array], Array], ordered: Array, x: Array) -> Array:
     """How many of a sorted row `compare` true with each `x`: `searchsorted`, twice as fast."""
     length = ordered.shape[-1]
 
@@ -96,9 +96,12 @@ def below_less_above(x: Array) -> Array:
     """For each entry of a last axis without NaN, how many lie below it, less how many above."""
 
     def by_search(ordered: Array, rows: Array) -> Array:
-        below, has_ties = _count(jnp.less, ordered, rows), ordered[..., 1:] == ordered[..., :-1]
+        below, has_ties = (
+            count_sorted(jnp.less, ordered, rows),
+            ordered[..., 1:] == ordered[..., :-1],
+        )
         up_to = lax.cond(
-            has_ties.any(), lambda: _count(jnp.less_equal, ordered, rows), lambda: below + 1
+            has_ties.any(), lambda: count_sorted(jnp.less_equal, ordered, rows), lambda: below + 1
         )
         return ((below + up_to).astype(np.int32) - x.shape[-1]).astype(x.dtype)
 

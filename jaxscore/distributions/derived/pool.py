@@ -11,6 +11,7 @@ from jaxscore._core.arrays import ArrayLike, as_float
 from jaxscore.distributions.adapters.reading import ForecastLike, as_univariate
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.derived.blend import Blend
+from jaxscore.distributions.derived.transport import follow_logits
 from jaxscore.distributions.integrals import LogFunction
 from jaxscore.distributions.pointwise import Limit
 from jaxscore.numerics.solvers.quadrature import join_knots
@@ -74,4 +75,4 @@ class Pool(Blend):
         choice_key, *keys = jax.random.split(key, 1 + len(self.forecasts))
         parts = self.broadcast_to(self.batch_shape).forecasts
         draws = [part._sample_n(key, n) for part, key in zip(parts, keys, strict=True)]
-        return self._choose(choice_key, jnp.stack(draws, -1))
+        return follow_logits(self, self._choose(choice_key, jnp.stack(draws, -1)))

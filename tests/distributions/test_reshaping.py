@@ -120,3 +120,15 @@ def test_other_scores_agree_between_a_traced_and_a_plain_fair(score):
         return score(js.Ensemble(VALUES[0], fair=fair), 1.0)
 
     assert_allclose(jax.jit(at)(0.5), at(0.5))
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        lambda fair: js.energy_score(js.Ensemble(VALUES[0], fair=fair), 1.0),
+        lambda fair: js.variogram_score(js.MultivariateEnsemble(VALUES, fair=fair), VALUES[0, 0]),
+        lambda fair: js.crps(js.MultivariateEnsemble(VALUES, fair=fair)[:].marginals(), 1.0),
+    ],
+)
+def test_scores_of_vectors_agree_between_a_traced_and_a_plain_fair(score):
+    assert_allclose(jax.jit(score)(0.5), score(0.5))

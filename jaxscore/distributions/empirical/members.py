@@ -1,7 +1,7 @@
 """What univariate and multivariate ensembles share: members with weights."""
 
 from numbers import Integral
-from typing import Self
+from typing import Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,8 @@ from jaxscore._core.arrays import ArrayLike, as_float, is_traced
 from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.batched import Batched
 from jaxscore.numerics.elementary import zero_if_nan
+
+M = TypeVar("M", bound="Members")
 
 
 class Members(Batched):
@@ -80,6 +82,12 @@ class Members(Batched):
     def _rebuilt(self, members: Array, weights: Array | None) -> Self:
         """Other members, and any other weights, with the same options."""
         return self._replaced(members=members, **({} if weights is None else {"weights": weights}))
+
+    def _recast(self, kind: type[M], members: Array) -> M:
+        """An ensemble of another `kind`, with the same weights and options."""
+        kept = {k: v for k, v in self._parameters().items() if k in ("weights", "fair")}
+        settings = self.tree_flatten()[1][1]
+        return kind.tree_unflatten((("members", *kept), settings), (members, *kept.values()))
 
     def _affine(self, change: AffineMap) -> Self:
         by_member = change.expanded(-self._own_axes["members"])

@@ -68,14 +68,13 @@ class MultivariateEnsemble(Members, Multivariate):
 
     def marginals(self) -> Ensemble:
         """The forecast of each variable by itself, with the variables as its last batch axis."""
-        weights = None if self.weights is None else self.weights[..., None, :]
         members = jnp.where(self._missing()[..., None], jnp.nan, self.members).mT
-        return Ensemble(members, weights=weights, fair=self.fair, skip_missing=self.skip_missing)
+        by_variable = self._map_parameters(lambda array, own: jnp.expand_dims(array, -1 - len(own)))
+        return by_variable._recast(Ensemble, members)
 
     def _weighted_sum(self, weights: Array) -> Ensemble:
         sums = jnp.sum(self._filled() * weights[..., None, :], -1)
-        sums = jnp.where(self._missing(), jnp.nan, sums)
-        return Ensemble(sums, weights=self.weights, fair=self.fair, skip_missing=self.skip_missing)
+        return self._recast(Ensemble, jnp.where(self._missing(), jnp.nan, sums))
 
     def _origin(self) -> Array:
         """The point of the members' range nearest to zero. Unlike the mean, no outlier moves it."""
@@ -99,7 +98,7 @@ class MultivariateEnsemble(Members, Multivariate):
         members = self._filled()
         terms = distance.of_number(members - jnp.roll(members, turn, -1))
         mean = self._average(terms)
-        if not self.fair:
+        if not self._may_be_fair:
             return mean, 0.0
         variance = self._average((terms - mean[..., None, :]) ** 2)
         return mean, (self._pair_correction()[..., None] - 1) * variance

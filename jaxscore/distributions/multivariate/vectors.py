@@ -28,6 +28,5 @@ def as_vectors(forecast: Batched, y: Array) -> tuple[Multivariate, Array]:
         vectors = MultivariateNormal.independent(forecast.loc[..., None], forecast.scale[..., None])
         return vectors, y[..., None]
     if isinstance(forecast, Ensemble):
-        options = {name: getattr(forecast, name) for name in ("weights", *forecast._settings)}
-        return MultivariateEnsemble(forecast.members[..., None], **options), y[..., None]
+        return forecast._recast(MultivariateEnsemble, forecast.members[..., None]), y[..., None]
     raise no_exact_form(forecast)

@@ -117,6 +117,16 @@ def test_vectors_are_mapped_variable_by_variable():
     assert_allclose(image.members, members * a[:, None] + [1, 2, 3])
 
 
+def test_a_mixture_of_vectors_has_the_density_that_a_change_of_variables_gives():
+    factor = np.array([[1.0, 0, 0], [0.6, 0.5, 0], [-0.4, 0.2, 2]])
+    forecast = js.Mixture([0, 1], js.MultivariateStudentT([4, 9], np.eye(2, 3), factor))
+    a, b, x = np.array([[1, -2, 3], [4, 5, -6.0]]), np.array([1, 2, 3]), np.array([0.5, -1, 2])
+    for scale in (a, -2.0):
+        mapped = jax.jit(lambda f, s: (f * s + b).log_prob(x * s + b))(forecast, scale)
+        jacobian = np.abs(scale * np.ones(3)).prod(-1)
+        assert_allclose(mapped, forecast.log_prob(x) - np.log(jacobian))
+
+
 COUNTS = np.arange(40)
 MASSES = stats.poisson.pmf(COUNTS, 3.7)
 # 0.1 times 3, 6 or 7 is not the float nearest to 0.3, 0.6 or 0.7.

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision
 from jaxscore._xla import fused
 from jaxscore.distributions.adapters.reading import ForecastLike, as_forecast, as_univariate
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.batched import Batched
 from jaxscore.distributions.derived.blend import Blend
@@ -187,6 +188,9 @@ class MultivariateMixture(Multivariate):
 
     def _weighted_sum(self, weights: Array) -> Mixture:
         return Mixture(self.logits, self.components._weighted_sum(weights[..., None, :]))
+
+    def _affine(self, change: AffineMap) -> Self:
+        return self._replaced(components=self.components._affine(change.expanded(-2)))
 
     def _conditionals(self, y: Array) -> Mixture:
         """The earlier variables update the weights, by Bayes' rule."""

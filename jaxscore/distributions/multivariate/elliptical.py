@@ -11,6 +11,7 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, as_float, common_precision, is_readable
 from jaxscore._core.labels import is_frame
 from jaxscore._xla import jit_arrays, per_shard
+from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.constraints import Constraints, real
 from jaxscore.distributions.multivariate.base import Multivariate, check_variables
@@ -121,6 +122,14 @@ class Elliptical(Multivariate):
         loc = mask_invalid(self, jnp.sum(weights * self.loc, -1))
         scale = _length(jnp.sum(weights[..., None] * self._factor, -2))
         return self._univariate(loc[..., None], scale[..., None])[..., 0]
+
+    def _affine(self, change: AffineMap) -> Self:
+        if change.is_shift:
+            return self._replaced(loc=change(self.loc))
+        # A reflected variable has its column of Z reflected too, which keeps the diagonal positive.
+        factor = jnp.atleast_1d(change.operand)
+        factors = factor[..., None] * jnp.where(factor < 0, -1.0, 1.0)[..., None, :]
+        return self._replaced(loc=change(self.loc), scale_tri=factors * self.scale_tri)
 
     def _whitened(self, y: Array) -> tuple[Array, Array]:
         """The Z that gives `y`, and the centre of each variable given those before it."""

@@ -23,7 +23,7 @@ from jaxscore.distributions.integrals import (
 )
 from jaxscore.distributions.moments import central_moments, partial_moments
 from jaxscore.distributions.pointwise import Limit, Pointwise, evaluate, mask_invalid
-from jaxscore.numerics.elementary import pinball
+from jaxscore.numerics.elementary import pinball, safe_log
 from jaxscore.numerics.solvers.quadrature import Measure, join_knots
 
 
@@ -41,6 +41,7 @@ class Forecast(Pointwise):
       `_measure`.
     - Formulas, in place of quadrature and root finding: `_crps`, `_quantile`, `_mean`,
       `_variance`, `_third_moment` and `_sample_n`.
+    - Formulas that have no stand-in: `_entropy` and `_mode`.
 
     The manual's page on architecture describes each. Other underscored members are internal.
     """
@@ -100,6 +101,14 @@ class Forecast(Pointwise):
         """Var X: infinite where it diverges."""
         return _moment(self, "_variance")
 
+    def entropy(self) -> Array:
+        """-E log p(X), the expected log score, if the family has a formula or is a count."""
+        return _moment(self, "_entropy")
+
+    def mode(self) -> Array:
+        """A point where `log_prob` is greatest, if the family has a formula."""
+        return _moment(self, "_mode")
+
     # Hooks, which any subclass may give. `Pointwise` and `Parameterised` have the others.
 
     def _crps(self, y: Array) -> Array:
@@ -120,6 +129,21 @@ class Forecast(Pointwise):
         below, above = self._partial_moments(jnp.where(jnp.isfinite(mean), mean, 0.0), [3])
         return above[0] - below[0]
 
+    def _entropy(self) -> Array:
+        """-E log p(X)."""
+        if not self._is_count:
+            raise self._no_formula("entropy", "the mean log score of its own draws")
+
+        def log_surprise(k: Array) -> Array:
+            log_mass = self._log_prob(k)
+            return safe_log(jnp.where((log_mass > -jnp.inf) & (log_mass < 0), -log_mass, 0.0))
+
+        return jnp.exp(self._log_expectation(log_surprise, -math.inf, math.inf, self._knots()))
+
+    def _mode(self) -> Array:
+        """A point where `_log_prob` is greatest."""
+        raise self._no_formula("mode", "the best of `log_prob` on a grid")
+
     def _sample_n(self, key: Array, n: int) -> Array:
         """`n` draws for each case, on the first axis."""
         tiny = jnp.finfo(self.dtype).epsneg / 2
@@ -130,6 +154,11 @@ class Forecast(Pointwise):
         return None if self._has_atoms else as_measure(self)
 
     # Internal: the defaults follow from the hooks, and the library's classes have faster forms.
+
+    def _no_formula(self, quantity: str, estimate: str) -> NotImplementedError:
+        return NotImplementedError(
+            f"There is no formula for the {quantity} of {self.name}. Estimate it by {estimate}."
+        )
 
     def _image(self, change: AffineMap) -> Batched:
         image = self._affine(change)

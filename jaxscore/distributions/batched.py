@@ -180,6 +180,22 @@ class Batched(Parameterised, distrax.Distribution):
     sample = distrax.Distribution.sample
     sample_and_log_prob = distrax.Distribution.sample_and_log_prob
 
+    #: `distributions/divergences.py`, which knows every family, sets it.
+    _kl_divergence: ClassVar[Callable[["Batched", Any], Array]]
+
+    def kl_divergence(self, other_dist: Any, **kwargs: Any) -> Array:
+        """E log(p(X) / q(X)), for X from this forecast p and any other forecast q.
+
+        Raises:
+            NotImplementedError: If the pair has no formula. Where that depends on the values of
+                traced parameters, the result is NaN instead.
+
+        Examples:
+            >>> print(js.Normal(1, 1).kl_divergence(js.Normal(0, 1)))
+            0.5
+        """
+        return self._kl_divergence(other_dist)
+
     def reshape(self, *shape: int | Sequence[int]) -> Self:
         """The same cases in another `batch_shape`, as `numpy.reshape` would arrange them.
 
@@ -255,14 +271,6 @@ class Batched(Parameterised, distrax.Distribution):
     def _affine(self, change: AffineMap) -> Self | None:
         """That forecast as one of this family; None unless the family is known to hold it."""
         return None
-
-    def _kl_divergence(self, other: "Batched") -> Array:
-        """KL(self ‖ other), which is NaN for any cases that the formula does not cover."""
-        raise NotImplementedError(
-            f"There is no formula for the Kullback-Leibler divergence of {other.name} from "
-            f"{self.name}. Estimate it as the mean of `p.log_prob(x) - q.log_prob(x)` over draws "
-            "x from p."
-        )
 
     @property
     def _is_parametric(self) -> bool:

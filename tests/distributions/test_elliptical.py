@@ -149,7 +149,7 @@ def test_kl_divergence_is_that_of_distrax():
     for other in (q, js.MultivariateNormal(LOCS, TRIS)):
         value = js.MultivariateNormal(LOC, TRI).kl_divergence(other)
         assert_allclose(value, p.kl_divergence(q), atol=1e-14)
-    with pytest.raises(ValueError, match="3 and 2 variables"):
+    with pytest.raises(ValueError, match=r"shapes \(3,\) and \(2,\)"):
         js.MultivariateNormal(LOC, TRI).kl_divergence(js.MultivariateNormal(0, np.eye(2)))
 
 

@@ -168,6 +168,17 @@ class Affine(LocationScale):
     def _standard_mean(self) -> Array:
         return self._signed(self.base._mean())
 
+    def _standard_entropy(self) -> Array:
+        return self.base._entropy()
+
+    def _entropy(self) -> Array:
+        if not self._has_atoms:
+            return super()._entropy()
+        return self._unless_point_mass(self.base._entropy(), jnp.zeros_like(self.scale))
+
+    def _standard_mode(self) -> Array:
+        return self._signed(self.base._mode())
+
     def _standard_variance(self) -> Array:
         return self.base._variance()
 

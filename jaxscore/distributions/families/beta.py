@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxscore._core.arrays import ArrayLike
 from jaxscore.distributions.constraints import (
@@ -13,7 +13,7 @@ from jaxscore.distributions.constraints import (
 )
 from jaxscore.distributions.families.bounded import OnInterval
 from jaxscore.distributions.pointwise import Limit
-from jaxscore.numerics.special import beta
+from jaxscore.numerics.special import beta, gamma
 from jaxscore.numerics.special.gamma_beta_integrals import beta_tail_integrals
 from jaxscore.numerics.special.nearer_tail import log_sliver
 from jaxscore.numerics.special.tail_integrals import TailIntegrals
@@ -106,6 +106,19 @@ class Beta(OnInterval):
 
     def _standard_mean(self) -> Array:
         return self.alpha / (self.alpha + self.beta)
+
+    def _standard_entropy(self) -> Array:
+        """log B(a, b) - (a - 1) ψ(a) - (b - 1) ψ(b) + (a + b - 2) ψ(a + b)."""
+        total = self.alpha + self.beta
+        gammas = gamma.entropy(self.alpha) + gamma.entropy(self.beta) - gamma.entropy(total)
+        return gammas - lax.digamma(total)
+
+    def _standard_mode(self) -> Array:
+        """Unless it lies inside, it is the end with the smaller shape."""
+        rise, fall = self.alpha - 1, self.beta - 1
+        inside = (rise > 0) & (fall > 0)
+        at_end = jnp.where(rise > fall, 1.0, 0.0)
+        return jnp.where(inside, rise / jnp.where(inside, rise + fall, 1.0), at_end)
 
     def _standard_variance(self) -> Array:
         total = self.alpha + self.beta

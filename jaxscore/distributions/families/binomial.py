@@ -61,6 +61,9 @@ class Binomial(Count):
     def _mean(self) -> Array:
         return self._trials * self.probs
 
+    def _mode(self) -> Array:
+        return jnp.minimum(jnp.floor((self._trials + 1) * self.probs), self._trials)
+
     def _variance(self) -> Array:
         return self._mean() * (1 - self.probs)
 

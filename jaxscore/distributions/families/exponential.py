@@ -53,6 +53,12 @@ class Exponential(OnHalfLine):
     def _standard_mean(self) -> float:
         return 1.0
 
+    def _standard_entropy(self) -> float:
+        return 1.0
+
+    def _standard_mode(self) -> float:
+        return 0.0
+
     def _standard_variance(self) -> float:
         return 1.0
 

@@ -85,6 +85,12 @@ class Gamma(OnHalfLine):
     def _standard_mean(self) -> Array:
         return self.concentration
 
+    def _standard_entropy(self) -> Array:
+        return gamma.entropy(self.concentration)
+
+    def _standard_mode(self) -> Array:
+        return jnp.maximum(self.concentration - 1, 0.0)
+
     def _standard_variance(self) -> Array:
         return self.concentration
 

@@ -87,6 +87,9 @@ class GED(Symmetric):
     def _standard_log_power_integral(self, power: float) -> Array:
         return (power - 1) * self._log_peak() - math.log(power) / self.shape
 
+    def _standard_entropy(self) -> Array:
+        return 1 / self.shape - self._log_peak()
+
     def _standard_variance(self) -> Array:
         return self._absolute_moment(2)
 

@@ -70,6 +70,15 @@ class GEV(ExtremeValue):
         finite, shape = self._shape_under(1)
         return jnp.where(finite, _mean(shape), jnp.inf)
 
+    def _standard_entropy(self) -> Array:
+        return 1 + jnp.euler_gamma * (1 + self.shape)
+
+    def _standard_mode(self) -> Array:
+        """((1 + shape)^-shape - 1) / shape, or from a shape of -1 down, the upper end."""
+        inside = self.shape > -1
+        peak = self._expand(-jnp.log1p(jnp.where(inside, self.shape, 0.0)))
+        return jnp.where(inside, peak, -1 / jnp.minimum(self.shape, -1.0))
+
     def _standard_variance(self) -> Array:
         """(Γ(1 - 2 shape) - Γ(1 - shape)²) / shape²."""
         finite, shape = self._shape_under(0.5)

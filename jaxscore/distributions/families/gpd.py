@@ -69,6 +69,12 @@ class GPD(ExtremeValue):
         finite, shape = self._shape_under(1)
         return jnp.where(finite, 1 / (1 - shape), jnp.inf)
 
+    def _standard_entropy(self) -> Array:
+        return 1 + self.shape
+
+    def _standard_mode(self) -> Array:
+        return jnp.where(self.shape < -1, -1 / jnp.minimum(self.shape, -1.0), 0.0)
+
     def _standard_variance(self) -> Array:
         finite, shape = self._shape_under(0.5)
         return jnp.where(finite, 1 / ((1 - shape) ** 2 * (1 - 2 * shape)), jnp.inf)

@@ -102,6 +102,10 @@ class Hypergeometric(Count):
         successes, _, draws = self._urn()
         return draws * successes / self._size()
 
+    def _mode(self) -> Array:
+        successes, failures, draws = self._urn()
+        return jnp.floor((draws + 1) * (successes + 1) / (successes + failures + 2))
+
     def _variance(self) -> Array:
         _, failures, draws = self._urn()
         size = self._size()

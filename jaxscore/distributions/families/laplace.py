@@ -61,6 +61,9 @@ class Laplace(Symmetric):
     def _standard_log_power_integral(self, power: float) -> float:
         return (power - 1) * LOG_HALF - math.log(power)
 
+    def _standard_entropy(self) -> float:
+        return 1 - LOG_HALF
+
     def _standard_variance(self) -> float:
         return 2.0
 

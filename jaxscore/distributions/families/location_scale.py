@@ -61,6 +61,12 @@ class LocationScale(Forecast):
     @abc.abstractmethod
     def _standard_log_power_integral(self, power: float) -> Array | float: ...
 
+    def _standard_entropy(self) -> Array | float:
+        return super()._entropy()
+
+    def _standard_mode(self) -> Array | float:
+        return super()._mode()
+
     def _standard_log_tails(self, z: Array) -> tuple[Array, Array]:
         return self._standard_log_cdf(z), self._standard_log_sf(z)
 
@@ -211,6 +217,12 @@ class LocationScale(Forecast):
     def _variance(self) -> Array:
         return weighted(self.scale**2, self._standard_variance())
 
+    def _entropy(self) -> Array:
+        return self._standard_entropy() + safe_log(self.scale)
+
+    def _mode(self) -> Array:
+        return self.loc + self.scale * self._standard_mode()
+
 
 class Symmetric(LocationScale):
     """A location-scale family whose standard form is symmetric about zero."""
@@ -241,4 +253,7 @@ class Symmetric(LocationScale):
         return jnp.zeros_like(self.scale)
 
     def _standard_mean(self) -> Array | float:
+        return 0.0
+
+    def _standard_mode(self) -> float:
         return 0.0

@@ -27,6 +27,9 @@ class LogLaplace(LogSymmetric):
     def _logarithm(self) -> Laplace:
         return Laplace(self.loc, self.scale)
 
+    def _mode(self) -> Array:
+        return jnp.where(self.scale <= 1, jnp.exp(self.loc), 0.0)
+
     def _log_moment(self, scale: Array) -> Array:
         return -jnp.log1p(-(scale**2))
 

@@ -30,6 +30,11 @@ class LogLogistic(LogSymmetric):
     def _logarithm(self) -> Logistic:
         return Logistic(self.loc, self.scale)
 
+    def _mode(self) -> Array:
+        """The median times ((1 - scale) / (1 + scale))^scale, or zero from a scale of 1 up."""
+        inside, scale = self._scale_under(1)
+        return jnp.where(inside, jnp.exp(self.loc - 2 * scale * jnp.arctanh(scale)), 0.0)
+
     def _log_moment(self, scale: Array) -> Array:
         """log(Γ(1 + s) Γ(1 - s)), without the linear terms that would cancel."""
         return scale**2 * log_gamma_curvature(jnp.stack([scale, -scale])).sum(0)

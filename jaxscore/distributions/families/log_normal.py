@@ -2,6 +2,7 @@
 
 import math
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxscore.distributions.families.log_symmetric import LogSymmetric
@@ -26,6 +27,9 @@ class LogNormal(LogSymmetric):
     @property
     def _logarithm(self) -> Normal:
         return Normal(self.loc, self.scale)
+
+    def _mode(self) -> Array:
+        return jnp.exp(self.loc - self.scale**2)
 
     def _log_moment(self, scale: Array) -> Array:
         return scale**2 / 2

@@ -115,6 +115,9 @@ class LogSymmetric(BothTails):
         finite, scale = self._scale_under(self._tail_rate)
         return jnp.where(finite, jnp.exp(self.loc + self._log_moment(scale)), jnp.inf)
 
+    def _entropy(self) -> Array:
+        return self._logarithm._entropy() + self.loc
+
     def _variance(self) -> Array:
         finite, scale = self._scale_under(self._tail_rate / 2)
         first, second = self._log_moment(scale), self._log_moment(2 * scale)

@@ -53,6 +53,9 @@ class Logistic(Symmetric):
         u, rest = _log_series(jnp.exp(-jnp.abs(z)))
         return jnp.abs(z) + 4 * u * (1 + u * rest) - 1
 
+    def _standard_entropy(self) -> float:
+        return 2.0
+
     def _standard_variance(self) -> float:
         return math.pi**2 / 3
 

@@ -85,6 +85,9 @@ class NegativeBinomial(Count):
     def _mean(self) -> Array:
         return self.total_count * self._odds
 
+    def _mode(self) -> Array:
+        return jnp.floor(jnp.maximum(self.total_count - 1, 0.0) * self._odds)
+
     def _variance(self) -> Array:
         return self._mean() / self.probs
 

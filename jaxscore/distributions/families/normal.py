@@ -48,6 +48,9 @@ class Normal(Symmetric):
     def _standard_crps(self, z: Array) -> Array:
         return folded_mean(z, jnp.ones_like(z)) - 1 / math.sqrt(math.pi)
 
+    def _standard_entropy(self) -> float:
+        return 0.5 - normal.LOG_PEAK
+
     def _standard_variance(self) -> float:
         return 1.0
 

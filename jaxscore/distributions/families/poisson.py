@@ -51,6 +51,9 @@ class Poisson(Count):
     def _mean(self) -> Array:
         return self.rate
 
+    def _mode(self) -> Array:
+        return jnp.floor(self.rate)
+
     def _variance(self) -> Array:
         return self.rate
 

@@ -13,7 +13,7 @@ from jaxscore.distributions.constraints import (
 )
 from jaxscore.distributions.families.location_scale import Symmetric
 from jaxscore.numerics.elementary import expm1_ratio
-from jaxscore.numerics.special import student_t, student_t_integrals
+from jaxscore.numerics.special import spherical_t, student_t, student_t_integrals
 from jaxscore.numerics.special.tail_integrals import TailIntegrals
 
 
@@ -58,6 +58,9 @@ class StudentT(Symmetric):
 
     def _standard_mean(self) -> Array:
         return jnp.where(self.df > 1, 0.0, jnp.nan)
+
+    def _standard_entropy(self) -> Array:
+        return spherical_t.entropy(self.df, 1)
 
     def _standard_variance(self) -> Array:
         finite, df = self._df_above(2)

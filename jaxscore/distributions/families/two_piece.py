@@ -119,6 +119,13 @@ class TwoPiece(LocationScale):
         absolute_mean = self._half._standard_absolute_mean()
         return jnp.where(jnp.isinf(absolute_mean), jnp.nan, weighted(2 * self.skew, absolute_mean))
 
+    def _standard_entropy(self) -> Array | float:
+        # Each half's height is as it was, over a width in proportion to its probability.
+        return self._half._standard_entropy()
+
+    def _standard_mode(self) -> float:
+        return 0.0
+
     def _standard_variance(self) -> Array:
         second_moment = weighted(1 + 3 * self.skew**2, self._half._standard_variance())
         return second_moment - zero_if_nan(self._standard_mean()) ** 2

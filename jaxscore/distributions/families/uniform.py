@@ -52,6 +52,13 @@ class Uniform(OnInterval):
     def _standard_mean(self) -> float:
         return 0.5
 
+    def _standard_entropy(self) -> float:
+        return 0.0
+
+    def _standard_mode(self) -> float:
+        """Every point is one, and the middle moves with any affine map."""
+        return 0.5
+
     def _standard_variance(self) -> float:
         return 1 / 12
 

@@ -15,7 +15,7 @@ from jaxscore.distributions.constraints import (
     Constraints,
 )
 from jaxscore.distributions.empirical.ensemble import Ensemble
-from jaxscore.numerics.elementary import log_sum_exp, safe_log
+from jaxscore.numerics.elementary import log_sum_exp, safe_log, weighted
 
 
 class Categorical(Forecast):
@@ -95,6 +95,12 @@ class Categorical(Forecast):
     def _mean(self) -> Array:
         return self._as_ensemble._mean()
 
+    def _entropy(self) -> Array:
+        return -jnp.sum(weighted(self.probs, self.log_probs), -1)
+
+    def _mode(self) -> Array:
+        return self._categories[jnp.argmax(self.log_probs, -1)]
+
     def _variance(self) -> Array:
         return self._as_ensemble._variance()
 
@@ -151,6 +157,10 @@ class OneHotCategorical(Batched):
     def log_prob(self, value: ArrayLike) -> Array:
         """The log probability of a one-hot vector."""
         return self.categorical.log_prob(self.category(value))
+
+    def entropy(self) -> Array:
+        """That of the category."""
+        return self.categorical.entropy()
 
     def _with_indicators(self, y: Array) -> tuple[Categorical, Array, Array]:
         return self.categorical._with_indicators(self.category(y))

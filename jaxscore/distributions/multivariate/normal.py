@@ -11,8 +11,7 @@ from jax import Array
 from jaxscore._core.arrays import ArrayLike, common_precision
 from jaxscore.distributions.families.normal import Normal
 from jaxscore.distributions.multivariate.elliptical import Elliptical, diagonal_factor, factorise
-from jaxscore.distributions.pointwise import mask_invalid
-from jaxscore.numerics.matrices import row_products, solve_lower
+from jaxscore.numerics.matrices import row_products
 from jaxscore.numerics.special import normal
 from jaxscore.numerics.special.distances import Distance
 
@@ -58,25 +57,6 @@ class MultivariateNormal(Elliptical):
         """The covariance matrix, on the last two axes."""
         valid = jnp.broadcast_to(self._is_valid(), self.batch_shape)
         return jnp.where(valid[..., None, None], common_precision(self)._scale_matrix, jnp.nan)
-
-    def kl_divergence(self, other_dist: Any, **kwargs: Any) -> Array:
-        """E log(p(X) / q(X)), where q is the density of another multivariate normal."""
-        other = (
-            other_dist if isinstance(other_dist, MultivariateNormal) else from_distrax(other_dist)
-        )
-        if other is None:
-            return super().kl_divergence(other_dist, **kwargs)
-        if other.event_shape != self.event_shape:
-            raise ValueError(
-                f"The two forecasts are of {self.event_shape[0]} and {other.event_shape[0]} "
-                "variables, but a divergence needs the same in both."
-            )
-        p, q = common_precision((self, other))
-        spread = solve_lower(q.scale_tri[..., None, :, :], p._factor.mT)
-        shift = solve_lower(q.scale_tri, p.loc - q.loc)
-        squares = jnp.sum(jnp.sum(spread**2, -1) - 1 + shift**2, -1)
-        value = squares / 2 + (q._log_determinant - p._log_determinant)
-        return mask_invalid(p, mask_invalid(q, value))
 
     def _standard_log_prob(self, z: Array) -> Array:
         return jnp.sum(normal.log_pdf(z), -1)

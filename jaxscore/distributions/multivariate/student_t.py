@@ -1,6 +1,5 @@
 """The multivariate Student-t distribution."""
 
-from functools import partial
 from typing import ClassVar, Self
 
 import jax
@@ -14,7 +13,7 @@ from jaxscore.distributions.families.student_t import StudentT
 from jaxscore.distributions.multivariate.base import no_exact_form, sum_of_earlier
 from jaxscore.distributions.multivariate.elliptical import Elliptical, diagonal_factor, factorise
 from jaxscore.numerics.elementary import expm1_ratio, log1p_ratio
-from jaxscore.numerics.special import normal
+from jaxscore.numerics.special import spherical_t
 from jaxscore.numerics.special.distances import Distance, PowerDistance
 from jaxscore.numerics.special.gamma_ratio import log_gamma_moment
 
@@ -78,9 +77,7 @@ class MultivariateStudentT(Elliptical):
         return StudentT(self.df, 0.0, 1.0)._df_above(bound)
 
     def _log_peak(self, df: Array) -> Array:
-        """log(Γ((df + d) / 2) / (Γ(df / 2) (π df)^(d / 2))), the log density of Z at zero."""
-        (size,) = self.event_shape
-        return log_gamma_moment(2 / df, size / 2) + size * normal.LOG_PEAK
+        return spherical_t.log_peak(df, *self.event_shape)
 
     def _standard_log_prob(self, z: Array) -> Array:
         """The peak, less (df + d) / 2 log(1 + ‖z‖² / df)."""
@@ -95,12 +92,7 @@ class MultivariateStudentT(Elliptical):
         return self._log_peak(self.df) - (1 + z.shape[-1] * eta) / 2 * kernel
 
     def _standard_entropy(self) -> Array:
-        """(k + h) (ψ(k + h) - ψ(k)) less the log peak, for k = df / 2 and h = d / 2."""
-        half, variance = self.event_shape[0] / 2, 2 / self.df
-        # The digammas would cancel at a large df, so their difference comes from this derivative.
-        log_moment = partial(log_gamma_moment, order=half)
-        gap = half - jax.jvp(log_moment, (variance,), (variance,))[1]
-        return (1 + half * variance) * gap - self._log_peak(self.df)
+        return spherical_t.entropy(self.df, *self.event_shape)
 
     def _standard_sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         """Bailey's polar form for each pair of variables, given the pairs before it.

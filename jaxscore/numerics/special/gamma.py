@@ -19,31 +19,31 @@ from jaxscore.numerics.special.continued_fractions import (
     depth_in_bulk,
     depth_near_end,
 )
-from jaxscore.numerics.special.gamma_ratio import scaled_gamma_ratio
+from jaxscore.numerics.special.gamma_ratio import (
+    STIRLING_REACH,
+    STIRLING_SERIES,
+    scaled_gamma_ratio,
+)
 from jaxscore.numerics.special.nearer_tail import log_tails_from, side_and_ratio
 from jaxscore.numerics.special.series import decay_integral
 from jaxscore.numerics.special.tails import one_side, tail_quantile
 
-_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
-# From here on the series is exact to the last bit.
-_STIRLING_REACH = 8
-
 
 @jax.jit
-def _log_peak_and_derivative(a: Array) -> tuple[Array, Array]:
+def log_peak_and_derivative(a: Array) -> tuple[Array, Array]:
     """log((a / e)^a / Γ(a)) and its derivative, log(a) - ψ(a).
 
     A small `a` is carried into the reach of Stirling's series by Γ(a + 1) = a Γ(a).
     """
-    small = a < _STIRLING_REACH
-    near, far = jnp.where(small, a, 1.0), jnp.where(small, a + _STIRLING_REACH, a)
+    small = a < STIRLING_REACH
+    near, far = jnp.where(small, a, 1.0), jnp.where(small, a + STIRLING_REACH, a)
     step = 1 / far
-    derivatives = [(2 * k + 1) * term for k, term in enumerate(_STIRLING_SERIES)]
-    value = -step * polynomial(_STIRLING_SERIES, step**2)
+    derivatives = [(2 * k + 1) * term for k, term in enumerate(STIRLING_SERIES)]
+    value = -step * polynomial(STIRLING_SERIES, step**2)
     derivative = step * (0.5 + step * polynomial(derivatives, step**2))
 
     def rising(a: Array) -> Array:
-        return math.prod(((a + k) * (math.e * step) for k in range(1, _STIRLING_REACH)), start=a)
+        return math.prod(((a + k) * (math.e * step) for k in range(1, STIRLING_REACH)), start=a)
 
     product, product_derivative = jax.jvp(rising, (near,), (jnp.ones_like(near),))
     log_share = jnp.log(near * step)
@@ -68,10 +68,16 @@ def _is_inside(x: Array) -> Array:
 @custom_jvp
 def log_peak(a: Array) -> Array:
     """The greatest value of `log_kernel`, which is at x = a."""
-    return _log_peak_and_derivative(a)[0]
+    return log_peak_and_derivative(a)[0]
 
 
-log_peak.defjvps(lambda da, _, a: da * _log_peak_and_derivative(a)[1])
+log_peak.defjvps(lambda da, _, a: da * log_peak_and_derivative(a)[1])
+
+
+def entropy(a: Array) -> Array:
+    """a + log Γ(a) + (1 - a) ψ(a), without the terms that cancel at a large shape."""
+    peak, derivative = log_peak_and_derivative(a)
+    return jnp.log(a) - peak + (a - 1) * derivative
 
 
 def _deviance_series(a: Array, x: Array, excess: Array) -> tuple[Array, Array, Array]:

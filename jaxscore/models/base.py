@@ -95,6 +95,10 @@ class Model(abc.ABC):
         """If it `_has_local_minima`: more starting `params`, stacked on a first axis."""
         raise NotImplementedError
 
+    def _seeded(self, stats: PyTree, key: Array) -> PyTree:
+        """The `stats` for one step of descent, with its `key` if the model trains on draws."""
+        return stats
+
     def _batch_size(self, y: Array) -> int | None:
         """The rows of `y` in a minibatch by default; None for all."""
         return None

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax import Array, lax
+from jax import Array
 
 from jaxscore._core.arrays import ArrayLike, PyTree, as_float, common_precision
 from jaxscore._core.options import check_choice, check_count
@@ -208,15 +208,19 @@ class MDN(Model):
 
 
 class _SampledMDN(MDN):
-    """What `fit` trains: an MDN whose forecasts of vectors carry draws for the kernel scores."""
+    """What `fit` trains: an MDN whose forecasts of vectors carry draws for the kernel scores.
+
+    Each step has new draws, or the network would learn them. Validation keeps the same ones, so
+    that their noise cancels between its looks.
+    """
+
+    def _seeded(self, stats: PyTree, key: Array) -> PyTree:
+        # The choice of a minibatch splits `key` in two, so this is the first that it leaves alone.
+        return stats | {"key": jax.random.fold_in(key, 2)}
 
     def apply(self, params: PyTree, stats: PyTree, x: ArrayLike, /) -> Any:
         forecast: Any = super().apply(params, stats, x)
         if not isinstance(forecast, MultivariateMixture):
             return forecast
-        # Seeding each row by its place and its inputs gives every minibatch new draws, while the
-        # loss of a fixed set of cases stays a smooth function, as validation needs.
-        tags = jnp.nansum(_as_features(x), -1).astype(jnp.float32)
-        keys = jax.random.split(jax.random.key(0), len(tags))
-        keys = jax.vmap(jax.random.fold_in)(keys, lax.bitcast_convert_type(tags, jnp.uint32))
-        return SampledMixture(forecast, keys)
+        key = stats.get("key", jax.random.key(0))
+        return SampledMixture(forecast, jax.random.split(key, len(forecast.logits)))

@@ -127,14 +127,15 @@ class Descent:
             if task.validation is not None:
                 look = partial(_validate, task)
                 state = lax.cond(state.step % CHECK_EVERY == 0, look, lambda state: state, state)
-            batch = task.training
+            assert task.key is not None
+            batch, key = task.training, jax.random.fold_in(task.key, state.step)
             if size := self._minibatch_size(task):
-                assert task.key is not None
-                batch = batch.minibatch(jax.random.fold_in(task.key, state.step), size)
+                batch = batch.minibatch(key, size)
+            seeded = task._replace(stats=task.objective.model._seeded(task.stats, key))
             evaluate = jax.value_and_grad(_penalized, has_aux=True)
-            (value, (loss, unit)), gradient = evaluate(state.trainable, task, batch)
+            (value, (loss, unit)), gradient = evaluate(state.trainable, seeded, batch)
             extra = optimizers.extra_arguments(
-                state.optimizer, lambda at: _penalized(at, task, batch, unit)[0], value, gradient
+                state.optimizer, lambda at: _penalized(at, seeded, batch, unit)[0], value, gradient
             )
             updates, moved = optimizer.update(gradient, state.optimizer, state.trainable, **extra)
             latest = {

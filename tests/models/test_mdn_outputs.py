@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import optax
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -44,6 +45,14 @@ def test_the_energy_score_trains_by_draws():
     fit = js.fit(SMALL, y, x, js.energy_score, steps=1000, batch_size=64)
     assert excess(fit, js.energy_score) < 0.005
     assert_allclose(fit.loss, js.energy_score(fit.forecast(x), y).mean(), rtol=0.02)
+
+
+def test_each_step_has_new_draws_and_validation_has_the_same():
+    y, x, _ = two_clusters(0, 20)
+    options = {"optimizer": optax.sgd(0.0), "validation": (y, x), "steps": 41, "patience": 41}
+    history = js.fit(js.MDN(1, ()), y, x, js.energy_score, **options).history
+    assert len(np.unique(history["loss"])) == 41
+    assert_allclose(history["validation_loss"], history["validation_loss"][0])
 
 
 def test_draws_estimate_the_energy_score_and_its_gradient_without_bias():

@@ -131,7 +131,7 @@ class ScoreDriven(SeriesModel):
 
     @property
     def _keeps_its_shape(self) -> bool:
-        """Whether it only shifts and scales, so that one day's information gives all the others'."""
+        """Whether it only shifts and scales, so that its information need be found only once."""
         has_scale = self._static._is_a(LocationScale) and "scale" in self._static._rules()
         return has_scale and self._links.keys() <= {"loc", "scale"}
 

@@ -98,6 +98,23 @@ def test_exact_statistics_take_sharded_cases():
     assert_allclose(*(test.statistic for test in tests), rtol=1e-12)
 
 
+def test_metrics_take_sharded_batches_and_merge_by_psum():
+    metrics = js.Metrics({"log": js.log_score})
+
+    def update(loc, y):
+        return metrics.update(metrics.init(3), js.Normal(loc, 1), y)
+
+    def on_a_shard(loc, y):
+        return jax.lax.psum(update(loc, y), "cases")
+
+    cases, batch = PartitionSpec("cases"), np.split(VALUES, 2, axis=1)
+    by_shard = jax.shard_map(on_a_shard, mesh=FOUR, in_specs=cases, out_specs=PartitionSpec())
+    expected = metrics.compute(update(*batch))
+    for function in (update, jax.jit(by_shard)):
+        found = metrics.compute(jax.device_get(function(*sharded(FOUR, *batch))))
+        jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9), found, expected)
+
+
 @pytest.mark.parametrize(
     ("model", "x", "options"),
     [

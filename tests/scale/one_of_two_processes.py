@@ -6,6 +6,7 @@ import sys
 import jax
 import numpy as np
 import train
+from jax.experimental.multihost_utils import process_allgather
 from jaxlib import _jax
 
 import jaxscore as js
@@ -24,3 +25,8 @@ mesh = jax.make_mesh((2,), ("cases",))
 fit = js.fit(js.GARCH(), RETURNS, mesh=mesh)
 run = js.backtest(js.GARCH(), RETURNS, window=200, refit_every=30, mesh=mesh)
 np.save(f"{folder}/losses-{number}.npy", np.append(fit.loss, run.loss))
+
+metrics = js.Metrics({"log": js.log_score})
+own = metrics.update(metrics.init(), js.Normal(0, 1), RETURNS[int(number) :: 2])
+results = metrics.compute(metrics.merge(process_allgather(own), axis=0))
+np.savez(f"{folder}/metrics-{number}.npz", **results)

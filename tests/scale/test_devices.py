@@ -76,6 +76,10 @@ def test_two_processes_give_the_single_device_results(undisturbed, tmp_path):
     expected = np.append(js.fit(js.GARCH(), RETURNS).loss, run.loss)
     for number in (0, 1):
         assert_allclose(np.load(tmp_path / f"losses-{number}.npy"), expected, rtol=1e-10)
+        with np.load(tmp_path / f"metrics-{number}.npz") as merged:
+            assert_allclose(merged["log"], js.log_score(js.Normal(0, 1), RETURNS).mean())
+            exact = js.calibration.anderson_darling(js.Normal(0, 1), RETURNS)
+            assert_allclose(merged["anderson_darling"], exact.statistic, rtol=0.01)
 
 
 def test_a_killed_run_resumes_to_the_same_parameters(undisturbed, tmp_path):

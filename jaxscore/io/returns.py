@@ -91,13 +91,6 @@ def read_returns(
         >>> js.io.read_returns(path).values.round(4)
         array([0.995])
     """
-    check_choice("--kind", kind, ("prices", "returns"))
-    check_choice("--duplicates", duplicates, ("first", "last"))
-    check_choice("--row-order", row_order, timeline.ROW_ORDERS)
-    if date_column is not None and date_column.casefold() == "none":
-        date_column, row_order = None, row_order or "oldest-first"
-    if date_column is not None and row_order is not None:
-        raise ReadError("Give only one of --date-column and --row-order.")
     table = read_table(
         path,
         where=where,
@@ -107,49 +100,99 @@ def read_returns(
         encoding=encoding,
         sheet=sheet,
     )
-    date_column = None if date_column is None else table.find(date_column)
-    column = choose_column(table, date_column) if column is None else table.find(column)
+    reading = Reading(kind, date_column, date_order, row_order, duplicates, tuple(where or ()))
+    return reading.series(table, column).returns()
 
-    values = table.numbers(column)
-    kept = np.flatnonzero(~np.isnan(values))
-    dates, notes = None, list(table.notes)
-    if row_order is not None:
-        kept = timeline.as_told(table, column, kept, row_order)
-    elif name := date_column or timeline.own_dates(
-        table, column, kept, date_order, duplicates is not None
-    ):
-        if date_column is None and len(table._date_columns) > 1:
-            notes.append(f"The dates are those in column {quote(name)} (see --date-column).")
-        kept, dates = timeline.by_dates(table, name, kept, date_order, duplicates, notes)
-    else:
-        kept = by_other_times(table, column, kept, notes)
-    if len(kept) < 2:
-        raise table._fault(f"Column {quote(column)} has fewer than two values. See --column.")
-    check_one_series(table, kept, [*map(table.find, where or ())], is_chosen=duplicates is not None)
-    values, dropped = values[kept], len(values) - len(kept)
 
-    is_told, kind = kind is not None, kind or guess_kind(table, column, values)
-    if dates is not None:
-        span = "from {} to {}".format(*format_dates(dates[[0, -1]]))
-    elif row_order is not None:
-        span = f"taken as {row_order.replace('-', ' ')}"
-    elif len(notes) > len(table.notes):
-        span = "without full dates"
-    else:
-        span = "without dates, so taken as oldest first"
-    if kind == "prices":
-        _check_positive(table, column, values, kept)
-        check_prices(values, table.rows[kept], column, is_told)
-        values = 100 * np.diff(np.log(values))
-        dates = None if dates is None else dates[1:]
-    else:
-        check_returns(values, table.rows[kept], column)
-    units = "percent log returns" if kind == "prices" else "returns in the file's units"
-    summary = (
-        f"Read column {quote(column)} as {kind}, {span}: {len(values)} {units}, "
-        f"{dropped} {'row' if dropped == 1 else 'rows'} dropped."
-    )
-    return Returns(values, dates, column, kind, dropped, " ".join([summary, *notes]))
+@dataclasses.dataclass(frozen=True)
+class Series:
+    """The prices or returns of one column, oldest first, with the file's `rows` that hold them."""
+
+    column: str
+    kind: Literal["prices", "returns"]
+    values: np.ndarray
+    dates: np.ndarray | None
+    rows: np.ndarray
+    dropped: int
+    span: str
+    notes: list[str]
+
+    def returns(self) -> Returns:
+        """Prices become percent log returns."""
+        values, dates, units = self.values, self.dates, "returns in the file's units"
+        if self.kind == "prices":
+            values, units = 100 * np.diff(np.log(values)), "percent log returns"
+            dates = None if dates is None else dates[1:]
+        summary = (
+            f"Read column {quote(self.column)} as {self.kind}, {self.span}: {len(values)} {units}, "
+            f"{self.dropped} {'row' if self.dropped == 1 else 'rows'} dropped."
+        )
+        summary = " ".join([summary, *self.notes])
+        return Returns(values, dates, self.column, self.kind, self.dropped, summary)
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """The options of `read_returns` that apply to a table, whose rows were `picked` by columns."""
+
+    kind: Literal["prices", "returns"] | None = None
+    date_column: str | None = None
+    date_order: str | None = None
+    row_order: str | None = None
+    duplicates: str | None = None
+    picked: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("--kind", self.kind, ("prices", "returns"))
+        check_choice("--duplicates", self.duplicates, ("first", "last"))
+        check_choice("--row-order", self.row_order, timeline.ROW_ORDERS)
+        if self.row_order is not None and (self.date_column or "none").casefold() != "none":
+            raise ReadError("Give only one of --date-column and --row-order.")
+
+    def series(self, table: Table, column: str | None) -> Series:
+        """Read a column, or else the one that its name and values point to."""
+        date_column, row_order, order = self.date_column, self.row_order, self.date_order
+        if date_column is not None and date_column.casefold() == "none":
+            date_column, row_order = None, row_order or "oldest-first"
+        date_column = None if date_column is None else table.find(date_column)
+        column = choose_column(table, date_column) if column is None else table.find(column)
+
+        values, is_chosen = table.numbers(column), self.duplicates is not None
+        kept = np.flatnonzero(~np.isnan(values))
+        dates, notes = None, list(table.notes)
+        if row_order is not None:
+            kept = timeline.as_told(table, column, kept, row_order)
+        elif name := date_column or timeline.own_dates(table, column, kept, order, is_chosen):
+            if date_column is None and len(table._date_columns) > 1:
+                notes.append(f"The dates are those in column {quote(name)} (see --date-column).")
+            kept, dates = timeline.by_dates(table, name, kept, order, self.duplicates, notes)
+        else:
+            kept = by_other_times(table, column, kept, notes)
+        if len(kept) < 2:
+            raise table._fault(f"Column {quote(column)} has fewer than two values. See --column.")
+        check_one_series(table, kept, [*map(table.find, self.picked)], is_chosen)
+        values, dropped = values[kept], len(values) - len(kept)
+
+        kind = self.kind or guess_kind(table, column, values)
+        if dates is not None:
+            span = describe_span(dates)
+        elif row_order is not None:
+            span = f"taken as {row_order.replace('-', ' ')}"
+        elif len(notes) > len(table.notes):
+            span = "without full dates"
+        else:
+            span = "without dates, so taken as oldest first"
+        if kind == "prices":
+            _check_positive(table, column, values, kept)
+            check_prices(values, table.rows[kept], column, self.kind is not None)
+        else:
+            check_returns(values, table.rows[kept], column)
+        return Series(column, kind, values, dates, table.rows[kept], dropped, span, notes)
+
+
+def describe_span(dates: np.ndarray) -> str:
+    """The first and last of sorted dates, in words."""
+    return "from {} to {}".format(*format_dates(dates[[0, -1]]))
 
 
 def _check_positive(table: Table, column: str, prices: np.ndarray, kept: np.ndarray) -> None:

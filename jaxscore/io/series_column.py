@@ -20,12 +20,12 @@ def _has_word(words: frozenset[str], without: frozenset[str]) -> Callable[[str],
     return test
 
 
-_names_a_price = _has_word(CLOSE | PRICE, without=frozenset())
+names_a_price = _has_word(CLOSE | PRICE, without=frozenset())
 _is_return_name = _has_word(RETURN, without=frozenset({"index"}))
 
 
 def _is_adjusted_name(name: str) -> bool:
-    without = NOT_CLOSE if _names_a_price(name) else NOT_CLOSE | ADJUSTMENT
+    without = NOT_CLOSE if names_a_price(name) else NOT_CLOSE | ADJUSTMENT
     return _has_word(ADJUSTED, without)(name)
 
 
@@ -87,7 +87,7 @@ def _share_of_moves(table: Table, name: str) -> float:
 
 def _is_adjusted(table: Table, name: str, close: str) -> bool:
     """Whether a column with a word such as "adj" is `close` adjusted, and not some adjustment."""
-    is_plain = _names_a_price(name) or len(fold(name).split()) == 1
+    is_plain = names_a_price(name) or len(fold(name).split()) == 1
     return is_plain or _move_together(table, name, close)
 
 

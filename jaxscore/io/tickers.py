@@ -36,6 +36,15 @@ def key_column(table: Table, dates: np.ndarray, kept: np.ndarray) -> str | None:
     return None
 
 
+def ticker_column(table: Table) -> str | None:
+    """The column that names the series of a long table, if it has several."""
+    for name in sorted(table.names, key=lambda name: fold(name) not in TICKER):
+        is_named = _holds_tickers(table, name, TICKER | {"id", "code", "name"})
+        if is_named and len(set(table.text(name).tolist()) - {""}) > 1:
+            return name
+    return None
+
+
 def check_one_series(table: Table, kept: np.ndarray, picked: list[str], is_chosen: bool) -> None:
     """Warn of a change of ticker, in a column that the rows were not `picked` by.
 

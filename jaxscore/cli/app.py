@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -14,10 +14,20 @@ from typer import Argument, Option
 import jaxscore as js
 from jaxscore._core.warnings import FitWarning, InputWarning
 from jaxscore.cli import choices
-from jaxscore.cli.choices import DISTS, LOSS_TAIL, MODELS, SCORES, choose, choose_many
+from jaxscore.cli.choices import LOSS_TAIL, SCORES, choose, choose_many
+from jaxscore.cli.models import (
+    CORRELATIONS,
+    DISTS,
+    MODELS,
+    QUANTILE_SCORE,
+    check_settings,
+    combinations,
+)
 from jaxscore.cli.options import (
+    CORRELATION_HELP,
     DIST_HELP,
     MODEL_HELP,
+    MODEL_OPTIONS,
     REGION_HELP,
     SCORE_HELP,
     SERIES_OPTIONS,
@@ -27,6 +37,7 @@ from jaxscore.cli.options import (
     Json,
     Levels,
     Report,
+    pop_settings,
     with_options,
 )
 from jaxscore.cli.output import check_destinations, say
@@ -34,10 +45,11 @@ from jaxscore.cli.startup import start_jax, start_process
 
 if TYPE_CHECKING:
     from jaxscore.cli.forecast_columns import Cases
+    from jaxscore.cli.holdings import Holding
     from jaxscore.cli.result import Result
-    from jaxscore.io import Returns
 
 _LEVELS = ["0.01", "0.05"]
+_CORRELATIONS = ["dcc", "none"]
 _NO_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory|failed to map segment")
 
 app = typer.Typer(
@@ -88,60 +100,70 @@ def _root(
     """Fit, compare and judge probabilistic forecasts with proper scoring rules."""
 
 
-def _read_series(file: Path, reading: dict[str, Any]) -> "Returns":
-    series = js.io.read_returns(file, **reading)
-    say(series.summary)
-    return series
+def _read(file: Path, *fitted: Any, **options: Any) -> "Holding":
+    from jaxscore.cli.holding_reader import read_holding
+
+    holding = read_holding(file, *fitted, **options)
+    say(holding.series.summary)
+    return holding
 
 
-def _order(name: str, text: str) -> Any:
-    return Option(f"--{name}", min=0, max=100, help=text)
+def _check_long(given: dict[str, Any]) -> None:
+    """A file does not record the side, and a model of one side would misread the other."""
+    if given.get("position", 0) < 0:
+        raise ValueError(
+            "A saved fit of one series is of a long position. Give a positive --position, and read "
+            "a short one's losses from the upper quantiles of `jaxscore forecast`."
+        )
 
 
 @app.command()
-@with_options(SERIES_OPTIONS)
+@with_options(MODEL_OPTIONS + SERIES_OPTIONS)
 def fit(
     file: File,
     model: Annotated[str, Option(help=MODEL_HELP)] = "garch",
     dist: Annotated[
-        str | None, Option(help=DIST_HELP, show_default="normal; skewt for the network")
+        str | None, Option(help=DIST_HELP, show_default="normal; t for gas, skewt for the network")
+    ] = None,
+    correlation: Annotated[
+        str | None, Option(help=CORRELATION_HELP, show_default="dcc, if the model allows")
     ] = None,
     adapt: Adapt = False,
-    score: Annotated[str, Option(help=SCORE_HELP)] = "log",
+    score: Annotated[str | None, Option(help=SCORE_HELP, show_default="log")] = None,
     region: Annotated[str, Option(help=f"For weighted scores: {REGION_HELP}")] = LOSS_TAIL,
     holdout: Annotated[int, Option(min=0, help="Judge the fit on this many last days.")] = 0,
     level: Levels = None,
-    mean: Annotated[Literal["constant", "zero"] | None, Option(help="The mean return.")] = None,
-    p: Annotated[int | None, _order("p", "Lagged shocks; 1 by default.")] = None,
-    o: Annotated[int | None, _order("o", "Asymmetric terms; 1 for gjr and aparch.")] = None,
-    q: Annotated[int | None, _order("q", "Lagged variances; 1 by default.")] = None,
-    ar: Annotated[int | None, _order("ar", "Lagged returns in the mean.")] = None,
-    ma: Annotated[int | None, _order("ma", "Lagged shocks in the mean.")] = None,
     save: Annotated[Path | None, Option(help="Write the fit, for `jaxscore forecast`.")] = None,
     json: Json = False,
     report: Report = None,
-    **reading: Any,
+    **given: Any,
 ) -> None:
     """Fit a volatility model, and give the next day's risk."""
-    model, dist = (
-        choose("--model", model, MODELS),
-        None if dist is None else choose("--dist", dist, DISTS),
-    )
-    score, place = choose("--score", score, SCORES), choices.parse_region(region)
+    model, settings = choose("--model", model, MODELS), pop_settings(given)
+    dist = dist and choose("--dist", dist, DISTS)
+    rule, place = choose("--score", score or "log", SCORES), choices.parse_region(region)
+    wanted = [choose("--correlation", correlation, CORRELATIONS)] if correlation else _CORRELATIONS
     levels = choices.parse_tail_levels(level or _LEVELS)
+    check_settings([model], settings, given.get("realized"))
     check_destinations(save, report, inputs=(file,))
-    series = _read_series(file, reading)
-    start_jax(runs_briefly=model != "network" and score == "log" and not adapt)
+    holding = _read(file, is_variance=model == "har", **given)
+    choice = combinations([model], [dist], wanted, len(holding.weights), adapt=adapt)[0]
+    if save and choice.correlation == "none":
+        _check_long(given)
+    if choice.is_quantile:
+        if dist or score:
+            raise ValueError(f"--model {model} fits one quantile, so it has no --dist or --score.")
+        rule = QUANTILE_SCORE
+    start_jax(runs_briefly=choice.runs_briefly and rule == "log" and not adapt)
     from jaxscore.cli.fitting import run
+    from jaxscore.cli.training import adapted
 
-    built = choices.make_model(model, dist, mean=mean, p=p, o=o, q=q, ar=ar, ma=ma)
-    fitted, result = run(
-        series, js.Adaptive(built) if adapt else built, score, place, holdout, levels
-    )
+    built = choice.build(settings, levels[0])
+    fitted, result = run(holding, adapted(built) if adapt else built, rule, place, holdout, levels)
     if save:
         fitted.save(save)
         say(f"Wrote {save}.")
-    result.publish(f"Fit of {file.name}", json, report)
+    result.publish(f"Fit of {file.name}", holding.series.summary, json, report)
 
 
 @app.command()
@@ -161,27 +183,33 @@ def forecast(
     history: Annotated[bool, Option(help="Also forecast each of the file's own days.")] = True,
     seed: Annotated[int, Option(min=0, max=2**32, help="Seeds days after the first.")] = 0,
     output: Annotated[Path | None, Option(help="Write here, not to standard output.")] = None,
-    **reading: Any,
+    **given: Any,
 ) -> None:
     """Write a saved fit's forecast quantiles as CSV."""
-    levels = choices.parse_levels("--quantiles", quantiles or ["0.01,0.05,0.25,0.5,0.75,0.95,0.99"])
+    levels = choices.parse_levels("--quantiles", quantiles) if quantiles else None
     check_destinations(output, inputs=(saved, file))
-    series = _read_series(file, reading)
     start_jax()
-    from jaxscore.cli.forecasting import run, write_csv
+    from jaxscore.cli.forecasting import load, run, write_csv
 
-    write_csv(
-        run(js.load(saved), series, levels, horizon, cumulative, adapt, history, seed), output
-    )
+    fitted, assets, is_variance = load(saved, given.get("realized"))
+    if not assets:
+        _check_long(given)
+    holding = _read(file, assets, is_variance=is_variance, **given)
+    write_csv(run(fitted, holding, levels, horizon, cumulative, adapt, history, seed), output)
 
 
 @app.command()
-@with_options(SERIES_OPTIONS)
+@with_options(MODEL_OPTIONS + SERIES_OPTIONS)
 def compare(
     file: File,
     model: Annotated[list[str] | None, Option(help=MODEL_HELP, show_default="garch,gjr")] = None,
     dist: Annotated[list[str] | None, Option(help=DIST_HELP, show_default="t")] = None,
-    score: Annotated[list[str] | None, Option(help=SCORE_HELP, show_default="log,crps")] = None,
+    correlation: Annotated[
+        list[str] | None, Option(help=CORRELATION_HELP, show_default="dcc,none")
+    ] = None,
+    score: Annotated[
+        list[str] | None, Option(help=SCORE_HELP, show_default="log,crps; log for a portfolio")
+    ] = None,
     region: Annotated[
         list[str] | None,
         Option(
@@ -192,11 +220,13 @@ def compare(
     window: Annotated[int, Option(min=2, help="How many days each fit sees.")] = 500,
     refit_every: Annotated[int, Option(min=1, help="Days between fits.")] = 20,
     expanding: Annotated[bool, Option("--expanding", help="Keep all earlier days.")] = False,
+    horizon: Annotated[int, Option(min=1, max=250, help="Forecast the sum of so many days.")] = 1,
+    paths: Annotated[int, Option(min=100, help="Simulated paths, beyond one day.")] = 1000,
     adapt: Annotated[bool, Option("--adapt", help="Also show each forecaster adapted.")] = False,
     level: Levels = None,
     json: Json = False,
     report: Report = None,
-    **reading: Any,
+    **given: Any,
 ) -> None:
     """Backtest several models and training scores.
 
@@ -206,16 +236,29 @@ def compare(
     models = choose_many("--model", model or ["garch", "gjr"], MODELS)
     dists = choose_many("--dist", dist or ["t"], DISTS)
     scores = choose_many("--score", score or ["log", "crps"], SCORES)
+    wanted = choose_many("--correlation", correlation or _CORRELATIONS, CORRELATIONS)
     places = [choices.parse_region(text) for text in region or [LOSS_TAIL, "above:q0.9"]]
     levels = choices.parse_tail_levels(level or _LEVELS)
+    if adapt and horizon > 1:
+        raise ValueError("--adapt corrects one-day forecasts, so it cannot take a --horizon.")
+    if "har" in models:
+        raise ValueError("HAR forecasts a variance, not returns. Judge it with `fit --holdout`.")
+    check_settings(models, settings := pop_settings(given), given.get("realized"))
     check_destinations(report, inputs=(file,))
-    series = _read_series(file, reading)
+    holding = _read(file, **given)
+    assets = len(holding.weights)
+    chosen = combinations(models, [*dists], wanted, assets, adapt=False)
+    if horizon > 1 and any(choice.is_quantile for choice in chosen):
+        raise ValueError("CAViaR forecasts one day ahead, so it cannot take a --horizon.")
     start_jax()
+    from jaxscore.cli.backtesting import Design
     from jaxscore.cli.comparing import run
 
-    built = {f"{m}-{d}": choices.make_model(m, d) for m in models for d in dists}
-    result = run(series, built, scores, places, levels, window, refit_every, expanding, adapt)
-    result.publish(f"Comparison on {file.name}", json, report)
+    built = {choice: choice.build(settings, levels[0]) for choice in chosen}
+    design = Design(window, refit_every, expanding, horizon, paths)
+    scores = scores if score or assets < 2 else ["log"]
+    result = run(holding, built, scores, places, levels, design, adapt)
+    result.publish(f"Comparison on {file.name}", holding.series.summary, json, report)
 
 
 @app.command()
@@ -253,7 +296,7 @@ def evaluate(
     outcomes: Annotated[Path | None, Option(help="A hub's file of observations.")] = None,
     json: Json = False,
     report: Report = None,
-    **reading: Any,
+    **given: Any,
 ) -> None:
     """Score and diagnose forecasts made elsewhere.
 
@@ -266,7 +309,7 @@ def evaluate(
 
     place = choices.parse_region(region) if region else None
     check_destinations(report, inputs=(file, outcomes or file))
-    table = js.io.read_table(file, **reading)
+    table = js.io.read_table(file, **given)
 
     def diagnose(cases: "Cases") -> "Result":
         start_jax()
@@ -275,10 +318,10 @@ def evaluate(
         return run(cases, place, lags)
 
     if not (family or param or quantiles or members) and has_one_level_a_row(table, observed):
-        spelling = {key: value for key, value in reading.items() if key not in ("where", "sheet")}
+        spelling = {key: value for key, value in given.items() if key not in ("where", "sheet")}
         known = js.io.read_table(outcomes, **spelling) if outcomes else None
         hub = read_hub(table, observed, HubOptions(by, model_column, unit, known))
-        say(hub.summary)
+        say(reading := hub.summary)
         result = hub_scores.run(hub, baseline, diagnose, place is not None)
     elif by or baseline or model_column or unit or outcomes:
         raise ValueError(
@@ -287,9 +330,9 @@ def evaluate(
         )
     else:
         cases = read_forecasts(table, observed, family, param, quantiles, members)
-        say(cases.summary)
+        say(reading := cases.summary)
         result = diagnose(cases)
-    result.publish(f"Evaluation of {file.name}", json, report)
+    result.publish(f"Evaluation of {file.name}", reading, json, report)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""From the words on the command line to models, scores and regions.
+"""From the words on the command line to levels, weights, scores and regions.
 
 The library's names load on first use, so the tables here cost `--help` nothing.
 """
@@ -15,15 +15,7 @@ import jaxscore as js
 if TYPE_CHECKING:
     import numpy as np
 
-MODELS = {
-    "garch": "GARCH",
-    "gjr": "GARCH",
-    "egarch": "EGARCH",
-    "aparch": "APARCH",
-    "riskmetrics": "RiskMetrics",
-    "network": "VolatilityNetwork",
-}
-DISTS = ("normal", "t", "skewt", "ged", "mixture")
+UNITS = ("percent-log", "percent-simple", "log", "simple")
 
 _WHOLE_SCORES = {
     "log": "log_score",
@@ -39,6 +31,8 @@ REGION_SCORES = {
     "owcrps": "outcome_weighted_crps",
 }
 SCORES = _WHOLE_SCORES | REGION_SCORES
+#: The scores that need no density.
+CRPS_SCORES = ("crps", "twcrps", "owcrps")
 
 LOSS_TAIL = "below:q0.1"
 _THRESHOLD_COUNTS = {"below": 1, "above": 1, "between": 2, "outside": 2}
@@ -46,12 +40,13 @@ _THRESHOLD_COUNTS = {"below": 1, "above": 1, "between": 2, "outside": 2}
 
 def choose(option: str, word: str, choices: Collection[str]) -> str:
     """The choice that `word` names, in any letter case."""
-    word = word.strip().lower().replace("-", "_")
+    word = word.strip().lower()
+    known = {choice.replace("-", "_"): choice for choice in choices}
     # A score may also go by its name in the library.
-    word = next((short for short, name in SCORES.items() if name == word), word)
-    if word not in choices:
+    known |= {name: short for short, name in SCORES.items() if short in choices}
+    if (choice := known.get(word.replace("-", "_"))) is None:
         raise ValueError(f"{option} must be one of {', '.join(choices)}, not {word!r}.")
-    return word
+    return choice
 
 
 def choose_many(option: str, lists: list[str], choices: Collection[str]) -> list[str]:
@@ -89,6 +84,23 @@ def parse_where(conditions: list[str]) -> dict[str, list[str]]:
             raise ValueError(f"--where must look like Ticker=IBM, not {condition!r}.")
         allowed.setdefault(name.strip(), []).append(value)
     return allowed
+
+
+def parse_weights(lists: list[str]) -> tuple[list[str], list[float]]:
+    """The names in `--weights`, if it has any, and its numbers, unless the weights are equal."""
+    words = [word.strip() for word in ",".join(lists).split(",")]
+    if [word.lower() for word in words] == ["equal"]:
+        return [], []
+    names, _, numbers = zip(*(word.rpartition("=") for word in words), strict=True)
+    shares = [_to_number(n.removesuffix("%")) / (100 if n.endswith("%") else 1) for n in numbers]
+    if not all(map(math.isfinite, shares)) or any(names) != all(names):
+        raise ValueError(
+            f"--weights must look like 0.6,0.4 or IBM=60%,GM=40%, or be equal, not "
+            f"{','.join(words)!r}."
+        )
+    if any(names) and len({name.strip().casefold() for name in names}) < len(names):
+        raise ValueError(f"--weights names an asset twice in {','.join(words)!r}.")
+    return [name.strip() for name in names if name], shares
 
 
 def _to_number(word: str) -> float:
@@ -135,36 +147,7 @@ def parse_region(text: str) -> Callable[[np.ndarray], NamedRegion]:
     return place
 
 
-def make_model(name: str, dist: str | None, **settings: Any) -> Any:
-    """A volatility model. Settings that are None keep the model's own default."""
-    given = {key: value for key, value in (settings | {"dist": dist}).items() if value is not None}
-    if dist == ("ged" if name == "network" else "mixture"):
-        raise ValueError(f"--model {name} has no --dist {dist}.")
-    takes = {"riskmetrics": {"dist", "mean"}, "network": {"dist"}}.get(name, given.keys())
-    if others := sorted(given.keys() - takes):
-        raise ValueError(f"--model {name} has no --{others[0]}.")
-    if name == "gjr":
-        given.setdefault("o", 1)
-    return getattr(js, MODELS[name])(**given)
-
-
 def make_score(name: str, region: NamedRegion) -> Callable:
     """A score of `(forecast, y)`. Only the weighted ones use `region`."""
     score = getattr(js, SCORES[name])
     return functools.partial(score, region=region.region) if name in REGION_SCORES else score
-
-
-def training_score(name: str, region: NamedRegion, y: np.ndarray) -> dict[str, Any]:
-    """The options of a fit, refusing a region that would leave nothing to learn from.
-
-    As an argument of the score, a threshold is no part of the compiled program.
-    """
-    if name not in REGION_SCORES:
-        return {"score": getattr(js, SCORES[name])}
-    intervals = [map(float, ends) for ends in region.region._intervals()]
-    if not any(((low <= y) & (y <= high)).any() for low, high in intervals):
-        raise ValueError(
-            f"No training value is {region.name}: they run from {y.min():.4g} to {y.max():.4g}. "
-            "Choose another --region."
-        )
-    return {"score": getattr(js, SCORES[name]), "score_args": {"region": region.region}}

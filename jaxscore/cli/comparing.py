@@ -1,142 +1,206 @@
 """`jaxscore compare`."""
 
-import itertools
 from collections.abc import Callable
+from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 import jaxscore as js
-from jaxscore.cli.choices import SCORES, NamedRegion, make_score, training_score
-from jaxscore.cli.judging import FEWEST_CASES, var_tests, verdict
+from jaxscore._core.padding import trim
+from jaxscore.cli.answer import answer, track_record
+from jaxscore.cli.backtesting import Design, backtest_all
+from jaxscore.cli.choices import CRPS_SCORES, SCORES, NamedRegion, make_score
+from jaxscore.cli.holdings import Holding
+from jaxscore.cli.judging import (
+    FEWEST_CASES,
+    calibration_report,
+    has_density,
+    is_quantile,
+    var_tests,
+    verdict,
+)
+from jaxscore.cli.losses import losses
+from jaxscore.cli.models import Choice
+from jaxscore.cli.names import region_name, score_name
 from jaxscore.cli.numbers import percent
 from jaxscore.cli.output import say
+from jaxscore.cli.ranking import Ranking, rank, ranking_section, winner
 from jaxscore.cli.result import Result, Section
-from jaxscore.io import Returns
+
+_SHORTFALL_TESTS = ("acerbi_szekely", "mcneil_frey", "du_escanciano")
+_LEGEND = (
+    "Lower scores are better. DM is the Diebold-Mariano statistic against the best forecaster, and "
+    "p its two-sided p-value. The model confidence set (MCS) holds the best with probability 95%."
+)
 
 
 def run(
-    series: Returns,
-    models: dict[str, Any],
+    holding: Holding,
+    models: dict[Choice, Any],
     scores: list[str],
     places: list[Callable[[np.ndarray], NamedRegion]],
     levels: list[float],
-    window: int,
-    refit_every: int,
-    expanding: bool,
+    design: Design,
     adapt: bool,
 ) -> Result:
     """Backtest every model on every training score, and test the forecasts against each other."""
-    y, observed = series.values, series.values[window:]
-    if len(observed) < FEWEST_CASES:
-        raise ValueError(
-            f"--window {window} must leave at least {FEWEST_CASES} of the {len(y)} returns to "
-            "forecast."
-        )
+    y, window, horizon = holding.series.values, design.window, design.horizon
+    _check_length(len(y), design)
     # Thresholds from the first window keep the future out of training.
-    regions = [place(y[:window]) for place in places]
-    losses = {name: training_score(name, regions[0], y[:window]) for name in scores}
-    forecasts, fits = {}, {}
-    for count, (model, score) in enumerate(itertools.product(models, scores), start=1):
-        name = f"{model}/{score}"
-        say(f"Backtesting {name} ({count} of {len(models) * len(scores)})…")
-        backtest = js.backtest(
-            models[model],
-            y,
-            window=window,
-            refit_every=refit_every,
-            expanding=expanding,
-            **losses[score],
-        )
-        converged = np.asarray(backtest.converged)
-        forecasts[name] = backtest.forecasts
-        fits[name] = {"refits": converged.size, "converged": converged.sum()}
-        if adapt:
-            forecasts[f"{name}/adapted"] = js.calibration.adapt(backtest.forecasts, observed)
-            fits[f"{name}/adapted"] = fits[name]
+    forecasters = backtest_all(holding, models, scores, places[0](y[:window]), design, adapt)
+    regions, observed = (
+        [place(design.sums(y[:window])) for place in places],
+        design.sums(y[window:]),
+    )
+    names = {key: each.name for key, each in forecasters.items()}
+    forecasts = {key: each.past for key, each in forecasters.items()}
 
     say("Comparing the forecasts…")
-    judges = {"everywhere": {SCORES[s]: make_score(s, regions[0]) for s in ("log", "crps")}}
-    for region in regions:
-        judges[region.name] = {SCORES[s]: make_score(s, region) for s in ("censored", "twcrps")}
-    tables = {where: js.compare.table(forecasts, observed, by) for where, by in judges.items()}
-    reports = {name: js.calibration.report(each, observed) for name, each in forecasts.items()}
-    backtests = {
-        level: {name: var_tests(each, observed, level) for name, each in forecasts.items()}
-        for level in levels
+    whole = {key: each for key, each in forecasts.items() if not is_quantile(each)}
+    at = {level: whole if level > levels[0] else forecasts for level in levels}
+    at = {level: rivals for level, rivals in at.items() if rivals}
+    rankings = _rankings(at, whole, observed, regions, horizon)
+    parts = {
+        "var_tests": lambda each, level: var_tests(each.past, observed, level, horizon),
+        "backtests": lambda each, level: track_record(each.past, observed, level, holding, horizon),
+        "next_day": lambda each, level: losses(each.next, level, holding),
+    }
+    risk = {
+        part: {level: {key: of(forecasters[key], level) for key in at[level]} for level in at}
+        for part, of in parts.items()
+    }
+    # The diagnostics are for cases that do not overlap.
+    apart = {key: trim(each, np.s_[::horizon]) for key, each in whole.items()}
+    reports = {key: calibration_report(each, observed[::horizon]) for key, each in apart.items()}
+    fits = {
+        key: {"name": each.name, "refits": each.converged.size, "converged": each.converged.sum()}
+        for key, each in forecasters.items()
+    }
+    data = {
+        **holding.facts(),
+        "n": len(observed),
+        **design._asdict(),
+        "models": fits,
+        "scores": rankings,
+        **risk,
+        "calibration": {key: report.to_dict() for key, report in reports.items()},
     }
 
-    data = {
-        "column": series.column,
-        "n": len(observed),
-        "window": window,
-        "refit_every": refit_every,
-        "expanding": expanding,
-        "models": fits,
-        "scores": {where: _all_pairs(table) for where, table in tables.items()},
-        "var_tests": backtests,
-        "calibration": {name: report.to_dict() for name, report in reports.items()},
-    }
-    design = (
-        f"{len(observed)} one-day forecasts, refitted every {refit_every} days to "
-        f"{'all earlier days' if expanding else f'the last {window}'}. Lower scores are better. "
-        "DM is the Diebold-Mariano statistic against the best model, and p its two-sided p-value."
-    )
-    calibration = {
-        name: dict(zip(("A²", "pvalue"), report.tests["anderson_darling"], strict=True))
-        | {"verdict": verdict(report)}
-        for name, report in reports.items()
-    }
-    sections = [
-        Section("Models, by training score", fits, [design]),
-        *itertools.chain(*(_against_best(where, table) for where, table in tables.items())),
-        *(Section(f"{percent(level)} Value-at-Risk", rows) for level, rows in backtests.items()),
-        Section("Calibration", calibration),
-    ]
-    dates = None if series.dates is None else series.dates[window:]
+    level, deciding = levels[0], rankings[f"at {percent(levels[0])}"]["quantile_score"]
+    data["best"] = best = winner(deciding)
+
+    def plots(draw: ModuleType) -> dict[str, Any]:
+        paths = {f"Value-at-Risk of {names[key]}": forecasts[key] for key in (best, *forecasts)}
+        figures = draw.var_paths(paths, observed, level, holding.series.dates)
+        named = {names[key]: each for key, each in apart.items()}
+        return figures | (draw.pit_histograms(named, observed[::horizon]) if named else {})
+
     return Result(
-        series.summary,
         data,
-        sections,
-        lambda draw: (
-            draw.pit_histograms(forecasts, observed)
-            | draw.var_paths(
-                {f"Value-at-Risk of {k}": f for k, f in forecasts.items()},
-                observed,
-                levels[0],
-                dates,
-            )
+        _sections(data, reports, holding, f"{len(observed)} {design}. {_LEGEND}"),
+        plots,
+        answer(
+            names[best],
+            holding,
+            risk["next_day"][level][best],
+            risk["backtests"][level][best],
+            f"in {len(observed)} {design}",
+            *_standing(deciding, names, level),
+            horizon=horizon,
         ),
     )
 
 
-def _all_pairs(table: "js.compare.Table") -> dict[str, Any]:
-    """By score and model, the mean and the test against every other model."""
-    mean, statistic, pvalue = map(np.asarray, (table.mean, table.statistic, table.pvalue))
-    models = list(enumerate(table.models))
-    return {
-        score: {
-            model: {
-                "mean": mean[i, k],
-                "diebold_mariano": {
-                    other: {"statistic": statistic[k, i, j], "pvalue": pvalue[k, i, j]}
-                    for j, other in models
-                    if j != i
-                },
-            }
-            for i, model in models
+def _check_length(days: int, design: Design) -> None:
+    window, horizon = design.window, design.horizon
+    # Overlapping forecasts are tested a sub-series at a time.
+    fewest = (FEWEST_CASES + 1) * horizon - 1
+    if days - window < fewest:
+        raise ValueError(
+            f"--window {window} must leave at least {fewest} of the {days} returns to forecast"
+            f"{f', at a --horizon of {horizon}' * (horizon > 1)}."
+        )
+    if horizon >= window:
+        raise ValueError(f"--window {window} must be longer than --horizon {horizon}.")
+
+
+def _rankings(
+    at: dict[float, dict[str, js.Forecast]],
+    forecasts: dict[str, js.Forecast],
+    y: np.ndarray,
+    regions: list[NamedRegion],
+    horizon: int,
+) -> dict[str, dict[str, Ranking]]:
+    """By place and score, the ranking of the quantiles `at` each level, or of whole `forecasts`."""
+    densities = {key: each for key, each in forecasts.items() if has_density(each)}
+    judges = [("everywhere", regions[0], name) for name in ("log", "crps")]
+    judges += [(each.name, each, name) for each in regions for name in ("censored", "twcrps")]
+    found: dict[str, dict[str, Ranking]] = {}
+    for level, rivals in at.items():
+        score = partial(js.quantile_score, level=level)
+        found[f"at {percent(level)}"] = {"quantile_score": rank(score, rivals, y, horizon)}
+    for where, region, name in judges:
+        if rivals := forecasts if name in CRPS_SCORES else densities:
+            ranking = rank(make_score(name, region), rivals, y, horizon)
+            found.setdefault(where, {})[SCORES[name]] = ranking
+    return found
+
+
+def _standing(ranking: Ranking, names: dict[str, str], level: float) -> list[str]:
+    """Why the answer is the winner's, and who is as good."""
+    if len(ranking) == 1:
+        return []
+    peers = [
+        names[key]
+        for key, entry in ranking.items()
+        if entry["confidence_set"]["included"] and key != winner(ranking)
+    ]
+    return [
+        f"Of the {len(ranking)} forecasters, this has the best quantile score at {percent(level)}. "
+        f"Others in the 95% model confidence set: {'; '.join(peers) or 'none'}."
+    ]
+
+
+def _sections(
+    data: dict[str, Any], reports: dict[str, Any], holding: Holding, legend: str
+) -> list[Section]:
+    names = {key: each["name"] for key, each in data["models"].items()}
+
+    def section(title: str, rows: dict[str, Any], *notes: str) -> Section:
+        return Section(title, {names[key]: row for key, row in rows.items()}, notes)
+
+    units, sections = holding.units_in_words, []
+    span = "day's" if data["horizon"] == 1 else f"{data['horizon']} days'"
+    for level, records in data["backtests"].items():
+        coming = {
+            key: data["next_day"][level][key] | {"traffic light": record["traffic_light"]["zone"]}
+            for key, record in records.items()
         }
-        for k, score in enumerate(table.scores)
+        shortfalls = {
+            key: {f"{name}_pvalue": record["tests"][name]["pvalue"] for name in _SHORTFALL_TESTS}
+            | {"verdict": ", ".join(record["faults"]) or "no fault found"}
+            for key, record in records.items()
+            if key in reports
+        }
+        sections += [
+            section(f"Next {span} loss at {percent(level)}, in {units}", coming),
+            section(f"Tests of the {percent(level)} Value-at-Risk", data["var_tests"][level]),
+            section(f"Tests of the {percent(level)} expected shortfall", shortfalls),
+        ]
+    fits = {
+        k: {"refits": v["refits"], "converged": v["converged"]} for k, v in data["models"].items()
     }
-
-
-def _against_best(where: str, table: "js.compare.Table") -> list[Section]:
-    sections = []
-    for score, models in _all_pairs(table).items():
-        best = min(models, key=lambda name: np.nan_to_num(models[name]["mean"], nan=np.inf))
-        rows = {}
-        for name, entry in models.items():
-            test = entry["diebold_mariano"].get(best, {"statistic": "best", "pvalue": None})
-            rows[name] = {"mean": entry["mean"], "DM": test["statistic"], "pvalue": test["pvalue"]}
-        sections.append(Section(f"{score}, {where}", rows))
-    return sections
+    sections.append(section("Forecasters", fits, legend))
+    for where, rankings in data["scores"].items():
+        sections += [
+            ranking_section(f"{score_name(score)}, {region_name(where)}", ranking, names)
+            for score, ranking in rankings.items()
+        ]
+    calibration = {
+        key: dict(zip(("A²", "pvalue"), report.tests["anderson_darling"], strict=True))
+        | {"verdict": verdict(report)}
+        for key, report in reports.items()
+    }
+    return [each for each in (*sections, section("Calibration", calibration)) if each.rows]

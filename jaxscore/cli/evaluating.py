@@ -38,7 +38,7 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
         sections.append(Section("Quantiles", {percent(k): row for k, row in levels.items()}))
     if len(y) < FEWEST_CASES:
         sections.append(Section("Calibration", {}, [f"It needs at least {FEWEST_CASES} cases."]))
-        return Result(cases.summary, data | {"calibration": None}, sections, lambda _: {})
+        return Result(data | {"calibration": None}, sections)
 
     # Forecasts with point masses have a randomised PIT; a fixed seed keeps runs alike.
     key = jax.random.key(0)
@@ -49,9 +49,7 @@ def run(cases: Cases, place: Callable[[np.ndarray], NamedRegion] | None, lags: i
         sections.append(interval_section(report))
     if quantiles is not None:
         forecast, y = js.Uniform(0, 1), quantiles.pit(key)
-    return Result(
-        cases.summary, data, sections, lambda draw: draw.diagnostics(forecast, y, key, lags)
-    )
+    return Result(data, sections, lambda draw: draw.diagnostics(forecast, y, key, lags))
 
 
 def _mean_scores(cases: Cases, forecast: Any, region: NamedRegion | None) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """The plots of the reports and the demo, laid out on figures that need no screen."""
 
 import itertools
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from jax import Array
 from matplotlib.figure import Figure, FigureBase
 
 import jaxscore as js
+from jaxscore.cli.judging import pit_key
 from jaxscore.plot.canvas import GUIDE, time_axis
 
 Forecasts = Mapping[str, js.Forecast]
@@ -29,12 +31,12 @@ def _draw_histograms(figure: FigureBase, forecasts: Forecasts, y: np.ndarray) ->
     axes = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     tallest = 0.0
     for ax, (name, forecast) in zip(axes, forecasts.items(), strict=False):
-        js.plot.pit_histogram(forecast, y, ax=ax)
+        js.plot.pit_histogram(forecast, y, key=pit_key(forecast), ax=ax)
         tallest = max(tallest, ax.dataLim.y1)
         # One caption explains the band better than a legend on each small panel.
         ax.legend().remove()
         ax.set(ylim=(0, 1.05 * tallest), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
-        ax.set_title(name, fontsize="medium")
+        ax.set_title(textwrap.fill(name, 110 // columns), fontsize="medium")
         ax.set_ylabel(ax.get_ylabel(), visible=ax in axes[::columns])
     for ax in axes[len(forecasts) :]:
         ax.remove()
@@ -50,8 +52,9 @@ def pit_histograms(forecasts: Forecasts, y: np.ndarray) -> dict[str, Figure]:
 def var_paths(
     forecasts: Forecasts, y: np.ndarray, level: float, dates: np.ndarray | None
 ) -> dict[str, Figure]:
-    """A figure of the Value-at-Risk and its breaches for each caption in `forecasts`."""
+    """A figure of the Value-at-Risk and its breaches on the last `dates`, for each caption."""
     figures = {caption: _figure(3.2) for caption in forecasts}
+    dates = None if dates is None else dates[-len(y) :]
     for caption, forecast in forecasts.items():
         ax = figures[caption].subplots()
         js.plot.value_at_risk(forecast, y, level=level, times=dates, ax=ax)

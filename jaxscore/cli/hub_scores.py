@@ -87,7 +87,7 @@ def _by_group(hub: Hub, baseline: str | None) -> Result | None:
         for title, rows in tables.items()
     ]
     data = {"n": len(scores), "kind": "quantiles", "by": by, "groups": records}
-    return Result(hub.summary, data, sections, lambda draw: draw.interval_scores(tables, _PARTS))
+    return Result(data, sections, lambda draw: draw.interval_scores(tables, _PARTS))
 
 
 def _check_baseline(hub: Hub, baseline: str) -> None:

@@ -4,7 +4,9 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
+from jax import Array
 
 import jaxscore as js
 from jaxscore.cli.numbers import percent
@@ -32,6 +34,26 @@ def working(message: str) -> Iterator[None]:
     say(message)
     with waiting("Compiling; later runs will be quicker", wants_progress(None)):
         yield
+
+
+def is_quantile(forecast: js.Forecast) -> bool:
+    """Whether a model forecasts only the quantile at the lowest `--level`."""
+    return isinstance(forecast, js.Quantiles)
+
+
+def has_density(forecast: js.Forecast) -> bool:
+    """Whether likelihoods apply, which they do not to simulated or historical outcomes."""
+    return not forecast._has_atoms
+
+
+def pit_key(forecast: js.Forecast) -> Array | None:
+    """Forecasts with point masses have a randomised PIT; a fixed seed keeps runs alike."""
+    return None if has_density(forecast) else jax.random.key(0)
+
+
+def calibration_report(forecast: js.Forecast, y: np.ndarray) -> "js.calibration.Report":
+    """The diagnostics of forecasts in time order."""
+    return js.calibration.report(forecast, y, key=pit_key(forecast))
 
 
 def verdict(report: "js.calibration.Report") -> str:
@@ -62,10 +84,15 @@ def interval_section(report: "js.calibration.Report", scope: str = "") -> Sectio
     return Section(f"Central intervals{scope}", intervals)
 
 
-def var_tests(forecast: js.Forecast, y: np.ndarray, level: float) -> dict[str, Any]:
+def var_tests(
+    forecast: js.Forecast, y: np.ndarray, level: float, horizon: int = 1
+) -> dict[str, Any]:
     """The breaches of the Value-at-Risk, and the p-values of three tests of them."""
     var = js.risk.value_at_risk(forecast, level=level)
     hits = np.asarray(js.risk.breaches(var, y, level=level))
     tests = (js.risk.kupiec, js.risk.christoffersen, js.risk.dynamic_quantile)
-    pvalues = {f"{test.__name__}_pvalue": test(var, y, level=level).pvalue.item() for test in tests}
+    pvalues = {
+        f"{test.__name__}_pvalue": test(var, y, level=level, horizon=horizon).pvalue.item()
+        for test in tests
+    }
     return {"breaches": np.count_nonzero(hits), "hit_rate": hits.mean(), **pvalues}

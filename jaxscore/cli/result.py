@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import rich.box
 from rich.console import Console
@@ -30,6 +30,12 @@ _HEADINGS = {
     "ae_median": "median's error",
     "scaled_relative_skill": "scaled skill",
     "value_at_risk": "Value-at-Risk",
+    "value_at_risk_money": "VaR in money",
+    "expected_shortfall_money": "shortfall in money",
+    "confidence_set_pvalue": "MCS p",
+    "acerbi_szekely_pvalue": "Acerbi-Székely p",
+    "mcneil_frey_pvalue": "McNeil-Frey p",
+    "du_escanciano_pvalue": "Du-Escanciano p",
     "kupiec_pvalue": "Kupiec p",
     "christoffersen_pvalue": "Christoffersen p",
     "dynamic_quantile_pvalue": "dynamic quantile p",
@@ -74,44 +80,70 @@ class Section:
             console.print(note, soft_wrap=True)
 
 
+class Headline(NamedTuple):
+    """A number or word that is shown large, with a traffic light's `zone` if it has one."""
+
+    label: str
+    value: str
+    detail: str
+    zone: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Answer:
+    """What the user came for, in a few headlines and sentences."""
+
+    title: str
+    headlines: Sequence[Headline]
+    verdict: str
+    notes: Sequence[str]
+
+    def print(self) -> None:
+        """Print to standard output."""
+        lines = [f"{each.label}: {each.value} ({each.detail})" for each in self.headlines]
+        Section(self.title, {}, [*lines, self.verdict, *self.notes]).print()
+
+
 @dataclasses.dataclass(frozen=True)
 class Result:
     """The findings of a command.
 
     Attributes:
-        reading: How the file was read.
         data: Everything, for JSON.
         sections: The same, for people.
         plots: Given the `figures` module, draws the plots by their captions.
+        answer: It opens the page. On a terminal it comes last, where the eye is.
     """
 
-    reading: str
     data: dict[str, Any]
     sections: list[Section]
-    plots: Callable[[ModuleType], Mapping[str, "Figure"]]
+    plots: Callable[[ModuleType], Mapping[str, "Figure"]] = lambda _: {}
+    answer: Answer | None = None
 
     def followed_by(self, other: "Result") -> "Result":
         """Both sets of findings."""
         return Result(
-            self.reading,
             self.data | other.data,
             self.sections + other.sections,
             lambda draw: {**self.plots(draw), **other.plots(draw)},
+            self.answer or other.answer,
         )
 
-    def publish(self, title: str, as_json: bool, report: Path | None) -> None:
-        """Write the report, if one is wanted, and then print the results."""
+    def publish(self, title: str, reading: str, as_json: bool, report: Path | None) -> None:
+        """Write the report, if one is wanted, with the `reading` of the file. Print the results."""
         if report:
             with replacing(report) as draft:
-                draft.write_text(self._page(title), encoding="utf-8", errors="replace")
+                draft.write_text(self._page(title, reading), encoding="utf-8", errors="replace")
             say(f"Wrote {report}.")
         if as_json:
             print(json.dumps(_plain(self.data), indent=2, allow_nan=False))
             return
         for section in self.sections:
             section.print()
+        if self.answer:
+            self.answer.print()
 
-    def _page(self, title: str) -> str:
+    def _page(self, title: str, reading: str) -> str:
         # Only a report pays for these imports.
         from importlib.metadata import version
 
@@ -127,7 +159,7 @@ class Result:
             loader=jinja2.PackageLoader("jaxscore.cli", "."), autoescape=True, trim_blocks=True
         )
         return templates.get_template("report.html").render(
-            title=title, result=self, images=images, version=version("jaxscore")
+            title=title, reading=reading, result=self, images=images, version=version("jaxscore")
         )
 
 

@@ -5,6 +5,7 @@ import io
 import re
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,6 +137,15 @@ def test_compare_tests_the_models_in_each_region(run):
     )
     breaches = np.sum(y[400:] < stats.norm.ppf(0.05, mu, std[400:-1]))
     assert result["var_tests"]["0.05"]["garch-normal/log"]["breaches"] == breaches
+    scores = np.stack([garch, riskmetrics])
+    in_set = js.compare.model_confidence_set(scores, key=jax.random.key(0)).pvalue
+    assert entry["confidence_set"]["pvalue"] == pytest.approx(float(in_set[0]), abs=0.002)
+    violations = np.maximum(1 - stats.norm.cdf(y[400:], mu, std[400:-1]) / 0.05, 0)
+    u = 20 * (violations.mean() - 0.025) / np.sqrt(0.05 * (1 / 3 - 0.05 / 4))
+    tests = result["backtests"]["0.05"]["garch-normal/log"]["tests"]
+    assert tests["du_escanciano"]["statistic"] == pytest.approx(u, rel=1e-3)
+    tomorrow = result["next_day"]["0.01"]["riskmetrics-normal/log"]["value_at_risk"]
+    assert tomorrow == pytest.approx(-stats.norm.ppf(0.01) * np.sqrt(smoothed.iloc[-1]))
     assert Path("page.html").read_text(encoding="utf-8").count("<img") == 3
 
 

@@ -20,8 +20,8 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
 nav:
   - index.md
-  - Forecasts and scores: [forecasts.md, scores.md, multivariate.md]
-  - Judging: [calibration.md, comparison.md]
+  - Forecasts and scores: [forecasts.md, other-libraries.md, scores.md, multivariate.md, loops.md, xarray.md]
+  - Judging: [calibration.md, verification.md, comparison.md, risk.md, backtests.md]
   - Models and training:
       [training.md, data.md, choosing-a-training-score.md, volatility.md, network.md, adaptation.md,
        series-models.md, regression.md, deep-ensembles.md, pareto.md, scaling.md]

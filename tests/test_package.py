@@ -20,6 +20,8 @@ LAYERS = [
     {"distributions", "regions"},
     {"scores"},
     {"calibration", "surrogates", "compare", "risk", "improper"},
+    {"metrics"},
+    {"xarray"},
     {"models"},
     {"training", "pareto"},
     {"plot", "io", "cli"},
@@ -110,7 +112,7 @@ def test_importing_changes_no_setting_and_loads_no_plotting_or_tables():
 import sys, jax
 before = dict(jax.config.values)
 import jaxscore as js
-for name in set(js.__all__) - {"plot", "io"}:
+for name in set(js.__all__) - {"plot", "io", "xarray"}:
     getattr(js, name)
 assert not {"pandas", "matplotlib"} & set(sys.modules)
 assert all(jax.config.values[name] == value for name, value in before.items())

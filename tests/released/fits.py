@@ -27,22 +27,42 @@ RECIPES = {
     "network": (js.VolatilityNetwork((2,), "normal"), None, {"steps": 20}),
     "pool": (js.Pool, [js.Normal(X[:, 0], 1), js.Laplace(X[:, 1], 1)], {}),
     "many": (js.GARCH(), None, {"starts": 2}),
+    "figarch": (js.FIGARCH(truncation=20, ar=1, mean="arx", in_mean="std"), None, {"steps": 5}),
+    "component": (js.ComponentGARCH(variance_targeting=True), None, {"steps": 5}),
+    "historical": (js.GARCH(dist="empirical"), None, {"steps": 5}),
+    "har": (js.HAR((1, 5)), None, {}),
+    "realized": (js.RealizedGARCH(), 0.1 + X[:, 0] ** 2, {"steps": 5}),
+    "score_driven": (js.ScoreDriven(js.StudentT, driver=js.crps), None, {"steps": 5}),
+    "caviar": (js.CAViaR(0.1), None, {"steps": 5}),
+    "dcc": (js.DCC(dist="t", asymmetric=True), None, {"steps": 5}),
 }
+
+
+def outcomes(name):
+    return X if name == "dcc" else Y
 
 
 def train(name):
     model, x, options = RECIPES[name]
-    return (js.fit_many if "starts" in options else js.fit)(model, Y, x, **options)
+    return (js.fit_many if "starts" in options else js.fit)(model, outcomes(name), x, **options)
+
+
+def quantile(forecast):
+    """The 10% quantile, which for several assets is that of a portfolio."""
+    if forecast.event_shape:
+        forecast = js.risk.portfolio(forecast, [0.5, 0.3, 0.2])
+    return forecast.quantile(0.1)
 
 
 def read(name, fit):
     """The numbers that a fit gives, as lists."""
-    x = RECIPES[name][1]
-    forecast = fit.forecast(Y, x) if fit.model.is_time_series else fit.forecast(x)
+    y, x = outcomes(name), RECIPES[name][1]
+    forecast = fit.forecast(y, x) if fit.model.is_time_series else fit.forecast(x)
     found = {key: getattr(fit, key) for key in ("loss", "converged", "steps", "n")}
-    found["quantiles"] = np.atleast_1d(forecast.quantile(0.1))[..., ::17]
+    found["quantiles"] = np.atleast_1d(quantile(forecast))[..., ::17]
     if fit.model.is_time_series:
-        found["next"] = fit.forecast_next(Y[:-1], x).quantile(0.1)
+        # Regressors reach a day further than `y`, but realized measures do not.
+        found["next"] = quantile(fit.forecast_next(y[:-1], x[:-1] if name == "realized" else x))
     if fit.validation_loss is not None:
         found["validation_loss"] = fit.validation_loss
     if "estimate" in fit.summary():

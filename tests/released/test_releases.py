@@ -55,6 +55,18 @@ def test_every_released_file_opens_whole(path, tmp_path):
         jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9), found, expected)
 
 
+UNRELEASED = sorted(fits.RECIPES.keys() - {path.stem for path in HERE.glob("*/*.npz")})
+
+
+@pytest.mark.filterwarnings("ignore::jaxscore.FitWarning")  # The recipes stop early.
+def test_every_recipe_that_no_release_has_saved_opens_whole(tmp_path):
+    for name in UNRELEASED:
+        fit = fits.train(name)
+        fit.save(tmp_path / name)
+        found, expected = fits.read(name, js.load(tmp_path / name)), fits.read(name, fit)
+        jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9), found, expected)
+
+
 def test_the_recipes_name_every_class_in_the_catalogue():
     models = [as_model(model, None) for model, _, _ in fits.RECIPES.values()]
     parts = [getattr(model, field.name) for model in models for field in dataclasses.fields(model)]

@@ -4,7 +4,7 @@ EXTRA ?= dev
 NEWEST_VENV ?= .venv-newest
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-defaults test-newest upgrade-jax lint bench docs
+.PHONY: demo test test-defaults test-newest upgrade-jax lint bench bench-gpu docs
 
 demo: $(VENV)/demo.installed
 	$(BIN)/jaxscore demo
@@ -38,6 +38,9 @@ lint: $(VENV)/dev.installed
 
 bench: $(VENV)/bench.installed
 	$(BIN)/python scripts/benchmark.py
+
+bench-gpu: $(VENV)/bench-gpu.installed
+	$(BIN)/python scripts/benchmark_gpu.py
 
 docs: $(VENV)/docs.installed
 	$(BIN)/mkdocs build --strict

@@ -4,7 +4,6 @@ import argparse
 import os
 import platform
 import sys
-import time
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any, TypeVar
@@ -14,55 +13,15 @@ import numpy as np
 import pandas as pd
 from every_score import FAMILIES, PAIRS, SCORES, Loss, with_gradient
 from family_workloads import families
+from fit_workloads import fits
 from score_workloads import other_scores
+from timing import Timing, best_times, disagreement, once, plain_pass, show
 from waiting import RACES, long_run, run_race
-from workloads import Workload, fits, kernels
+from workloads import Workload, kernels
 
 import jaxscore as js
 
 T = TypeVar("T")
-
-_SECONDS_A_TIMING, _TURNS = 3.0, 6
-# A call this long has nothing to compile that matters, and is timed once.
-_SECONDS_TO_SKIP_WARMING = 20.0
-
-
-def once(function: Callable[..., Any], arrays: Any) -> tuple[float, Any]:
-    """The seconds that one call takes, and its result."""
-    begun = time.perf_counter()
-    result = jax.block_until_ready(function(*arrays))
-    return time.perf_counter() - begun, result
-
-
-class Timing:
-    """A call's first time and result, and the times of the calls since."""
-
-    def __init__(self, function: Callable[..., Any], arrays: Any) -> None:
-        self.call = function, arrays
-        self.first, self.result = once(function, arrays)
-        self.times = [self.first] if self.first > _SECONDS_TO_SKIP_WARMING else []
-
-    def run_for(self, seconds: float) -> None:
-        """Call again until the times add up to `seconds`."""
-        while sum(self.times) < seconds:
-            self.times.append(once(*self.call)[0])
-
-
-def best_times(*timings: Timing) -> list[float]:
-    """The shortest time of each call, since other work on the machine only ever adds time.
-
-    The calls take turns, so that a busy spell does not fall on one of them alone.
-    """
-    for turn in range(1, _TURNS + 1):
-        for timing in timings:
-            timing.run_for(_SECONDS_A_TIMING * turn / _TURNS)
-    return [min(timing.times) for timing in timings]
-
-
-def disagreement(ours: Any, theirs: Any) -> float:
-    """The largest difference, relative to the largest value."""
-    pairs = zip(jax.tree.leaves(ours), jax.tree.leaves(theirs), strict=True)
-    return max(float(np.max(np.abs(a - b)) / np.max(np.abs(b))) for a, b in pairs)
 
 
 def start_ours(workload: Workload, dtype: type = np.float64) -> Timing:
@@ -109,12 +68,6 @@ def _megabytes(compiled: Any) -> float:
     return (use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes) / 1e6
 
 
-def start_plain_pass(workload: Workload) -> Timing:
-    """The least that a kernel must do: read its arrays and write one number a case."""
-    total = jax.jit(lambda *arrays: sum(a.reshape(len(a), -1).sum(1) for a in arrays))
-    return Timing(total, jax.device_put(workload.arrays))
-
-
 def against_peers(workload: Workload) -> dict[str, Any]:
     """One row of the main table."""
     ours = start_ours(workload)
@@ -134,7 +87,7 @@ def against_peers(workload: Workload) -> dict[str, Any]:
         "float32 ms": 1e3 * single,
     }
     if workload.is_kernel:
-        (seconds,) = best_times(start_plain_pass(workload))
+        (seconds,) = best_times(plain_pass(jax.device_put(workload.arrays)))
         row["plain pass ms"] = 1e3 * seconds
         row["peak MB"] = megabytes(workload.ours, workload.arrays)
     return row
@@ -151,7 +104,7 @@ def growth(small: Workload, large: Workload) -> dict[str, float]:
     if small.is_kernel:
         row["time, donating"] = slowdown(start_donating)
         row["memory"] = megabytes(large.ours, large.arrays) / megabytes(small.ours, small.arrays)
-        row["plain pass"] = slowdown(start_plain_pass)
+        row["plain pass"] = slowdown(lambda each: plain_pass(jax.device_put(each.arrays)))
     return row
 
 
@@ -188,11 +141,6 @@ def first_calls(losses: Mapping[str, Loss], cases: int) -> pd.DataFrame:
 
     turns = [{name: first_call(loss) for name, loss in losses.items()} for _ in range(2)]
     return np.minimum(*map(pd.DataFrame, turns)).T.sort_values("both", ascending=False)
-
-
-def show(rows: Mapping[str, Mapping[str, Any]]) -> None:
-    """Print a table."""
-    print(pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.2f}".format, na_rep=""))
 
 
 def main(arguments: list[str] | None = None) -> None:

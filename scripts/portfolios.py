@@ -54,7 +54,9 @@ def against_arch(y: np.ndarray) -> pd.DataFrame:
     return table.assign(ratio=table["second call"] / table["second call"].iloc[0])
 
 
-def tail_score(forecast, y, *, weights, region):
+def tail_score(
+    forecast: js.MultivariateStudentT, y: jax.Array, *, weights: jax.Array, region: js.Region
+) -> jax.Array:
     """The censored likelihood of a portfolio's return."""
     return js.censored_likelihood(js.risk.portfolio(forecast, weights), y @ weights, region)
 

@@ -5,14 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-
-def on_cpu() -> bool:
-    """Whether the default device is a CPU.
-
-    `lax.platform_dependent` traces and differentiates both of its branches. This is for
-    choices where that would slow every first call, and where either branch runs anywhere.
-    """
-    return jax.default_backend() == "cpu"
+# A turn of quadrature over this many cases moves tens of megabytes.
+_CASES_THAT_HIDE_A_WAIT = 2**14
 
 
 def may_be_sharded() -> bool:
@@ -23,6 +17,11 @@ def may_be_sharded() -> bool:
 def exceeds(size: int, limit: float) -> bool:
     """Whether `size` is known to be over `limit`. Under `jax.export` it may be a symbol."""
     return isinstance(size, int) and size > limit
+
+
+def hides_a_wait(cases: int) -> bool:
+    """Whether a loop's turn over so many cases costs an accelerator more than asking its host."""
+    return exceeds(cases, _CASES_THAT_HIDE_A_WAIT)
 
 
 def take_rows(matrix: Array, rows: Array | np.ndarray) -> Array:

@@ -88,14 +88,27 @@ def jit_arrays(function: Callable[P, T]) -> Callable[P, T]:
     def program(skeleton: Hashable, shapes: Hashable) -> _Program:
         return _Program(function, skeleton)
 
-    @in_default_modes
-    @functools.wraps(function)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+    def choose(*args: Any, **kwargs: Any) -> tuple[_Program, list[Any]]:
         arrays, (structure, settings) = split_arrays((args, kwargs))
         settings = tuple(
             (canonical(s[0]), s[1]) if s and type(s[0]) is FunctionType else s for s in settings
         )
         shapes = tuple(array.shape for array in arrays if array is not None)
-        return program((structure, settings), shapes)(arrays)
+        return program((structure, settings), shapes), arrays
 
+    @in_default_modes
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        chosen, arrays = choose(*args, **kwargs)
+        return chosen(arrays)
+
+    vars(wrapper)["_choose"] = choose
     return wrapper
+
+
+@in_default_modes
+def bytes_needed(function: Callable[..., Any], *args: Any) -> int:
+    """The memory that a call of a `jit_arrays` function would take, beyond its arguments'."""
+    program, arrays = vars(function)["_choose"](*args)
+    use = program.jitted.lower(arrays).compile().memory_analysis()
+    return use.temp_size_in_bytes + use.output_size_in_bytes

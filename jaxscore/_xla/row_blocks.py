@@ -1,7 +1,7 @@
 """Work on large arrays a block of cases at a time, so that its temporaries stay in the cache.
 
-This is done only on a lone CPU device: accelerators want whole arrays, and slicing a sharded one
-would move it between devices.
+An accelerator wants whole arrays, and takes blocks only to bound its memory. Nothing is cut where
+there are several devices, since slicing a sharded array would move it between them.
 """
 
 import math
@@ -18,6 +18,7 @@ from jaxscore._core.arrays import PyTree, is_array, replace_leaves
 from jaxscore._core.modes import custom_jvp
 from jaxscore._xla import fusion
 from jaxscore._xla.partials import Inputs, maskable
+from jaxscore._xla.platforms import by_platform
 from jaxscore._xla.switch import is_plain
 
 T = TypeVar("T")
@@ -48,11 +49,10 @@ def _loop(function: Callable[..., T], *arrays: Array, rows: int) -> T:
 
 
 def in_blocks(function: Callable[..., T], *arrays: Array, rows: int) -> T:
-    """Apply a row-wise `function` to `rows` rows at a time."""
+    """Apply a row-wise `function`, which closes over no traced array, to `rows` rows at a time."""
     if not fusion.exceeds(arrays[0].shape[0], rows) or fusion.may_be_sharded() or is_plain():
         return function(*arrays)
-    blockwise = partial(_loop, function, rows=rows)
-    return lax.platform_dependent(*arrays, cpu=blockwise, default=function)
+    return by_platform(*arrays, cpu=partial(_loop, function, rows=rows), default=function)
 
 
 def rows_to_sort(array: Array) -> int:
@@ -70,9 +70,13 @@ def by_blocks(function: Callable[..., T], *arrays: Array, rows: int | None = Non
 
 
 def is_worth_cutting(cases: tuple[int, ...], most: int) -> bool:
-    """Whether there are more than `most` cases, on a lone CPU and the tuned path."""
-    is_lone_cpu = fusion.on_cpu() and not fusion.may_be_sharded()
-    return fusion.exceeds(math.prod(cases), most) and is_lone_cpu and not is_plain()
+    """Whether there are more than `most` cases, on a lone device and the tuned path."""
+    return fusion.exceeds(math.prod(cases), most) and not fusion.may_be_sharded() and not is_plain()
+
+
+def equal_rows(count: int, most: int) -> int:
+    """The rows of the fewest equal blocks of up to `most`, so that the last repeats few."""
+    return math.ceil(count / math.ceil(count / most))
 
 
 def by_blocks_of_cases(
@@ -81,6 +85,7 @@ def by_blocks_of_cases(
     cases: tuple[int, ...],
     own_ranks: Sequence[int],
     rows: int,
+    accelerator_rows: int | None = None,
     fewest_blocks: int = 1,
 ) -> Array:
     """`function(*inputs)`, through `reduce_by_blocks` if the `cases` fill over `fewest_blocks`.
@@ -94,17 +99,24 @@ def by_blocks_of_cases(
         return function(*replace_leaves(inputs, arrays))
 
     arrays = filter(is_array, jax.tree.leaves(inputs))
-    return reduce_by_blocks(of_arrays, *arrays, own_ranks=own_ranks, rows=rows)
+    return reduce_by_blocks(
+        of_arrays, *arrays, own_ranks=own_ranks, rows=rows, accelerator_rows=accelerator_rows
+    )
 
 
 def reduce_by_blocks(
-    function: Callable[..., Array], *arrays: Array, own_ranks: Sequence[int], rows: int
+    function: Callable[..., Array],
+    *arrays: Array,
+    own_ranks: Sequence[int],
+    rows: int,
+    accelerator_rows: int | None = None,
 ) -> Array:
     """`function(*arrays)`, which is one number a case from that case alone, `rows` cases at a time.
 
     Each array has as many last axes of its own as `own_ranks` says. The others broadcast to the
     cases, of which there must be `rows` or more. The derivatives are found block by block too,
     where JAX would store every block's temporaries between a forward loop and a backward one.
+    An accelerator takes `accelerator_rows` at a time, and by default all.
     """
     shapes = [(1,) * (own - a.ndim) + a.shape for a, own in zip(arrays, own_ranks, strict=True)]
     leading = [shape[: len(shape) - own] for shape, own in zip(shapes, own_ranks, strict=True)]
@@ -116,12 +128,20 @@ def reduce_by_blocks(
         """What all the cases share stays shared, unless its position is in `also`."""
         cut = [i for i, first in enumerate(leading) if math.prod(first) > 1 or i in also]
         matrices = (jnp.broadcast_to(arrays[i], cases + owns[i]).reshape(-1, *owns[i]) for i in cut)
-        shared = [a if i in cut else a.reshape(owns[i]) for i, a in enumerate(arrays)]
+        shared = {i: a.reshape(owns[i]) for i, a in enumerate(arrays) if i not in cut}
 
-        def of_rows(*block: Array) -> T:
-            return on_block(_replaced(shared, dict(zip(cut, block, strict=True))))
+        def run(rows: int | None, shared: Inputs, *matrices: Array) -> T:
+            def of_rows(*block: Array) -> T:
+                given = shared | dict(zip(cut, block, strict=True))
+                return on_block([given[i] for i in range(len(given))])
 
-        results = _loop(of_rows, *matrices, rows=rows)
+            if rows is None or rows >= math.prod(cases):
+                return of_rows(*matrices)
+            return _loop(of_rows, *matrices, rows=rows)
+
+        results = by_platform(
+            shared, *matrices, cpu=partial(run, rows), default=partial(run, accelerator_rows)
+        )
         return jax.tree.map(lambda result: result.reshape(cases + result.shape[1:]), results)
 
     def jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:

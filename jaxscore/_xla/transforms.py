@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxscore._xla.switch import is_plain, primitives
+from jaxscore._xla.fusion import hides_a_wait
+from jaxscore._xla.switch import primitives
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -51,10 +52,13 @@ def constant(function: Callable[[], T]) -> T:
     return converted(*lax.stop_gradient(arrays))
 
 
-def sum_over(term: Callable[[Array], T], count: Array, *, most: int) -> T:
-    """term(0) + ... + term(count - 1), for a count from 1 to `most`. Gradients store no term."""
-    package = primitives()
-    if package and (total := package.sum_over(term, count)) is not None:
+def sum_over(term: Callable[[Array], T], count: Array, *, most: int, cases: int = 1) -> T:
+    """term(0) + ... + term(count - 1), for a count from 1 to `most`. Gradients store no term.
+
+    An accelerator takes all `most` turns, unless each has so many `cases` that it hides a wait.
+    """
+    package, turns = primitives(), None if hides_a_wait(cases) else most
+    if package and (total := package.sum_over(term, count, turns)) is not None:
         return total
     term = jax.jit(term)  # So that it is traced once.
 
@@ -67,30 +71,3 @@ def sum_over(term: Callable[[Array], T], count: Array, *, most: int) -> T:
 
     zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(term, count))
     return lax.fori_loop(0, most, jax.checkpoint(add), zeros)
-
-
-def isolated(function: Callable[..., T], *arrays: Array) -> T:
-    """Call `function` where XLA cannot fuse it with its neighbours.
-
-    A long elementwise kernel that XLA would run as one loop falls into dozens once a reduction
-    follows it. A branch that is always taken is a fusion barrier that XLA keeps, where it
-    removes an `optimization_barrier` before it fuses.
-    """
-    if is_plain():
-        return function(*arrays)
-    function = jax.jit(function)  # So that it is traced once.
-
-    def never(*arrays: Array) -> T:
-        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
-
-    # Were the choice the same at each turn of a loop, JAX would move the branch's unchanging
-    # broadcasts out of the loop and store them.
-    always, arrays = lax.optimization_barrier((True, arrays))
-    return lax.cond(always, function, never, *arrays)
-
-
-def by_platform(*arrays: Array, cpu: Callable[..., T], default: Callable[..., T]) -> T:
-    """`cpu(*arrays)` when compiled for a CPU on the tuned path, and else `default(*arrays)`."""
-    if is_plain():
-        return default(*arrays)
-    return lax.platform_dependent(*arrays, cpu=cpu, default=default)

@@ -6,11 +6,12 @@ from typing import Any
 
 from jax import Array
 
-from jaxscore._xla.row_blocks import by_blocks_of_cases, is_worth_cutting
+from jaxscore._xla.row_blocks import by_blocks_of_cases, equal_rows, is_worth_cutting
 from jaxscore._xla.switch import primitives
 from jaxscore._xla.transforms import fused
 
-_CASES_A_BLOCK = 1024
+# The second keeps an accelerator busy, in about a gigabyte.
+_CASES_A_BLOCK, _CASES_AN_ACCELERATOR_BLOCK = 1024, 2**16
 # With fewer, the loop saves less than it takes to compile.
 _FEWEST_BLOCKS = 4
 # Over more axes than this, `fused` keeps sums from crashing some releases of JAX.
@@ -51,8 +52,6 @@ def _quadrature_in_blocks(
     if not package or not is_worth_cutting(cases, _FEWEST_BLOCKS * _CASES_A_BLOCK):
         return formula
     count = math.prod(cases)
-    # With equal blocks, the last one repeats few cases.
-    rows = math.ceil(count / math.ceil(count / _CASES_A_BLOCK))
 
     def score(*args: Any, **kwargs: Any) -> Array:
         widest, at_once = package.widest_sum(lambda: formula(*args, **kwargs))
@@ -60,7 +59,13 @@ def _quadrature_in_blocks(
         if widest < count:
             return at_once()
         return by_blocks_of_cases(
-            lambda a, k: formula(*a, **k), args, kwargs, cases=cases, own_ranks=own_ranks, rows=rows
+            lambda a, k: formula(*a, **k),
+            args,
+            kwargs,
+            cases=cases,
+            own_ranks=own_ranks,
+            rows=equal_rows(count, _CASES_A_BLOCK),
+            accelerator_rows=equal_rows(count, _CASES_AN_ACCELERATOR_BLOCK),
         )
 
     return score

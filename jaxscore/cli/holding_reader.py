@@ -107,7 +107,8 @@ def _portfolio(
     size = position and abs(position)
     summary = (
         f"{panel.summary} The portfolio is rebalanced daily to "
-        f"{'equal ' * (len(set(shares)) == 1)}weights that add up to {percent(round(sum(shares), 9))}"
+        f"{'equal ' * (len(set(shares)) == 1)}weights that add up to "
+        f"{percent(round(sum(shares), 9))}"
         f"{f' of {money(size)}' if size else ''}. Its {len(assets)} percent simple returns are "
         f"worked out from {source}."
     )

@@ -14,7 +14,7 @@ def start_process() -> None:
 
 
 def start_jax(*, runs_briefly: bool = False) -> None:
-    """Use float64, and keep compiled programs on disk so that a second run is quick.
+    """Use float64 if the device has it, and keep compiled programs on disk for the next run.
 
     If the command's code `runs_briefly`, optimising it would cost more time than it saves.
     """
@@ -27,7 +27,8 @@ def start_jax(*, runs_briefly: bool = False) -> None:
         # A command spends its time compiling, which the older code generator does faster.
         flags.append("--xla_cpu_use_fusion_emitters=false")
     os.environ.setdefault("XLA_FLAGS", " ".join(flags))
-    jax.config.update("jax_enable_x64", True)
+    if "JAX_ENABLE_X64" not in os.environ:
+        jax.config.update("jax_enable_x64", jax.default_backend() in ("cpu", "gpu"))
     jax.config.update("jax_compilation_cache_dir", None)  # Ours spares the tracing too.
     if not os.environ.get("JAXSCORE_CACHE"):  # Otherwise the library obeys it by itself.
         use_cache(os.environ.get("JAX_COMPILATION_CACHE_DIR", True) or False)

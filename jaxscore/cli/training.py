@@ -50,7 +50,7 @@ def training_options(
 def _of_portfolio(
     score: Callable[..., Any], shares: np.ndarray, forecast: Any, y: Any, **arguments: Any
 ) -> Any:
-    return score(js.risk.portfolio(forecast, shares), y @ shares, **arguments)
+    return score(js.risk.portfolio(forecast, shares), (y * shares).sum(-1), **arguments)
 
 
 def _check_region(region: NamedRegion, y: np.ndarray) -> None:

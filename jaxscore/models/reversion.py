@@ -15,6 +15,7 @@ from jaxscore.models.har import HARMean
 from jaxscore.models.realized_garch import RealizedGARCH
 from jaxscore.models.volatility.model import VolatilityModel
 from jaxscore.models.volatility.realized import log_measure
+from jaxscore.numerics.matrices import linear_predictor
 
 _SQUARINGS = 40
 # The trapezoid rule in log |z|, which converges quickly despite a cusp at zero and heavy tails.
@@ -90,7 +91,7 @@ def _mean_impact(model: VolatilityModel, c: Coefficients, level: Array) -> Array
 
 def _of_process(model: VolatilityModel, c: Coefficients, stats: PyTree) -> Reversion:
     process, x = model.process, _mean_regressors(stats, c, "variance")
-    omega = c["omega"] if x is None else c["omega"] + x @ c["variance_regressors"]
+    omega = c["omega"] if x is None else c["omega"] + linear_predictor(x, c["variance_regressors"])
     typical = stats["scale"] ** 2
     weights = process._expected_weights(c, model.innovation.downside_share(c))
     if weights is None:

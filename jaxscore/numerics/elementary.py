@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxscore._core.modes import custom_jvp
+from jaxscore._xla import by_platform
 from jaxscore.numerics.polynomials import polynomial
 
 LOG_HALF = math.log(0.5)
@@ -38,15 +39,20 @@ def expm1_ratio(x: Array) -> Array:
     return jnp.where(small, series, (jnp.exp(far) - 1) / far)
 
 
-@custom_jvp
-def one_less_exp(x: Array) -> Array:
-    """1 - exp(x) for x <= 0, from exp(x) = 2^k exp(rest). XLA's `expm1` takes twice as long."""
+def _one_less_exp_by_bits(x: Array) -> Array:
+    """From exp(x) = 2^k exp(rest)."""
     info, x = jnp.finfo(x.dtype), jnp.where(x < -40, -40, x)
     k = jnp.floor(x / math.log(2) + 0.5)
     exponent, rest = k.astype("int32") + info.maxexp - 1, x - k * math.log(2)
     power = lax.bitcast_convert_type(exponent.astype(f"int{info.bits}") << info.nmant, x.dtype)
     growth = rest * polynomial([1 / math.factorial(n + 1) for n in range(13)], rest)
     return (1 - power) - power * growth
+
+
+@custom_jvp
+def one_less_exp(x: Array) -> Array:
+    """1 - exp(x) for x <= 0. On a CPU, XLA's `expm1` takes twice as long."""
+    return by_platform(x, cpu=_one_less_exp_by_bits, default=lambda x: -jnp.expm1(x))
 
 
 one_less_exp.defjvps(lambda dx, value, _: (value - 1) * dx)
@@ -78,12 +84,8 @@ def safe_log(x: Array) -> Array:
     return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, x)))
 
 
-@custom_jvp
-def quick_log(x: Array) -> Array:
-    """log(x) for x above 1e-307, to two ulps. XLA's float64 `log` unvectorises its kernel."""
-    if x.dtype != jnp.float64:
-        return jnp.log(x)
-    # x = 2^k m, with m from √½ to √2, and log m = 2 atanh(s).
+def _log_by_bits(x: Array) -> Array:
+    """From x = 2^k m, with m from √½ to √2, and log m = 2 atanh(s)."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     k = (bits - _BITS_OF_ROOT_HALF) >> 52
     m = lax.bitcast_convert_type(bits - (k << 52), x.dtype)
@@ -91,6 +93,14 @@ def quick_log(x: Array) -> Array:
     power = k.astype(jnp.int32).astype(x.dtype)
     value = power * math.log(2) + s * polynomial([2 / (2 * n + 1) for n in range(11)], s * s)
     return jnp.where(x < jnp.inf, value, x)
+
+
+@custom_jvp
+def quick_log(x: Array) -> Array:
+    """log(x) for x above 1e-307, to two ulps. A CPU's float64 `log` unvectorises its kernel."""
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    return by_platform(x, cpu=_log_by_bits, default=jnp.log)
 
 
 quick_log.defjvps(lambda dx, _, x: dx / x)

@@ -18,6 +18,11 @@ def row_products(a: Array, b: Array) -> Array:
     return products.reshape(*a.shape[:-1], a.shape[-2])
 
 
+def linear_predictor(x: Array, coefficients: Array) -> Array:
+    """`x @ coefficients` in full precision. BFGS cannot converge in an accelerator's default."""
+    return jnp.matmul(x, coefficients, precision=lax.Precision.HIGHEST)
+
+
 def diagonal_matrix(diagonal: Array) -> Array:
     """The matrices with these diagonals, which are on the last axis."""
     return jnp.where(jnp.eye(diagonal.shape[-1], dtype=bool), diagonal[..., None], 0.0)

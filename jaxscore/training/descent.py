@@ -10,6 +10,7 @@ import optax
 from jax import Array, lax
 
 from jaxscore._core.arrays import PyTree, without_settings
+from jaxscore._xla import bounded_loop
 from jaxscore.models.base import default_adam
 from jaxscore.training import optimizers
 from jaxscore.training.dataset import Dataset
@@ -52,17 +53,17 @@ def _penalized(
     return loss + price * task.objective.model.penalty(params), (loss, unit)
 
 
-def _validate(task: Task, state: _State) -> _State:
-    """Remember the present parameters if none did better on the validation data."""
+def _validate(task: Task, state: _State, is_due: Array | bool = True) -> _State:
+    """If a look `is_due`, remember the present parameters unless others validated better."""
     assert task.validation is not None
     trainable = optimizers.evaluation_params(state.optimizer, state.trainable)
     loss = task.loss(trainable, task.validation)[0].astype(state.best_loss.dtype)
     best = optax.tree.where(
-        loss < state.best_loss,
+        is_due & (loss < state.best_loss),
         {"best": trainable, "best_loss": loss, "best_step": state.step},
         {"best": state.best, "best_loss": state.best_loss, "best_step": state.best_step},
     )
-    return state._replace(latest_loss=loss, **best)
+    return state._replace(latest_loss=jnp.where(is_due, loss, state.latest_loss), **best)
 
 
 def _evaluate_each(task: Task, *points: PyTree) -> tuple[PyTree, Array, Array]:
@@ -119,39 +120,51 @@ class Descent:
         history = dict.fromkeys(names, jnp.full(self.steps, jnp.nan, dtype))
         return _State(zero, trainable, optimizer, history, worst, trainable, worst, zero)
 
-    def advance(self, task: Task, state: _State, until: Array) -> tuple[_State, Array]:
-        """Train up to step `until`. Also says whether training ended sooner."""
-        optimizer = self._transformation(task)
-
-        def take_step(state: _State) -> _State:
-            if task.validation is not None:
-                look = partial(_validate, task)
-                state = lax.cond(state.step % CHECK_EVERY == 0, look, lambda state: state, state)
-            assert task.key is not None
-            batch, key = task.training, jax.random.fold_in(task.key, state.step)
-            if size := self._minibatch_size(task):
-                batch = batch.minibatch(key, size)
-            seeded = task._replace(stats=task.objective.model._seeded(task.stats, key))
-            evaluate = jax.value_and_grad(_penalized, has_aux=True)
-            (value, (loss, unit)), gradient = evaluate(state.trainable, seeded, batch)
-            extra = optimizers.extra_arguments(
-                state.optimizer, lambda at: _penalized(at, seeded, batch, unit)[0], value, gradient
-            )
-            updates, moved = optimizer.update(gradient, state.optimizer, state.trainable, **extra)
-            latest = {
-                "loss": loss.astype(state.latest_loss.dtype),
-                "validation_loss": state.latest_loss,
-            }
-            return state._replace(
-                step=state.step + 1,
-                trainable=optax.apply_updates(state.trainable, updates),
-                optimizer=moved,
-                history={k: v.at[state.step].set(latest[k]) for k, v in state.history.items()},
-            )
-
-        state = lax.while_loop(
-            lambda state: (state.step < until) & ~self._stopped_early(task, state), take_step, state
+    def _take_step(self, task: Task, state: _State) -> _State:
+        assert task.key is not None
+        batch, key = task.training, jax.random.fold_in(task.key, state.step)
+        if size := self._minibatch_size(task):
+            batch = batch.minibatch(key, size)
+        seeded = task._replace(stats=task.objective.model._seeded(task.stats, key))
+        evaluate = jax.value_and_grad(_penalized, has_aux=True)
+        (value, (loss, unit)), gradient = evaluate(state.trainable, seeded, batch)
+        extra = optimizers.extra_arguments(
+            state.optimizer, lambda at: _penalized(at, seeded, batch, unit)[0], value, gradient
         )
+        optimizer = self._transformation(task)
+        updates, moved = optimizer.update(gradient, state.optimizer, state.trainable, **extra)
+        latest = {
+            "loss": loss.astype(state.latest_loss.dtype),
+            "validation_loss": state.latest_loss,
+        }
+        return state._replace(
+            step=state.step + 1,
+            trainable=optax.apply_updates(state.trainable, updates),
+            optimizer=moved,
+            history={k: v.at[state.step].set(latest[k]) for k, v in state.history.items()},
+        )
+
+    def advance(self, task: Task, state: _State, until: Array | int) -> tuple[_State, Array]:
+        """Train up to step `until`, which is a Python number only for a whole run.
+
+        It also says whether training ended sooner. Steps go in chunks, from one look at the
+        validation loss to the next, so that an accelerator waits for its host only between them.
+        """
+        step = partial(self._take_step, task)
+        if isinstance(until, int) and task.validation is None:
+            return lax.fori_loop(0, until, lambda _, state: step(state), state), jnp.asarray(False)
+
+        def is_before(end: Array | int, state: _State) -> Array:
+            return (state.step < end) & ~self._stopped_early(task, state)
+
+        def take_chunk(state: _State) -> _State:
+            since = state.step % CHECK_EVERY
+            if task.validation is not None:
+                state = _validate(task, state, is_due=since == 0)
+            end = jnp.minimum(until, state.step - since + CHECK_EVERY)
+            return bounded_loop(partial(is_before, end), step, state, most=CHECK_EVERY)
+
+        state = lax.while_loop(partial(is_before, until), take_chunk, state)
         return state, self._stopped_early(task, state)
 
     def finish(self, task: Task, state: _State) -> Outcome:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 
 from jaxscore._core.arrays import PyTree
-from jaxscore._xla import fusion
+from jaxscore._xla import map_each
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.deep_ensemble import DeepEnsemble
@@ -65,13 +65,6 @@ def _ensemble(task: Task) -> DeepEnsemble:
     return task.objective.model
 
 
-def _map(function: Callable[..., PyTree], *stacks: PyTree) -> PyTree:
-    """`function` along the first axes: in turn on a CPU, whose batched products are slow."""
-    if fusion.on_cpu():
-        return lax.map(lambda parts: function(*parts), stacks)
-    return jax.vmap(function)(*stacks)
-
-
 def _member_task(task: Task, folds: Array, decay_factor: Array, number: Array) -> Task:
     """The fit of one member, without its fold."""
     assert task.key is not None
@@ -95,7 +88,7 @@ def _each_member(
     def of_member(number: Array, *parts: PyTree) -> PyTree:
         return function(_member_task(task, state.folds, state.decay_factor, number), *parts)
 
-    return _map(of_member, jnp.arange(_ensemble(task).members), *stacks)
+    return map_each(of_member, jnp.arange(_ensemble(task).members), *stacks)
 
 
 def _check_start(task: Task) -> None:
@@ -152,14 +145,14 @@ class Ensembling:
         def judge(factor: Array) -> tuple[Array, Array]:
             def train(number: Array) -> PyTree:
                 member = _member_task(task, folds, factor, number)
-                state = pilot.advance(member, pilot.begin(member), jnp.asarray(pilot.steps))[0]
+                state = pilot.advance(member, pilot.begin(member), pilot.steps)[0]
                 trainable = optimizers.evaluation_params(state.optimizer, state.trainable)
                 return member.params_at(trainable)
 
-            return fit_widening(task, _map(train, jnp.arange(count)), folds, count)[1:]
+            return fit_widening(task, map_each(train, jnp.arange(count)), folds, count)[1:]
 
         factors = jnp.array(DECAY_FACTORS, dtype)
-        losses, units = _map(judge, factors)
+        losses, units = map_each(judge, factors)
         losses = jnp.where(jnp.isfinite(losses), losses, jnp.inf)
         best, cases = jnp.argmin(losses), task.training.only(folds < count).size
         # A unit is about half a nat of log score, so these are roughly posterior weights. Their
@@ -176,14 +169,14 @@ class Ensembling:
         state = _State(folds, self._choose_decay(task, folds), None)
         return state._replace(members=_each_member(self._descent(task).begin, task, state))
 
-    def advance(self, task: Task, state: _State, until: Array) -> tuple[_State, Array]:
-        """Train every member up to step `until`. Also says whether they have all ended."""
+    def advance(self, task: Task, state: _State, until: Array | int) -> tuple[_State, Array]:
+        """Train every member as in `Descent.advance`. Also says whether they have all ended."""
         descent = self._descent(task)
-        until = jnp.minimum(until, descent.steps)
+        until = descent.steps if isinstance(until, int) else jnp.minimum(until, descent.steps)
         members, ended = _each_member(
             lambda member, own: descent.advance(member, own, until), task, state, state.members
         )
-        return state._replace(members=members), jnp.all(ended) | (until == descent.steps)
+        return state._replace(members=members), jnp.all(ended | (members.step == descent.steps))
 
     def finish(self, task: Task, state: _State) -> Outcome:
         """The result, were training to end here."""

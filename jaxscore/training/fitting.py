@@ -1,5 +1,6 @@
 """Training a model on any score."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxscore._core.options import check_count
 from jaxscore._core.padding import or_unpadded
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
+from jaxscore.training.checkpoints import Checkpoint
 from jaxscore.training.closures import check_follows_rows
 from jaxscore.training.data import ScoreArgs, read_data
 from jaxscore.training.dataset import Dataset
@@ -47,6 +49,8 @@ def fit(
     patience: int | None = None,
     callback: Callback | None = None,
     callback_every: int = 20,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: int = 100,
     mesh: Mesh | None = None,
     progress: bool | None = None,
 ) -> Fit:
@@ -91,6 +95,9 @@ def fit(
             quarter of `steps`.
         callback: Is given the `Fit` so far, and ends training by returning True.
         callback_every: The steps between its calls.
+        checkpoint: A file that keeps the state of training. If it exists, training resumes from
+            it, and ends as if it had never stopped. More `steps` extend a finished run.
+        checkpoint_every: The steps between writes to it.
         mesh: Share the cases among these devices.
         progress: Show that it is compiling, and Adam's steps; by default, only on a terminal.
 
@@ -136,20 +143,29 @@ def fit(
         check_count("callback_every", callback_every, 1)
         if traced or not callable(callback):
             raise TypeError("`callback` must be a function, and cannot run under `jit` or `vmap`.")
+    saved = None
+    if checkpoint is not None:
+        check_count("checkpoint_every", checkpoint_every, 1)
+        if traced:
+            raise TypeError("A `checkpoint` cannot be written under `jit` or `vmap`.")
+        settings = {"model": model, "score": score, "batch size": batch_size}
+        arrays = {"training set": training, "validation set": held, "key": key, "start": start}
+        saved = Checkpoint(checkpoint, checkpoint_every, settings, arrays)
+    is_watched = callback is not None or saved is not None
     show = not traced and wants_progress(progress)
 
     def train(training: Dataset, held: Dataset | None) -> Fit:
         start.check(model, training)
         arguments = key, start, training, held, schema
-        if callback is None and (not show or isinstance(plan.method, QuasiNewton)):
+        if not is_watched and (not show or isinstance(plan.method, QuasiNewton)):
             with waiting("Compiling and fitting", show):
                 return plan.run(*arguments)
         return plan.run_in_stages(
-            *arguments, progress=show, callback=callback, every=callback_every
+            *arguments, progress=show, callback=callback, every=callback_every, checkpoint=saved
         )
 
     result = None
-    if callback is None and ignores_padding(plan, training):
+    if not is_watched and ignores_padding(plan, training):
         with or_unpadded():
             result = train(padded(plan, training), held and padded(plan, held))
     result = result or train(training, held)

@@ -33,7 +33,9 @@ class ManyStarts(QuasiNewton):
         points = jnp.vstack([own, jax.vmap(as_point)(others).astype(own.dtype)])
         return jax.vmap(lambda point: bfgs.begin(point, self.steps))(points)
 
-    def advance(self, task: Task, searches: bfgs.Search, until: Array) -> tuple[bfgs.Search, Array]:
+    def advance(
+        self, task: Task, searches: bfgs.Search, until: Array | int
+    ) -> tuple[bfgs.Search, Array]:
         advance = super().advance
         searches, ended = lax.map(lambda search: advance(task, search, until), searches)
         return searches, ended.all()

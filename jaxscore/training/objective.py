@@ -1,5 +1,6 @@
 """The mean score of a model on a dataset, as a function of its parameters."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxscore._core.arrays import PyTree, is_float, with_floats, without_settings
 from jaxscore._core.missing import by_row
 from jaxscore._core.options import accepted_by
+from jaxscore._core.ownership import is_own
 from jaxscore.distributions.adapters.conversion import ForecastLike
 from jaxscore.distributions.batched import Batched
 from jaxscore.models.base import Model
@@ -42,6 +44,14 @@ def filter_series(
     regressors = () if x is None else (x,)
     hint = accepted_by(model.apply, {"has_gaps": has_gaps})
     return model.apply(params, stats, y, *regressors, **hint)
+
+
+def _precision_for(model: Model, params: PyTree) -> AbstractContextManager[Any]:
+    """Full precision for the products in a user's small model, which BFGS needs to converge."""
+    is_small = count_parameters(params) <= FEW_PARAMETERS
+    if is_small and not is_own(model):
+        return jax.default_matmul_precision("highest")
+    return nullcontext()
 
 
 def _frozen_elsewhere(forecast: ForecastLike, data: Dataset) -> ForecastLike:
@@ -95,7 +105,8 @@ class Objective:
 
         A loss is a mean over the row's outcomes, in which the missing ones add nothing.
         """
-        forecast = predict(self.model, params, stats, replace(data, x=self._spread(data.x)))
+        with _precision_for(self.model, params):
+            forecast = predict(self.model, params, stats, replace(data, x=self._spread(data.x)))
         if data.counted is not None and not skips_missing(self.score):
             forecast = _frozen_elsewhere(forecast, data)
         target = self._spread(data.target)

@@ -21,6 +21,7 @@ from jaxscore.models.dcc.model import DCC
 from jaxscore.models.deep_ensemble import DeepEnsemble
 from jaxscore.scores.density import log_score
 from jaxscore.scores.rule import Score
+from jaxscore.training.checkpoints import Checkpoint
 from jaxscore.training.columns import Schema
 from jaxscore.training.dataset import Dataset
 from jaxscore.training.descent import Descent
@@ -127,17 +128,30 @@ class Plan:
         progress: bool,
         callback: Callback | None,
         every: int,
+        checkpoint: Checkpoint | None,
     ) -> Fit:
-        """`run`, returning to Python to draw a bar, and `every` so many steps for a callback."""
-        steps = self.method.steps
-        every = -(-steps // _PROGRESS_UPDATES) if callback is None else every
-        stops = [*range(every, steps, every), steps]
-        task, state = _begin(self, key, start, training, validation)
+        """`run`, returning to Python for a bar, a `checkpoint`, and a callback `every` so often."""
+        steps, task = self.method.steps, _prepare(self, key, start, training, validation)
+        if checkpoint is None:
+            done, state = 0, _begin(self, task)
+        else:
+            done, state = checkpoint.resume(task, steps, partial(_begin, self))
+
+        def multiples(interval: int) -> set[int]:
+            return {*range(interval, steps, interval), steps}
+
+        calls = multiples(every) if callback else set()
+        saves = multiples(checkpoint.every) if checkpoint else set()
+        bar = multiples(-(-steps // _PROGRESS_UPDATES)) if progress and not calls else set()
+        stops = sorted(stop for stop in calls | saves | bar if stop > done)
         for until in with_progress(stops, len(stops), "Training", progress):
             state, ended = _advance(self, task, state, jnp.asarray(until))
-            if callback is not None:
+            if callback and (until in calls or ended):
                 answer = callback(self._as_fit(_finish(self, task, state), start, training, schema))
                 ended |= _asks_to_stop(answer)
+            # It follows the callback, so that a kill between them repeats a call and loses none.
+            if checkpoint and (until in saves or ended):
+                checkpoint.save(until, state)
             if ended:
                 break
         return self._as_fit(_finish(self, task, state), start, training, schema)
@@ -154,9 +168,9 @@ def _asks_to_stop(answer: Any) -> bool:
 
 
 @jit_arrays
-def _begin(
+def _prepare(
     plan: Plan, key: Array | None, start: Start, training: Dataset, validation: Dataset | None
-) -> tuple[Packed, Any]:
+) -> Packed:
     batch_key = None
     if not isinstance(plan.method, QuasiNewton):
         key, batch_key = jax.random.split(jax.random.key(0) if key is None else key)
@@ -166,11 +180,16 @@ def _begin(
     ).prepared()
     if isinstance(plan.model, DCC):
         task = with_fitted_margins(task)
-    return Packed.of(task), plan.method.begin(task)
+    return Packed.of(task)
 
 
 @jit_arrays
-def _advance(plan: Plan, task: Packed, state: Any, until: Array) -> tuple[Any, Array]:
+def _begin(plan: Plan, task: Packed) -> Any:
+    return plan.method.begin(task.unpack())
+
+
+@jit_arrays
+def _advance(plan: Plan, task: Packed, state: Any, until: Array | int) -> tuple[Any, Array]:
     return plan.method.advance(task.unpack(), state, until)
 
 
@@ -190,5 +209,5 @@ def _finish(plan: Plan, packed: Packed, state: Any) -> Packed:
 def _train(
     plan: Plan, key: Array | None, start: Start, training: Dataset, validation: Dataset | None
 ) -> Packed:
-    task, state = _begin(plan, key, start, training, validation)
-    return _finish(plan, task, _advance(plan, task, state, jnp.asarray(plan.method.steps))[0])
+    task = _prepare(plan, key, start, training, validation)
+    return _finish(plan, task, _advance(plan, task, _begin(plan, task), plan.method.steps)[0])

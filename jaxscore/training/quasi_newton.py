@@ -55,7 +55,7 @@ class QuasiNewton:
             point.astype(point.dtype if point.size else task.training.y.dtype), self.steps
         )
 
-    def advance(self, task: Task, search: Any, until: Array, /) -> tuple[Any, Array]:
+    def advance(self, task: Task, search: Any, until: Array | int, /) -> tuple[Any, Array]:
         """Search up to evaluation `until`. Also says whether the search ended sooner."""
         tolerance = gradient_tolerance(task, search)
         search = bfgs.minimize(

@@ -1,4 +1,4 @@
-"""The file of a saved fit: a NumPy archive of arrays with a JSON header, and no pickle."""
+"""The file of a fit or a checkpoint: a NumPy archive with a JSON header, and no pickle."""
 
 import contextlib
 import dataclasses
@@ -21,7 +21,8 @@ from jaxscore._core.files import replacing
 from jaxscore.models.catalogue import BUILT_IN, SCORES
 from jaxscore.models.named import NAMED, REGIONS
 
-_KIND, _FORMAT = "jaxscore fit", 2
+#: The latest format of each kind of file.
+_FORMATS = {"fit": 2, "checkpoint": 1}
 #: The attributes of a fit, and of its inference data, that are saved under their own names.
 RESULTS = ("stats", "loss", "converged", "steps", "validation_loss")
 INFERENCE = ("cases", "score_name", "is_likelihood", "input_rank", "fixed")
@@ -34,7 +35,7 @@ _BEFORE_FORMAT_2: dict[str, Any] = {
 }
 
 
-def _is_key(array: Any) -> bool:
+def is_key_array(array: Any) -> bool:
     return jnp.issubdtype(array.dtype, jax.dtypes.prng_key)
 
 
@@ -45,7 +46,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if is_array(value):
-        name, is_key = f"array{len(arrays)}", _is_key(value)
+        name, is_key = f"array{len(arrays)}", is_key_array(value)
         array = np.asarray(jax.random.key_data(value) if is_key else value)
         # The archive format has no bfloat16, but float32 holds it exactly.
         arrays[name] = array.astype(np.float32) if array.dtype == jnp.bfloat16 else array
@@ -100,39 +101,39 @@ def _decode(node: Any, arrays: Any, argument: str) -> Any:
     return node
 
 
-def write(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
-    """Write the named parts of a fit to `path`, atomically."""
+def write(path: str | os.PathLike[str], parts: dict[str, Any], kind: str = "fit") -> None:
+    """Write the named `parts` to `path`, atomically."""
     path = Path(path)
     if not (folder := path.resolve().parent).is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: there is no folder {folder}.")
     arrays: dict[str, np.ndarray] = {}
     header = {name: _encode(part, arrays) for name, part in parts.items()}
-    header |= {"kind": _KIND, "format": _FORMAT}
+    header |= {"kind": f"jaxscore {kind}", "format": _FORMATS[kind]}
 
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, header=np.array(json.dumps(header)), **arrays)
 
 
-def read(path: str | os.PathLike[str]) -> Callable[[str], Any]:
+def read(path: str | os.PathLike[str], kind: str = "fit") -> Callable[[str], Any]:
     """Open a file of any released format. The result decodes a part, given its name."""
     with Path(path).open("rb") as file:
         if file.read(2) != b"PK":
-            raise ValueError(f"{path} is not a saved jaxscore fit.")
-        with _naming_damage(path):
+            raise ValueError(f"{path} is not a saved jaxscore {kind}.")
+        with _naming_damage(path, kind):
             archive = zipfile.ZipFile(file)
             _check_unpacked_size(archive, os.fstat(file.fileno()).st_size)
             names = [name.removesuffix(".npy") for name in archive.namelist()]
             header = json.loads(str(_array(archive, "header")) if "header" in names else "{}")
-        _check_header(header, path)
-        with _naming_damage(path):
+        _check_header(header, path, kind)
+        with _naming_damage(path, kind):
             arrays = {name: _array(archive, name) for name in names if name.startswith("array")}
-    if header["format"] == 1:
+    if kind == "fit" and header["format"] == 1:
         header |= _BEFORE_FORMAT_2
     return lambda name: _decode(header[name], arrays, name)
 
 
 @contextlib.contextmanager
-def _naming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+def _naming_damage(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
     try:
         yield
     except (
@@ -144,7 +145,9 @@ def _naming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
         RuntimeError,
         ValueError,
     ) as error:
-        raise ValueError(f"{path} is truncated or damaged, or not a saved fit: {error}") from None
+        raise ValueError(
+            f"{path} is truncated or damaged, or not a saved {kind}: {error}"
+        ) from None
 
 
 def _check_unpacked_size(archive: zipfile.ZipFile, packed: int) -> None:
@@ -168,11 +171,11 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         return npy.read_array(file, allow_pickle=False)
 
 
-def _check_header(header: Any, path: str | os.PathLike[str]) -> None:
-    if not isinstance(header, dict) or header.get("kind") != _KIND:
-        raise ValueError(f"{path} is not a saved jaxscore fit.")
-    if header.get("format") not in range(1, _FORMAT + 1):
+def _check_header(header: Any, path: str | os.PathLike[str], kind: str) -> None:
+    if not isinstance(header, dict) or header.get("kind") != f"jaxscore {kind}":
+        raise ValueError(f"{path} is not a saved jaxscore {kind}.")
+    if header.get("format") not in range(1, _FORMATS[kind] + 1):
         raise ValueError(
             f"{path} has format {header.get('format')}, from a newer jaxscore; this one reads "
-            f"formats up to {_FORMAT}. Upgrade to open it."
+            f"formats up to {_FORMATS[kind]}. Upgrade to open it."
         )

@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, cast
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxscore._core.arrays import Packed, PyTree, is_readable
 from jaxscore._core.warnings import FitWarning, warn
-from jaxscore._xla import fusion
+from jaxscore._xla import map_each
 from jaxscore.models.base import Model
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.dcc.likelihood import log_scores
@@ -40,20 +39,17 @@ def map_margins(function: Callable[[Task], PyTree], task: Task) -> PyTree:
     """Stack `function` of each asset's own task: its margin, on the log score of its own days."""
     model, data = _dcc(task), replace(task.training, case_args={}, shared_args=Packed.of({}))
 
-    def of_asset(own: tuple[Any, ...]) -> PyTree:
-        params, stats, fixed, y = own
+    def of_asset(params: PyTree, stats: PyTree, fixed: Coefficients, y: Array) -> PyTree:
         objective = Objective(model._margin, log_score)
         return function(Task(objective, params, stats, fixed, replace(data, y=y)).prepared())
 
     fixed = model._split(task.params, task.stats, task.fixed)[0]
-    each = task.params["margins"], task.stats["margins"], fixed, data.y.T
-    # Under vmap every fit waits for the slowest, which only an accelerator makes up for.
-    return lax.map(of_asset, each) if fusion.on_cpu() else jax.vmap(of_asset)(each)
+    return map_each(of_asset, task.params["margins"], task.stats["margins"], fixed, data.y.T)
 
 
 def _fit_margin(task: Task) -> tuple[PyTree, Array]:
     method = quasi_newton_for(task.objective.model, _MARGIN_EVALUATIONS)
-    search = method.advance(task, method.begin(task), jnp.asarray(method.steps))[0]
+    search = method.advance(task, method.begin(task), method.steps)[0]
     outcome = method.finish(task, search)
     params = task.params_at(outcome.trainable)
     return params, diagnose(task, params, outcome.status)
@@ -105,7 +101,7 @@ def _as_they_are(scores: Any, y: Array) -> Array:
 
 def _second_step(task: Task) -> Task:
     objective = task.objective
-    scores_itself = objective.score is log_score and fusion.on_cpu()
+    scores_itself = objective.score is log_score
     return task._replace(
         objective=replace(
             objective,
@@ -133,7 +129,7 @@ class SecondStep:
         """The state before the first step."""
         return self.method.begin(_second_step(task))
 
-    def advance(self, task: Task, state: Any, until: Array) -> tuple[Any, Array]:
+    def advance(self, task: Task, state: Any, until: Array | int) -> tuple[Any, Array]:
         """Train up to step `until`. Also says whether training ended sooner."""
         return self.method.advance(_second_step(task), state, until)
 

@@ -46,7 +46,7 @@ class AroundCusps(QuasiNewton):
         return cusps.begin(super().begin(task))
 
     def advance(
-        self, task: Task, state: cusps.Alternation, until: Array
+        self, task: Task, state: cusps.Alternation, until: Array | int
     ) -> tuple[cusps.Alternation, Array]:
         marked = {
             name: jax.tree.map(partial(jnp.full_like, fill_value=name == "mean"), part)
@@ -96,7 +96,7 @@ class KeptStable(QuasiNewton):
     def begin(self, task: Task) -> _Attempt:
         return _Attempt(super().begin(task), jnp.asarray(False))
 
-    def advance(self, task: Task, attempt: _Attempt, until: Array) -> tuple[_Attempt, Array]:
+    def advance(self, task: Task, attempt: _Attempt, until: Array | int) -> tuple[_Attempt, Array]:
         model, tolerance = _model(task), gradient_tolerance(task, attempt.search)
         usual_start = as_point(model._usual_start(task.stats)).astype(attempt.search.point.dtype)
 

@@ -52,3 +52,27 @@ def test_a_report_keeps_the_old_files_permissions(run):
     assert run("evaluate f.csv --report page.html").code == 0
     assert Path("page.html").stat().st_mode & 0o777 == 0o600
     assert "crps" in Path("page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("backend", "setting", "expected"),
+    [("gpu", None, True), ("tpu", None, False), ("cpu", "0", False)],
+)
+def test_float64_is_used_where_the_device_has_it(backend, setting, expected, monkeypatch):
+    settings = {"jax_enable_x64": False}
+    monkeypatch.setenv("JAXSCORE_CACHE", "0")
+    monkeypatch.delenv("JAX_ENABLE_X64", raising=False)
+    if setting:
+        monkeypatch.setenv("JAX_ENABLE_X64", setting)
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+    monkeypatch.setattr(jax.config, "update", settings.__setitem__)
+    app.start_jax()
+    assert settings["jax_enable_x64"] is expected
+
+
+def test_a_fit_in_float32_gives_the_same_answer(run):
+    double = run("fit prices.csv --json").json
+    with jax.enable_x64(False):
+        single = run("fit prices.csv --json").json
+    assert single != double
+    assert single["loss"] == pytest.approx(double["loss"], rel=1e-4)

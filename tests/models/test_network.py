@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
-from jaxscore._xla import fusion
+from tests.accelerator import on_accelerator
 
 KEY, MODEL = jax.random.key(0), js.VolatilityNetwork()
 # Volatility that rises with the price is unlike the network's start, so it has to be learnt.
@@ -63,12 +63,13 @@ def test_it_is_free_of_units_and_sees_only_a_series_own_past(fit, panel):
     assert differs.sum() == differs[701:, 3].sum()
 
 
-@pytest.mark.parametrize("on_cpu", [True, False], ids=["loop", "parallel"])
-def test_gaps_and_late_starts_are_the_shorter_series(fit, panel, on_cpu, monkeypatch):
-    monkeypatch.setattr(fusion, "on_cpu", lambda: on_cpu)
+@pytest.mark.parametrize("compiled", [jax.jit, on_accelerator], ids=["loop", "parallel"])
+def test_gaps_and_late_starts_are_the_shorter_series(fit, panel, compiled):
     y, seen = panel[:60, 0], ~np.isin(np.arange(60), [0, 1, 30])
-    gapped = jax.jit(lambda y: MODEL.apply(fit.params, fit.stats, y))(np.where(seen, y, np.nan))
-    assert_allclose(gapped.scale[seen], fit.forecast(y[seen]).scale)
+    gapped = compiled(lambda y: MODEL.apply(fit.params, fit.stats, y).scale)(
+        np.where(seen, y, np.nan)
+    )
+    assert_allclose(gapped[seen], fit.forecast(y[seen]).scale)
 
 
 def test_a_panel_looks_ahead_saves_and_loads(fit, panel, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxscore as js
-from jaxscore._xla import fusion
+from tests.accelerator import on_accelerator
 from tests.data import sp500
 
 Y = sp500()[:300]
@@ -108,11 +108,10 @@ def test_a_gap_is_forecast_over_as_the_future_is():
     assert_allclose([forecast.mean(), forecast.variance()], [ahead.mean, ahead.shock_variance])
 
 
-@pytest.mark.parametrize("on_cpu", [True, False], ids=["loop", "parallel"])
+@pytest.mark.parametrize("compiled", [jax.jit, on_accelerator], ids=["loop", "parallel"])
 @pytest.mark.parametrize("name", MODELS)
-def test_the_fast_filter_is_the_plain_steps_over_gaps(name, on_cpu, monkeypatch):
+def test_the_fast_filter_is_the_plain_steps_over_gaps(name, compiled):
     fit, y = js.Fit.from_coefficients(*MODELS[name]), GAPPED[:60]
-    monkeypatch.setattr(fusion, "on_cpu", lambda: on_cpu)
 
     def by(apply):
         def loss(params):
@@ -120,7 +119,7 @@ def test_the_fast_filter_is_the_plain_steps_over_gaps(name, on_cpu, monkeypatch)
             return jnp.nansum(js.log_score(forecast, y)), forecast.variance()
 
         return np.hstack(
-            jax.tree.leaves(jax.jit(jax.value_and_grad(loss, has_aux=True))(fit.params))
+            jax.tree.leaves(compiled(jax.value_and_grad(loss, has_aux=True))(fit.params))
         )
 
     fast = by(js.models.VolatilityModel.apply)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
 import jaxscore as js
-from jaxscore._xla import fusion
+from tests.accelerator import on_accelerator
 from tests.data import sp500
 
 Y, START = sp500()[:300], 1.7
@@ -156,18 +156,17 @@ def test_later_data_change_no_earlier_forecast():
     assert before.scale[201] != after.scale[201]
 
 
-def test_the_parallel_scan_of_accelerators_agrees_with_the_loop(monkeypatch):
+def test_the_parallel_scan_of_accelerators_agrees_with_the_loop():
     fit = build(js.GARCH(2, 1, 3, mean="zero"), GJR)
 
-    def value_and_gradient():
+    def value_and_gradient(params):
         def loss(params):
             return js.log_score(fit.model.apply(params, fit.stats, Y[:40]), Y[:40]).mean()
 
-        return np.hstack(jax.tree.leaves(jax.jit(jax.value_and_grad(loss))(fit.params)))
+        return jnp.hstack(jax.tree.leaves(jax.value_and_grad(loss)(params)))
 
-    looped = value_and_gradient()
-    monkeypatch.setattr(fusion, "on_cpu", lambda: False)
-    assert_allclose(value_and_gradient(), looped, rtol=1e-10)
+    looped = jax.jit(value_and_gradient)(fit.params)
+    assert_allclose(on_accelerator(value_and_gradient)(fit.params), looped, rtol=1e-10)
 
 
 def test_an_innovation_of_ones_own():

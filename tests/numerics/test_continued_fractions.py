@@ -10,6 +10,7 @@ from scipy import stats
 import jaxscore as js
 from jaxscore.numerics.special import beta, gamma
 from jaxscore.numerics.special.continued_fractions import continued_fraction
+from tests.accelerator import on_accelerator
 
 CASES = 3000
 
@@ -114,3 +115,18 @@ def test_float32_keeps_the_derivative_in_a_large_shape():
     below, above = (stats.gamma(shape.astype(float) + step).logcdf(y) for step in (-0.5, 0.5))
     assert derivative.dtype == np.float32
     assert_allclose(derivative, above - below, rtol=3e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("cases", [gamma_cases, beta_cases])
+def test_an_accelerators_fixed_depth_gives_the_same_fractions(cases, dtype):
+    fraction, columns, _ = cases(np.random.default_rng(1))
+    columns = [np.asarray(column, dtype) for column in columns]
+
+    def with_derivative(*arrays):
+        steps = tuple(jnp.sqrt(1 + jnp.abs(shape)) for shape in arrays[:-2])
+        return jax.jvp(lambda *shapes: fraction(*shapes, *arrays[-2:]), arrays[:-2], steps)
+
+    found, expected = on_accelerator(with_derivative)(*columns), with_derivative(*columns)
+    for ours, deep in zip(found, expected, strict=True):
+        assert_array_less(abs(ours - deep), 100 * np.finfo(dtype).eps * (1 + abs(deep)))

@@ -5,11 +5,12 @@ import numpy as np
 import optax
 import pytest
 from every_score import FAMILIES, SCORES, with_gradient
-from jax import export, lax
+from jax import export
 from numpy.testing import assert_allclose
 
 import jaxscore as js
-from jaxscore._xla import fusion
+from jaxscore.models.dcc.likelihood import log_scores
+from tests.accelerator import on_accelerator
 
 RNG = np.random.default_rng(0)
 VALUES, Y = RNG.normal(size=(40, 6)), RNG.normal(size=40)
@@ -20,6 +21,12 @@ def assert_lowers(function, *arguments):
     exported = export.export(function, platforms=["cuda", "tpu"])(*arguments)
     assert exported.platforms == ("cuda", "tpu")
     assert "callback" not in exported.mlir_module()
+
+
+def assert_agrees(function, *arguments, rtol=1e-9):
+    expected, found = jax.jit(function)(*arguments), on_accelerator(function)(*arguments)
+    jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=rtol, atol=1e-14), found, expected)
+    return found
 
 
 def any_number_of_cases(dtype):
@@ -62,6 +69,8 @@ def test_one_exported_score_serves_two_numbers_of_cases(name):
         js.APARCH(),
         js.RiskMetrics(dist="t"),
         js.Adaptive(js.VolatilityNetwork(dist="t")),
+        js.FIGARCH(truncation=10),
+        js.ScoreDriven("t"),
         js.MDN(hidden=(4,)),
         js.EMOS(),
         js.Inflation(),
@@ -69,9 +78,7 @@ def test_one_exported_score_serves_two_numbers_of_cases(name):
     ],
     ids=str,
 )
-def test_each_models_training_step_lowers(model, monkeypatch):
-    monkeypatch.setattr(fusion, "on_cpu", lambda: False)
-
+def test_each_models_training_step_lowers(model):
     def step(y, x):
         x = None if model.is_time_series else x
         params, stats = model.init(None, y, x)
@@ -87,7 +94,7 @@ def test_a_whole_fit_lowers():
     assert_lowers(jax.jit(lambda y: js.fit(js.GARCH(), y).params), np.float32(Y))
 
 
-def test_native_branches_agree_with_the_cpu_ones(monkeypatch):
+def test_native_branches_agree_with_the_cpu_ones():
     members, y = RNG.normal(size=(1100, 80)), RNG.normal(size=1100)
 
     def results(members):
@@ -101,11 +108,41 @@ def test_native_branches_agree_with_the_cpu_ones(monkeypatch):
         exact = js.calibration.anderson_darling(js.Normal(0, 1), members).statistic
         return *jax.value_and_grad(loss)(members), exact
 
-    on_cpu = jax.jit(results)(members)
-    jax.clear_caches()
-    monkeypatch.setattr(lax, "platform_dependent", lambda *args, default, **_: default(*args))
-    monkeypatch.setattr(fusion, "on_cpu", lambda: False)
-    jax.tree.map(
-        lambda a, b: assert_allclose(a, b, rtol=1e-9, atol=1e-14), jax.jit(results)(members), on_cpu
-    )
-    jax.clear_caches()
+    assert_agrees(results, members)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["crps, t mixture", "crps, NegativeBinomial", "quantile_score", "dawid_sebastiani_score"],
+)
+def test_loops_of_a_fixed_length_agree_with_the_cpus(name):
+    assert_agrees(with_gradient((SCORES | FAMILIES)[name]), VALUES, Y)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (js.MDN(1, (3,)), {"steps": 200, "validation": 0.3, "patience": 25, "batch_size": 8}),
+        (js.DeepEnsemble(js.MDN(1, (2,)), members=2), {"steps": 10}),
+    ],
+    ids=["early stopping", "members together"],
+)
+def test_training_in_chunks_takes_the_same_steps(model, options):
+    def train(y, x):
+        fit = js.fit(model, y, x, **options)
+        return fit.params, fit.steps, fit.history
+
+    _, steps, _ = assert_agrees(train, Y, VALUES, rtol=1e-6)
+    assert steps % 20
+    assert steps < 200
+
+
+def test_the_second_step_of_a_dcc_agrees():
+    model, y = js.DCC(js.GARCH(0, 0, 0), "t", asymmetric=True), VALUES[:, :3] + VALUES[:, 3:4]
+    params, stats = model.init(None, y)
+
+    def loss(correlation):
+        days = model._standardise(params["margins"], stats, y, None, has_gaps=False)
+        return log_scores(model, model._shared_coefficients(correlation, stats), stats, days).sum()
+
+    assert_agrees(jax.value_and_grad(loss), params["correlation"])

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 import train
@@ -42,8 +43,7 @@ def finish(process):
 
 
 def parameters(folder):
-    with np.load(folder / "seed-0.npz") as saved:
-        return np.hstack([saved[name].ravel() for name in saved if name.startswith("state")])
+    return np.hstack([*map(np.ravel, jax.tree.leaves(js.load(folder / "seed-0.fit.npz").params))])
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_two_processes_give_the_single_device_results(undisturbed, tmp_path):
 def test_a_killed_run_resumes_to_the_same_parameters(undisturbed, tmp_path):
     arguments = [*TRAINING, "--out", str(tmp_path)]
     with python(ROOT / "scripts" / "train.py", *arguments) as run:
-        next(line for line in run.stdout if line.startswith("{"))
+        next(line for line in run.stdout if '"step": 25' in line)
     assert len((tmp_path / "seed-0.jsonl").read_text().splitlines()) < 60
 
     train.main(arguments)
@@ -94,6 +94,7 @@ def test_a_killed_run_resumes_to_the_same_parameters(undisturbed, tmp_path):
     assert log == (undisturbed / "seed-0.jsonl").read_text()
     first, *_, last = map(json.loads, log.splitlines())
     assert last["step"] == 300
+    assert last["loss"] < first["loss"]
     assert last["anderson_darling"] < first["anderson_darling"]
     with pytest.raises(SystemExit, match="choose another --out"):
         train.main([*arguments, "--score", "crps"])

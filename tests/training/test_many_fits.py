@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxscore as js
-from jaxscore._xla import fusion
+from jaxscore.training import mapping
+from tests.accelerator import on_accelerator
 from tests.data import sp500
 
 MODEL, Y = js.GARCH(), sp500()[:620]
@@ -36,15 +37,46 @@ def test_a_window_without_variance_is_not_called_converged():
     assert not run.converged[1:].any()
 
 
-@pytest.mark.parametrize("on_cpu", [True, False], ids=["loop", "vmap"])
-def test_many_series(on_cpu, monkeypatch):
+def test_many_series():
     series = sp500()[:1500].reshape(3, 500)
     singles = [js.fit(MODEL, y) for y in series]
-    monkeypatch.setattr(fusion, "on_cpu", lambda: on_cpu)
     fits = js.fit_many(MODEL, series)
     assert_allclose(fits.loss, [fit.loss for fit in singles], rtol=1e-12)
     assert_allclose(fits.forecast(series).scale[2], singles[2].forecast(series[2]).scale, rtol=1e-5)
     assert_allclose(fits[1].coefficients["alpha"], singles[1].coefficients["alpha"], rtol=1e-5)
+
+
+def test_an_accelerator_takes_many_series_together_in_batches(monkeypatch):
+    series = sp500()[:2500].reshape(5, 500)
+    monkeypatch.setattr(mapping, "_MOST_AT_ONCE", 2)
+    losses = on_accelerator(lambda y: js.fit_many(js.GARCH(), y).loss)(series)
+    assert_allclose(losses, [js.fit(js.GARCH(), y).loss for y in series], rtol=1e-12)
+
+
+def test_rounds_shrink_until_they_fit_in_an_accelerators_memory(monkeypatch, capsys):
+    needs, rounds = {}, []
+
+    def job(number, grid):
+        return jax.numpy.sin(number * grid)
+
+    def measured(*arguments):
+        needs[len(arguments[2])] = found = bytes_needed(*arguments)
+        return found
+
+    def counted(results, total, *options):
+        rounds.append(total)
+        return with_progress(results, total, *options)
+
+    bytes_needed, with_progress = mapping.bytes_needed, mapping.with_progress
+    monkeypatch.setattr(mapping, "_free_bytes", lambda _: 200_000)
+    monkeypatch.setattr(mapping, "bytes_needed", measured)
+    monkeypatch.setattr(mapping, "with_progress", counted)
+    grid = np.linspace(0, 1, 1000)
+    found = mapping.map_jobs(job, 100, grid, mesh=None, progress=True, label="Sines")
+    assert_allclose(found, np.sin(np.arange(100)[:, None] * grid), atol=1e-13)
+    assert needs[max(needs)] > 200_000 > needs[min(needs)] > 50_000
+    assert rounds == [-(-100 // min(needs))]
+    assert "Sines" in capsys.readouterr().err
 
 
 def test_many_starts_escape_a_bad_one():

@@ -75,10 +75,11 @@ def _batch(arrays: Sequence[Array], axes: Sequence[Any], *, program: Program) ->
 
 
 def _register(primitive: Primitive, linearize: Any) -> None:
-    programs.define_plain_form(primitive, programs.call)
+    primitive.def_impl(programs.call)
     ad.primitive_jvps[primitive] = functools.partial(_jvp, linearize)
     ad.primitive_transposes[primitive] = _transpose
     batching.primitive_batchers[primitive] = _batch
+    mlir.register_lowering(primitive, mlir.lower_fun(programs.call))
     mlir.register_lowering(primitive, mlir.lower_fun(run_in_groups), platform="cpu")
 
 

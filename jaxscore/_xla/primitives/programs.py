@@ -6,7 +6,7 @@ from typing import Any
 import jax
 from jax import Array
 from jax.extend.core import Primitive, jaxpr_as_fun
-from jax.interpreters import ad, mlir
+from jax.interpreters import ad
 
 from jaxscore._xla.primitives.dataflow import Program, run_flat
 
@@ -15,13 +15,13 @@ def program_primitive(name: str) -> Primitive:
     """A primitive whose results are like those of its setting `program`."""
     primitive = Primitive(name)
     primitive.multiple_results = True
-    primitive.def_abstract_eval(lambda *_, program: program.out_avals)
+    primitive.def_abstract_eval(lambda *_, program, **__: program.out_avals)
 
-    def with_plain_steps(*arrays: Any, program: Program) -> list[Array]:
+    def with_plain_steps(*arrays: Any, program: Program, **settings: Any) -> list[Array]:
         """Newer JAX keeps functions such as `custom_root` whole until just before lowering."""
         plain = jax.jit(jaxpr_as_fun(program)).trace(*arrays).lojax.jaxpr
         program, closed_over, _ = stage(jaxpr_as_fun(plain), *arrays)
-        return primitive.bind(*closed_over, *arrays, program=program)
+        return primitive.bind(*closed_over, *arrays, program=program, **settings)
 
     primitive.to_lojax = with_plain_steps  # type: ignore[method-assign]
     return primitive
@@ -29,12 +29,6 @@ def program_primitive(name: str) -> Primitive:
 
 #: These call their program. `fusing.py` gives them their rules.
 FUSED, CASEWISE = program_primitive("fused"), program_primitive("casewise")
-
-
-def define_plain_form(primitive: Primitive, run: Callable[..., list[Array]]) -> None:
-    """Have `run` stand in for `primitive` wherever nothing better is registered."""
-    primitive.def_impl(run)
-    mlir.register_lowering(primitive, mlir.lower_fun(run))
 
 
 def stage(function: Callable[..., Any], *arrays: Any) -> tuple[Program, list[Any], Any]:

@@ -10,11 +10,15 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 
 from jaxscore._xla.primitives.dataflow import PLAIN_CALLS, Program, callee
-from jaxscore._xla.primitives.programs import FUSED
+from jaxscore._xla.primitives.programs import FUSED, call
 from jaxscore._xla.primitives.sums import add_terms
 
-# Once derivatives are taken, two more primitives are only calls.
-_CALLS = PLAIN_CALLS | {"remat2": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+# Once derivatives are taken and the platform is a CPU, three more primitives are only calls.
+_CALLS = PLAIN_CALLS | {
+    "remat2": "jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "by_platform": "program",
+}
 
 
 def _is_broadcast(numerator: Any, divisor: Any) -> bool:
@@ -38,6 +42,9 @@ def stand_in(equation: JaxprEqn) -> Any:
     kinds: list[Any] = [atom.aval for atom in equation.invars]
     if name == "sum_over":
         return jax.make_jaxpr(partial(add_terms, **equation.params, call=FUSED.bind))(*kinds)
+    if ("cpu",) in (platforms := equation.params.get("branches_platforms") or ()):
+        branch = equation.params["branches"][platforms.index(("cpu",))]
+        return jax.make_jaxpr(lambda _, *arrays: call(*arrays, program=branch))(*kinds)
     if name == "stop_gradient":
         return _identity(*kinds)  # So that work on its result is shared with work on its input.
     if name == "div" and kinds[1].dtype.kind == "f" and _is_broadcast(*kinds):

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxscore._core.arrays import ArrayLike, as_float, is_readable, is_traced
 from jaxscore._core.modes import custom_jvp
 from jaxscore._core.warnings import warn
-from jaxscore._xla import fused, may_be_sharded
+from jaxscore._xla import by_platform, fused, may_be_sharded
 from jaxscore.distributions.affine_map import AffineMap
 from jaxscore.distributions.base import Forecast
 from jaxscore.distributions.constraints import Constraints, real
@@ -268,7 +268,11 @@ def _segment_crps(bottom: Array, top: Array, low: Array, high: Array, y: Array) 
 def _uncrossed(values: Array) -> Array:
     if may_be_sharded():  # One choice for all the cases would make the devices wait for each other.
         return jnp.sort(values)
-    return lax.cond(anywhere(jnp.diff(values) < 0), jnp.sort, lambda values: values, values)
+
+    def if_crossed(values: Array) -> Array:
+        return lax.cond(anywhere(jnp.diff(values) < 0), jnp.sort, lambda values: values, values)
+
+    return by_platform(values, cpu=if_crossed, default=jnp.sort)
 
 
 def _in_order(levels: Array | np.ndarray) -> Array | np.ndarray:

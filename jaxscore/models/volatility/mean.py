@@ -10,6 +10,7 @@ from jaxscore._core.options import check_count
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.statistics import observed_moments
 from jaxscore.models.volatility.lags import advance, padded
+from jaxscore.numerics.matrices import linear_predictor
 from jaxscore.numerics.solvers.recurrence import delay, linear_recurrence
 
 
@@ -51,7 +52,7 @@ class ARMA:
             loc, x_loc, x_scale = 0 * loc, 0 * x_loc, jnp.hypot(x_loc, x_scale)
         design = jnp.where(jnp.isnan(y)[:, None], 0.0, (x - x_loc) / x_scale)
         slopes = jnp.linalg.lstsq(design, jnp.nan_to_num(y - loc))[0]
-        scale = observed_moments(y - design @ slopes, y)[1]
+        scale = observed_moments(y - linear_predictor(design, slopes), y)[1]
         return {"loc": loc, "scale": scale, "x_loc": x_loc, "x_scale": x_scale, "slopes": slopes}
 
     def _unit_stats(self, regressors: int, like: Array) -> Coefficients:
@@ -73,7 +74,7 @@ class ARMA:
         """The `mu` at which the shocks average zero."""
         if "slopes" not in stats:
             return stats["loc"]
-        return stats["loc"] - stats["x_loc"] @ coefficients["mean_regressors"]
+        return stats["loc"] - linear_predictor(stats["x_loc"], coefficients["mean_regressors"])
 
     def constrain(self, params: Coefficients, stats: Coefficients) -> Coefficients:
         """Coefficients in the data's units, from unit-free parameters."""
@@ -98,7 +99,7 @@ class ARMA:
     def baseline(self, coefficients: Coefficients, x: Array | None) -> Array | float:
         """The part of the mean that does not depend on the past."""
         mu = coefficients.get(self._constant_name, 0.0)
-        return mu if x is None else mu + x @ coefficients["mean_regressors"]
+        return mu if x is None else mu + linear_predictor(x, coefficients["mean_regressors"])
 
     def memory(self, coefficients: Coefficients, deviations: Array) -> Array | float:
         """The part that does, for every day, given how far `y` lay from the baseline."""

@@ -13,6 +13,7 @@ from jaxscore._core.options import check_count
 from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.series import has_begun
 from jaxscore.models.volatility.lags import advance, padded
+from jaxscore.numerics.matrices import linear_predictor
 from jaxscore.numerics.solvers.recurrence import delay, linear_recurrence
 
 
@@ -118,7 +119,9 @@ class Process(abc.ABC):
     def intercept(self, coefficients: Coefficients, x: Array | None) -> Array:
         """The part of the level that does not depend on the past."""
         omega = coefficients["omega"]
-        return omega if x is None else omega + x @ coefficients["variance_regressors"]
+        return (
+            omega if x is None else omega + linear_predictor(x, coefficients["variance_regressors"])
+        )
 
     def start(self, coefficients: Coefficients, variance: Array, shocks: Array | None) -> Array:
         """The state before the sample. Its first entry plus the intercept is the next level."""

@@ -95,14 +95,16 @@ def count_sorted(compare: Callable[[Array, Array], Array], ordered: Array, x: Ar
 def below_less_above(x: Array) -> Array:
     """For each entry of a last axis without NaN, how many lie below it, less how many above."""
 
+    def if_tied(ordered: Array, rows: Array, below: Array) -> Array:
+        has_ties = jnp.any(ordered[..., 1:] == ordered[..., :-1])
+        return lax.cond(has_ties, count_up_to, lambda *_: below + 1, ordered, rows, below)
+
+    def count_up_to(ordered: Array, rows: Array, _: Array) -> Array:
+        return count_sorted(jnp.less_equal, ordered, rows)
+
     def by_search(ordered: Array, rows: Array) -> Array:
-        below, has_ties = (
-            count_sorted(jnp.less, ordered, rows),
-            ordered[..., 1:] == ordered[..., :-1],
-        )
-        up_to = lax.cond(
-            has_ties.any(), lambda: count_sorted(jnp.less_equal, ordered, rows), lambda: below + 1
-        )
+        below = count_sorted(jnp.less, ordered, rows)
+        up_to = by_platform(ordered, rows, below, cpu=if_tied, default=count_up_to)
         return ((below + up_to).astype(np.int32) - x.shape[-1]).astype(x.dtype)
 
     return of_sorted(by_search, x)

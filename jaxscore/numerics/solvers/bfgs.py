@@ -180,7 +180,9 @@ def restart(search: Search, point: Array, when: Array) -> Search:
     )
 
 
-def minimize(objective: Objective, search: Search, *, tolerance: float, until: Array) -> Search:
+def minimize(
+    objective: Objective, search: Search, *, tolerance: float, until: Array | int
+) -> Search:
     """Go on until no entry of the gradient exceeds `tolerance` units, or to evaluation `until`."""
     return lax.while_loop(
         lambda search: ~search.has_ended(tolerance) & (search.evaluations < until),

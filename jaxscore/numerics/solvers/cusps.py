@@ -84,7 +84,12 @@ def _after_bfgs(state: Alternation, search: bfgs.Search, tolerance: float) -> Al
 
 
 def minimize(
-    objective: bfgs.Objective, state: Alternation, rough: Array, *, tolerance: float, until: Array
+    objective: bfgs.Objective,
+    state: Alternation,
+    rough: Array,
+    *,
+    tolerance: float,
+    until: Array | int,
 ) -> Alternation:
     """As `bfgs.minimize`, given a mask of the `rough` coordinates."""
 

@@ -3,10 +3,13 @@
 With only multiply-adds inside it, the loop is a small part of a fit's time.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxscore._xla import fusion
+from jaxscore._xla import by_platform
 
 
 def delay(series: Array, lag: int) -> Array:
@@ -39,6 +42,11 @@ def _parallel(weights: Array, drive: Array, *, reverse: bool) -> Array:
     return lax.associative_scan(compose, (companions, pushes), reverse=reverse)[1][:, 0, 0]
 
 
+def _solve(weights: Array, drive: Array, *, reverse: bool) -> Array:
+    cpu, default = (partial(form, reverse=reverse) for form in (_sequential, _parallel))
+    return by_platform(weights, drive, cpu=cpu, default=default, even_if_plain=True)
+
+
 def linear_recurrence(weights: Array, drive: Array) -> Array:
     """Solve v[t] = drive[t] + weights[0] v[t - 1] + weights[1] v[t - 2] + ..., starting at rest.
 
@@ -57,24 +65,39 @@ def linear_recurrence(weights: Array, drive: Array) -> Array:
     forward = weights
     if weights.ndim > 1:
         forward = jnp.stack([delay(w, lag) for lag, w in enumerate(weights, 1)])
-    solve = _sequential if fusion.on_cpu() else _parallel
     return lax.custom_linear_solve(
         residual,
         drive,
-        lambda _, drive: solve(forward, drive, reverse=False),
-        lambda _, drive: solve(weights, drive, reverse=True),
+        lambda _, drive: _solve(forward, drive, reverse=False),
+        lambda _, drive: _solve(weights, drive, reverse=True),
+    )
+
+
+def _sums(decays: Array, drive: Array, *, reverse: bool) -> Array:
+    def step(total: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        return (given[0] * total + given[1],) * 2
+
+    def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
+        return early[0] * late[0], early[1] * late[0] + late[1]
+
+    rest = np.zeros(drive.shape[1:], drive.dtype)
+    return by_platform(
+        (decays, drive),
+        cpu=lambda days: lax.scan(step, rest, days, reverse=reverse)[1],
+        default=lambda days: lax.associative_scan(compose, days, reverse=reverse)[1],
+        even_if_plain=True,
     )
 
 
 def decaying_sums(decays: Array, drive: Array) -> Array:
     """Solve v[t] = decays[t] v[t - 1] + drive[t] for each entry of the other axes, from rest."""
 
-    def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
-        return early[0] * late[0], early[1] * late[0] + late[1]
+    def residual(v: Array) -> Array:
+        return v - decays * jnp.concatenate([jnp.zeros_like(v[:1]), v[:-1]])
 
-    def step(total: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (given[0] * total + given[1],) * 2
-
-    if fusion.on_cpu():
-        return lax.scan(step, jnp.zeros(drive.shape[1:], drive.dtype), (decays, drive))[1]
-    return lax.associative_scan(compose, (decays, drive))[1]
+    return lax.custom_linear_solve(
+        residual,
+        drive,
+        lambda _, drive: _sums(decays, drive, reverse=False),
+        lambda _, drive: _sums(jnp.roll(decays, -1, 0), drive, reverse=True),
+    )

@@ -9,26 +9,25 @@ from jax import Array, lax
 def first_nonnegative(function: Callable[[Array], Array], like: Array) -> Array:
     """The smallest float at which an increasing, elementwise `function` reaches zero.
 
-    Bisecting the bit patterns of floats needs no bracket, takes one step a bit, and is exact at
-    jumps. `like` gives the shape and type of the answer, which has no derivative.
+    Bisecting the sign, the exponent and then the digits needs no bracket, takes one step a bit,
+    and is exact at jumps. `like` gives the shape and type of the answer, which has no derivative.
     """
-    bits = jnp.finfo(like.dtype).bits
-    integer = jnp.dtype(f"int{bits}")
-    largest = lax.bitcast_convert_type(jnp.full_like(like, jnp.finfo(like.dtype).max), integer)
-
-    def to_float(rank: Array) -> Array:
-        magnitude = lax.bitcast_convert_type(jnp.abs(rank), like.dtype)
-        return jnp.where(rank < 0, -magnitude, magnitude)
+    info = jnp.finfo(like.dtype)
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         low, high = bracket
-        middle = (low >> 1) + (high >> 1) + (low & high & 1)
-        reached = function(to_float(middle)) >= 0
+        # Halving the bit patterns would be simpler, but a TPU cannot read those of a float64.
+        near = jnp.maximum(jnp.minimum(jnp.abs(low), jnp.abs(high)), info.tiny)
+        far, mean = jnp.maximum(jnp.abs(low), jnp.abs(high)), low / 2 + high / 2
+        geometric_mean = jnp.sign(low + high) * jnp.sqrt(near) * jnp.sqrt(far)
+        middle = jnp.where(far / 2 > near, geometric_mean, mean)
+        reached = function(middle) >= 0
         return jnp.where(reached, low, middle), jnp.where(reached, middle, high)
 
-    root = to_float(lax.fori_loop(0, bits, halve, (-largest, largest))[1])
+    largest = jnp.full_like(like, info.max)
+    root = lax.fori_loop(0, info.bits + 1, halve, (-largest, largest))[1]
     # Subnormal numbers compare equal to zero on most back ends.
-    return jnp.where(jnp.abs(root) < jnp.finfo(like.dtype).tiny, 0.0, root)
+    return jnp.where(jnp.abs(root) < info.tiny, 0.0, root)
 
 
 def increasing_root(

@@ -3,16 +3,22 @@
 A point comes as `x` and `y` = 1 - x, so that either may be tiny.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxscore._xla import by_platform
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.special import gamma
 from jaxscore.numerics.special.continued_fractions import (
     continued_fraction,
     depth_in_bulk,
     depth_near_end,
+    exp_remainder,
+    fixed_fraction,
+    fraction_in_bulk,
 )
 from jaxscore.numerics.special.nearer_tail import log_tails_from, side_and_ratio
 
@@ -27,9 +33,8 @@ def log_kernel(a: Array, b: Array, x: Array, y: Array) -> Array:
     return first + second - both - deviance
 
 
-@forward_differentiated
-def _log_fraction(a: Array, b: Array, x: Array, y: Array) -> Array:
-    """The log of the kernel over the lower tail, from DiDonato and Morris (1992)."""
+def _fraction(a: Array, b: Array, x: Array, y: Array, *, is_fixed: bool = False) -> Array:
+    """The kernel over the lower tail, from DiDonato and Morris (1992)."""
     gap = a * y - b * x + 1
 
     def terms(n: Array) -> tuple[Array, Array]:
@@ -38,9 +43,21 @@ def _log_fraction(a: Array, b: Array, x: Array, y: Array) -> Array:
         numerator = common * ((a + b + (n - 1)) * share) * (a + (n - 1))
         return numerator, n + common + (a + n) / (a + (2 * n + 1)) * (gap + n * (1 + y))
 
-    depth = depth_in_bulk(a * y - b * x, (a + b) * x * y, 1 + y)
-    depth = jnp.maximum(depth, depth_near_end(a * (y / x), y / x))
-    return jnp.log(continued_fraction(terms, a / (a + 1) * gap, depth))
+    def cumulant(u: Array) -> Array:
+        """That of the tail's own integral, over the log odds u below those of x."""
+        return (a + b) * jnp.log1p(y * exp_remainder(x * u) + x * exp_remainder(-y * u))
+
+    start, bulk = a / (a + 1) * gap, (a * y - b * x, (a + b) * x * y)
+    depth = jnp.maximum(depth_in_bulk(*bulk, 1 + y), depth_near_end(a * (y / x), y / x))
+    if is_fixed:
+        return fixed_fraction(terms, start, depth, fraction_in_bulk(*bulk, cumulant))
+    return continued_fraction(terms, start, depth)
+
+
+@forward_differentiated
+def _log_fraction(a: Array, b: Array, x: Array, y: Array) -> Array:
+    fixed = partial(_fraction, is_fixed=True)
+    return jnp.log(by_platform(a, b, x, y, cpu=_fraction, default=fixed, even_if_plain=True))
 
 
 def _nearer_tail(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array, Array]:

@@ -3,20 +3,28 @@
 That takes half the time of summing forwards until they converge: the loop updates one array in
 place, and tests nothing. The depths have the form of the fractions' asymptotic rates of
 convergence. Their factors are fitted, and the tests hold them to much deeper sums.
+
+A depth that follows the data would make an accelerator wait for its host at each term. There the
+depth is fixed, and the cases that need more, which are near the mean of a large shape, integrate.
 """
 
 import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxscore.numerics.polynomials import polynomial
+
 _FEWEST_STEPS, _MOST_STEPS = 5, 2**20
+_TERMS_A_KERNEL = 8
+
+#: Gives (aₙ, bₙ) for n.
+Terms = Callable[[Array], tuple[Array, Array]]
 
 
-def continued_fraction(
-    terms: Callable[[Array], tuple[Array, Array]], start: Array, depth: Array
-) -> Array:
+def continued_fraction(terms: Terms, start: Array, depth: Array) -> Array:
     """start + a₁ / (b₁ + a₂ / (b₂ + ...)), where `terms(n)` is (aₙ, bₙ).
 
     Each element gets a few terms more than its `depth`, or is NaN if that would be too many. The
@@ -33,6 +41,36 @@ def continued_fraction(
     last = jnp.floor(deepest).astype(start.dtype) + _FEWEST_STEPS
     _, rest = lax.while_loop(lambda state: state[0] > 0, step, (last, jnp.zeros_like(start)))
     return jnp.where(depth > _MOST_STEPS, jnp.nan, start + rest)
+
+
+def fixed_fraction(terms: Terms, start: Array, depth: Array, in_bulk: Array) -> Array:
+    """The same in a fixed number of terms, and `in_bulk` where those are too few."""
+    # No `depth_near_end` is greater.
+    deepest = math.ceil(_log_precision(start) ** 2 / 12)
+
+    def step(rest: Array, n: Array) -> tuple[Array, None]:
+        numerator, denominator = terms(n)
+        return numerator / (denominator + rest), None
+
+    orders = np.arange(deepest + _FEWEST_STEPS, 0, -1, start.dtype)
+    rest, _ = lax.scan(step, jnp.zeros_like(start), orders, unroll=_TERMS_A_KERNEL)
+    return jnp.where(depth > deepest, in_bulk, start + rest)
+
+
+def fraction_in_bulk(gap: Array, variance: Array, cumulant: Callable[[Array], Array]) -> Array:
+    """1 / ∫ exp(-gap u - cumulant(u)) du over u > 0, where `cumulant` is nearly variance u² / 2."""
+    # The margin is for the skewness.
+    wanted = 1.3 * _log_precision(gap)
+    reach = lax.stop_gradient(2 * wanted / (gap + jnp.sqrt(gap**2 + 2 * wanted * variance)))
+    rule = np.polynomial.legendre.leggauss(32 if gap.dtype == jnp.float64 else 16)
+    nodes, weights = (part.astype(gap.dtype).reshape(-1, *[1] * reach.ndim) for part in rule)
+    u = reach * (1 + nodes) / 2
+    return 2 / (reach * jnp.sum(weights * jnp.exp(-gap * u - cumulant(u)), 0))
+
+
+def exp_remainder(u: Array) -> Array:
+    """exp(u) - 1 - u, for the small u of `fraction_in_bulk`."""
+    return u * u * polynomial([1 / math.factorial(k + 2) for k in range(12)], u)
 
 
 def depth_in_bulk(gap: Array, variance: Array, growth: Array) -> Array:

@@ -12,12 +12,16 @@ from jax import Array, lax
 from scipy import special
 
 from jaxscore._core.modes import custom_jvp
+from jaxscore._xla import by_platform
 from jaxscore.numerics.forward import forward_differentiated
 from jaxscore.numerics.polynomials import polynomial
 from jaxscore.numerics.special.continued_fractions import (
     continued_fraction,
     depth_in_bulk,
     depth_near_end,
+    exp_remainder,
+    fixed_fraction,
+    fraction_in_bulk,
 )
 from jaxscore.numerics.special.gamma_ratio import (
     STIRLING_REACH,
@@ -121,9 +125,8 @@ def half_mean_distance(a: Array) -> Array:
     return jnp.sqrt(a / math.pi) * jnp.sqrt(a / (a + 0.5)) * scaled_gamma_ratio(6 / (3 + 2 * a) - 1)
 
 
-@forward_differentiated
-def _log_fraction(a: Array, x: Array, lower: Array) -> Array:
-    """The log of the kernel over the lower tail, or over the upper one (Legendre's fraction)."""
+def _fraction(a: Array, x: Array, lower: Array, *, is_fixed: bool = False) -> Array:
+    """The kernel over the lower tail, or over the upper one (Legendre's fraction)."""
 
     def terms(n: Array) -> tuple[Array, Array]:
         share, gap = x / (a + (2 * n - 1)), (a - x) + (2 * n + 1)
@@ -134,7 +137,18 @@ def _log_fraction(a: Array, x: Array, lower: Array) -> Array:
     start = jnp.where(lower, a / (a + 1) * (a - x + 1), x - a + 1)
     depth = depth_in_bulk(x - a, x, jnp.where(lower, 2.0, 1.0))
     depth = jnp.where(lower, depth, jnp.maximum(depth, depth_near_end(x)))
-    return jnp.log(continued_fraction(terms, start, depth))
+    if not is_fixed:
+        return continued_fraction(terms, start, depth)
+    # The tail's own integral, over t = x exp(±u).
+    sign = jnp.where(lower, -1, 1)
+    in_bulk = fraction_in_bulk(sign * (x - a), x, lambda u: x * exp_remainder(sign * u))
+    return fixed_fraction(terms, start, depth, in_bulk)
+
+
+@forward_differentiated
+def _log_fraction(a: Array, x: Array, lower: Array) -> Array:
+    fixed = partial(_fraction, is_fixed=True)
+    return jnp.log(by_platform(a, x, lower, cpu=_fraction, default=fixed, even_if_plain=True))
 
 
 def _nearer_tail(a: Array, x: Array) -> tuple[Array, Array, Array]:

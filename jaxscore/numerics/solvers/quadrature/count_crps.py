@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxscore._xla import fused, sum_over
+from jaxscore._xla import fused
 from jaxscore.numerics.elementary import capped_exp, safe_log
 from jaxscore.numerics.solvers.quadrature.knots import join_knots
 from jaxscore.numerics.solvers.quadrature.rules import before
@@ -40,7 +40,7 @@ def count_crps(log_mass: Callable[[Array], Array], knots: Array, y: Array) -> tu
         lead = jnp.sign(run.start - starts) * mass
         return mass, distance, within, lead, jnp.where(slots == slot, moment, 0.0)
 
-    mass, distance, within, leads, moments = sum_over(add_run, mesh.used, most=len(starts))
+    mass, distance, within, leads, moments = mesh.total(add_run)
     total = jnp.where(mass == 0, 1.0, mass)
     value = (distance + (within + jnp.sum(leads * moments, 0)) / total) / total
     return value, shift + safe_log(mass)

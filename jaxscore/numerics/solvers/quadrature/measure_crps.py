@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._xla import fused, sum_over
+from jaxscore._xla import fused
 from jaxscore.numerics.elementary import capped_exp, safe_log
 from jaxscore.numerics.solvers.quadrature.knots import join_knots
 from jaxscore.numerics.solvers.quadrature.line import Line
@@ -91,7 +91,7 @@ def measure_crps(measure: Measure, y: Array, cusps: Sequence[Array]) -> tuple[Ar
         further = jnp.where(is_this, 0.0, _further(offsets, offset))
         return mass, own, further * mass, jnp.where(is_this, jnp.sum(moments, 0), 0.0)
 
-    mass, own, further, moments = sum_over(add_panel, mesh.used, most=len(middles))
+    mass, own, further, moments = mesh.total(add_panel)
     further += jnp.sum(_further(offsets, offsets[: len(points), None]) * masses[:, None], 0)
     moments = jnp.concatenate([jnp.abs(points) * masses, moments[len(points) :]])
     mass += jnp.sum(masses, 0)

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxscore._xla import constant
+from jaxscore._xla import bounded_loop, constant, hides_a_wait, sum_over
 from jaxscore.numerics.elementary import anywhere, log_sum_exp, safe_log
 from jaxscore.numerics.solvers.quadrature.rules import before, settings
+
+T = TypeVar("T")
 
 _MOST_SPLITS = 48
 
@@ -49,6 +52,10 @@ class Mesh(NamedTuple):
         """The panel that each case has in one slot."""
         fields = lax.dynamic_index_in_dim(self.fields, slot, 1, False, allow_negative_indices=False)
         return Panel(*fields)
+
+    def total(self, term: Callable[[Array], T]) -> T:
+        """The sum of `term(slot)` over the slots in use."""
+        return sum_over(term, self.used, most=self.fields.shape[1], cases=self.log_total.size)
 
 
 def _assess(samples: Samples) -> tuple[Array, Array, Array]:
@@ -104,8 +111,9 @@ def _refine(
         table = jnp.where(slots == count, found[:, 1:], table)
         return count + 1, jnp.where(slots == worst, found[:, :1], table)
 
-    start = jnp.asarray(first), table
-    count, (*fields, live, values, _) = lax.while_loop(unfinished, split, start)
+    is_long = hides_a_wait(roots.start[0].size)
+    loop = lax.while_loop if is_long else partial(bounded_loop, most=capacity - first)
+    count, (*fields, live, values, _) = loop(unfinished, split, (jnp.asarray(first), table))
     total = log_sum_exp(values, 0)
     matters = values > total + math.log(_negligible(total))
     return Mesh(jnp.stack([*fields, jnp.where(matters, live, 0)]), count, total)

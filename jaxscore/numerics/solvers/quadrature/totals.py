@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxscore._core.modes import custom_jvp
-from jaxscore._xla import fused, sum_over
+from jaxscore._xla import fused
 from jaxscore.numerics.elementary import capped_exp
 from jaxscore.numerics.solvers.quadrature.line import Line
 from jaxscore.numerics.solvers.quadrature.runs import Runs
@@ -24,7 +24,7 @@ def _with_derivatives(sample: Callable[[Panel], Samples], mesh: Mesh) -> Array:
         log_value, jacobian, rule, *_ = sample(mesh.panel(slot))
         return jnp.sum(rule[0] * jacobian * capped_exp(log_value - shift), 0)
 
-    total = sum_over(share, mesh.used, most=mesh.fields.shape[1])
+    total = mesh.total(share)
     # The total is known to be one. Under `vmap`, that one must be as batched as the total is.
     total = _with_derivatives_of(total, value=1 + 0 * shift)
     return jnp.where(finite, shift + jnp.log(total), mesh.log_total)

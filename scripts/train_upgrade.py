@@ -1,4 +1,4 @@
-"""Going on from `seed-N.npz`, the checkpoint of `train.py` in version 0.1.0. It is never changed.
+"""Going on from `seed-N.npz`, the checkpoint of `train.py` in the first release, left as it is.
 
 It holds the options, the step, the log, and as `state0` and so on the leaves of the parameters,
 the model's `stats` and Adam's state.

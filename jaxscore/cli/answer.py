@@ -7,7 +7,7 @@ import numpy as np
 import jaxscore as js
 from jaxscore._core.padding import pad, size_class
 from jaxscore.cli.holdings import Holding
-from jaxscore.cli.judging import is_quantile
+from jaxscore.cli.kinds import is_quantile
 from jaxscore.cli.numbers import money, percent, significant
 from jaxscore.cli.result import Answer, Headline
 

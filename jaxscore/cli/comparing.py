@@ -13,14 +13,8 @@ from jaxscore.cli.answer import answer, track_record
 from jaxscore.cli.backtesting import Design, backtest_all
 from jaxscore.cli.choices import CRPS_SCORES, SCORES, NamedRegion, make_score
 from jaxscore.cli.holdings import Holding
-from jaxscore.cli.judging import (
-    FEWEST_CASES,
-    calibration_report,
-    has_density,
-    is_quantile,
-    var_tests,
-    verdict,
-)
+from jaxscore.cli.judging import FEWEST_CASES, calibration_report, var_tests, verdict
+from jaxscore.cli.kinds import has_density, is_quantile
 from jaxscore.cli.losses import losses
 from jaxscore.cli.models import Choice
 from jaxscore.cli.names import region_name, score_name

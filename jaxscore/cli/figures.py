@@ -10,7 +10,7 @@ from jax import Array
 from matplotlib.figure import Figure, FigureBase
 
 import jaxscore as js
-from jaxscore.cli.judging import pit_key
+from jaxscore.cli.kinds import pit_key
 from jaxscore.plot.canvas import GUIDE, time_axis
 
 Forecasts = Mapping[str, js.Forecast]

@@ -19,13 +19,11 @@ from jaxscore.cli.judging import (
     FEWEST_CASES,
     calibration_report,
     calibration_section,
-    has_density,
     interval_section,
-    is_quantile,
-    pit_key,
     var_tests,
     working,
 )
+from jaxscore.cli.kinds import has_density, is_quantile, pit_key
 from jaxscore.cli.losses import contributions, losses
 from jaxscore.cli.names import model_name, region_name, score_name
 from jaxscore.cli.numbers import percent

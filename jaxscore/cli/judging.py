@@ -4,11 +4,10 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 import jaxscore as js
+from jaxscore.cli.kinds import pit_key
 from jaxscore.cli.numbers import percent
 from jaxscore.cli.output import say
 from jaxscore.cli.result import Section
@@ -34,21 +33,6 @@ def working(message: str) -> Iterator[None]:
     say(message)
     with waiting("Compiling; later runs will be quicker", wants_progress(None)):
         yield
-
-
-def is_quantile(forecast: js.Forecast) -> bool:
-    """Whether a model forecasts only the quantile at the lowest `--level`."""
-    return isinstance(forecast, js.Quantiles)
-
-
-def has_density(forecast: js.Forecast) -> bool:
-    """Whether likelihoods apply, which they do not to simulated or historical outcomes."""
-    return not forecast._has_atoms
-
-
-def pit_key(forecast: js.Forecast) -> Array | None:
-    """Forecasts with point masses have a randomised PIT; a fixed seed keeps runs alike."""
-    return None if has_density(forecast) else jax.random.key(0)
 
 
 def calibration_report(forecast: js.Forecast, y: np.ndarray) -> "js.calibration.Report":

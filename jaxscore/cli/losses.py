@@ -6,7 +6,7 @@ import numpy as np
 
 import jaxscore as js
 from jaxscore.cli.holdings import Holding
-from jaxscore.cli.judging import is_quantile
+from jaxscore.cli.kinds import is_quantile
 
 # Gauss-Legendre's rule on (0, 1) for u = t⁴, which flattens a quantile function's pole at zero.
 _t, _w = np.polynomial.legendre.leggauss(64)

@@ -206,7 +206,6 @@ def _backtest(
     labels = check_days(name, returns.shape, y, axis, horizon, 2 * options.get("lags", 0) + 2)
     warn_of_overlap(forecast, returns, axis, horizon)
     whole = None if isinstance(forecast, tuple) else forecast
-    key = jax.random.key(0) if key is None else key
     settings = float(level), horizon, axis, bool(skip_missing)
     result, counts = _joined(formula, whole, var, shortfall, returns, key, *settings, **options)
     return described(result, title(name, level, horizon), counts, labels)
@@ -219,7 +218,7 @@ def _joined(
     var: Array,
     shortfall: Array,
     y: Array,
-    key: Array,
+    key: Array | None,
     level: float,
     horizon: int,
     axis: int,
@@ -227,6 +226,7 @@ def _joined(
     **options: Any,
 ) -> tuple[TestResult, dict[str, Array]]:
     forecast, var, shortfall, y = common_precision((forecast, var, shortfall, y))
+    key = jax.random.key(0) if key is None else key
 
     def arrange(values: Array) -> Array:
         return sub_series(pooled(jnp.broadcast_to(values, y.shape), axis), horizon)

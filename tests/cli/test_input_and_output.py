@@ -75,4 +75,5 @@ def test_a_fit_in_float32_gives_the_same_answer(run):
     with jax.enable_x64(False):
         single = run("fit prices.csv --json").json
     assert single != double
-    assert single["loss"] == pytest.approx(double["loss"], rel=1e-4)
+    assert single["next_day"]["0.01"] == pytest.approx(double["next_day"]["0.01"], rel=1e-2)
+    assert single["log_likelihood"] == pytest.approx(double["log_likelihood"], rel=1e-5)

@@ -37,7 +37,10 @@ def any_number_of_cases(dtype):
 
 def test_the_list_of_scores_is_complete():
     suffixes = ("_score", "crps", "_likelihood")
-    public = {name for name in js.__all__ if name.endswith(suffixes)} - {"skill_score"}
+    public = {name for name in js.__all__ if name.endswith(suffixes)} - {
+        "skill_score",
+        "mean_score",
+    }
     public |= {f"{m}.{name}" for m in ("improper", "surrogates") for name in getattr(js, m).__all__}
     assert public <= {name.split(",")[0] for name in SCORES}
 

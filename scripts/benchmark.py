@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from every_score import FAMILIES, PAIRS, SCORES, Loss, with_gradient
 from family_workloads import families
-from fit_workloads import fits
+from fit_workloads import fits, other_models
 from score_workloads import other_scores
 from timing import Timing, best_times, disagreement, once, plain_pass, show
 from waiting import RACES, long_run, run_race
@@ -154,6 +154,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--cases", type=int, default=1000, help="how many a first call scores")
     parser.add_argument("--families", action="store_true", help="time the other closed forms")
     parser.add_argument("--scores", action="store_true", help="time the other scores")
+    parser.add_argument("--models", action="store_true", help="time the other models' fits")
     parser.add_argument("--memory", action="store_true", help="watch 400 fits that each compile")
     options = parser.parse_args(arguments)
     jax.config.update("jax_enable_x64", True)
@@ -178,10 +179,16 @@ def main(arguments: list[str] | None = None) -> None:
         print(long_run().to_string(float_format="{:.0f}".format))
         return
 
-    races = {} if options.growth or options.families or options.scores else RACES
+    others = {
+        families: options.families,
+        other_scores: options.scores,
+        other_models: options.models,
+    }
+    asked = [table for table, is_asked in others.items() if is_asked]
+    races = {} if options.growth or asked else RACES
 
     def chosen(scale: int) -> list[Workload]:
-        tables = [families] * options.families + [other_scores] * options.scores or [kernels, fits]
+        tables = asked or [kernels, fits]
         found = matching(races | {row.name: row for table in tables for row in table(scale)})
         return [row for row in found.values() if isinstance(row, Workload)]
 

@@ -9,6 +9,7 @@ import numpy as np
 import optax
 import scoringrules as sr
 from arch import arch_model
+from arch.univariate import GARCH, ARCHInMean
 from experiment import HOLZMANN_KLAR_DAYS, sp500_returns
 from scipy import optimize
 from workloads import Workload
@@ -101,4 +102,43 @@ def fits(scale: int) -> list[Workload]:
             },
             1e-8,
         ),
+    ]
+
+
+def other_models(scale: int) -> list[Workload]:
+    """The fits of three more models, on the same days. Results are losses."""
+    days = np.tile(sp500_returns().to_numpy(), scale)
+    x = np.sin(np.arange(len(days)))[:, None]
+    pairs: dict[str, tuple[Any, Any, Any]] = {
+        "FIGARCH fit": (js.FIGARCH(), None, partial(arch_model, vol="FIGARCH")),
+        "GARCH-in-mean fit": (
+            js.GARCH(in_mean="std"),
+            None,
+            lambda y: ARCHInMean(y, volatility=GARCH(), form="vol"),
+        ),
+        "ARX-GARCH fit": (
+            js.GARCH(ar=1, mean="arx"),
+            x,
+            partial(arch_model, x=x, mean="ARX", lags=1),
+        ),
+    }
+
+    def ours(model: Any, x: Any, y: np.ndarray) -> Any:
+        return js.fit(model, y, x).loss
+
+    def theirs(build: Any, y: np.ndarray) -> float:
+        fit = build(y).fit(disp="off", backcast=y.var())
+        return -fit.loglikelihood / fit.nobs
+
+    return [
+        Workload(
+            name,
+            1,
+            (days,),
+            partial(ours, model, x),
+            {"arch": partial(theirs, build)},
+            tolerance=1e-3,
+            is_kernel=False,
+        )
+        for name, (model, x, build) in pairs.items()
     ]

@@ -21,12 +21,7 @@ Named = dict[str, Array]
 LEVEL, TRAINING_DAYS = 0.05, 2525
 SCORE = partial(js.risk.fissler_ziegel_score, level=LEVEL)
 # From their manuscript of 2018, for the S&P 500 from 1990 to 2016.
-PUBLISHED = {
-    "beta": 0.995,
-    "gamma": 0.007,
-    "a": -1.164,
-    "b": -1.757,
-}
+PUBLISHED = {"beta": 0.995, "gamma": 0.007, "a": -1.164, "b": -1.757}
 PUBLISHED |= {"training loss": 0.603, "later loss": 0.850}
 # The standard normal's quantile at the level, and its mean below that.
 QUANTILE, TAIL_MEAN = float(norm.ppf(LEVEL)), float(-norm.pdf(norm.ppf(LEVEL)) / LEVEL)

@@ -16,7 +16,7 @@ test: $(VENV)/dev.installed
 test-defaults: $(VENV)/$(EXTRA).installed
 	XLA_FLAGS= $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder \
 		tests/xla/test_plain_path.py tests/released tests/scores/test_extending.py \
-		tests/waiting/test_cache.py tests/test_docs.py::test_the_readme_loop_trains
+		tests/waiting/test_cache.py tests/test_docs.py::test_the_readme_example_trains
 
 test-newest:
 	@python=$$(.ci/newest-python); \

@@ -23,9 +23,11 @@ __all__ = ["linear_score", "predictive_model_choice", "probability_score", "weig
 
 @scoring_rule_for(as_density)
 def linear_score(forecast: Batched, y: Array) -> Array:
-    """The density at the observation. Improper: it rewards piling all the mass on the mode.
+    r"""The density at the observation. Improper: it rewards piling all the mass on the mode.
 
-    S = -p(y), as discussed by Gneiting and Raftery (2007).
+    $$S = -p(y)$$
+
+    Gneiting and Raftery (2007) discuss it.
 
     Args:
         forecast: A forecast with a density or probabilities.
@@ -43,9 +45,11 @@ def linear_score(forecast: Batched, y: Array) -> Array:
 
 @univariate_rule
 def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.0) -> Array:
-    """The probability near the observation. Improper: it rewards forecasts that are too sharp.
+    r"""The probability near the observation. Improper: it rewards forecasts that are too sharp.
 
-    S = -P(|X - y| <= tolerance), from Wilson, Burrows and Lanzinger (1999).
+    $$S = -P(|X - y| \le \text{tolerance})$$
+
+    It is from Wilson, Burrows and Lanzinger (1999).
 
     Args:
         forecast: Any univariate forecast.
@@ -69,9 +73,11 @@ def probability_score(forecast: Forecast, y: Array, *, tolerance: ArrayLike = 1.
 
 @univariate_rule
 def predictive_model_choice(forecast: Forecast, y: Array) -> Array:
-    """Squared error plus variance. Improper: it rewards a point forecast at the mean.
+    r"""Squared error plus variance. Improper: it rewards a point forecast at the mean.
 
-    S = (y - μ)² + σ², the criterion of Laud and Ibrahim (1995) and Gelfand and Ghosh (1998).
+    $$S = (y - \mu)^2 + \sigma^2$$
+
+    It is the criterion of Laud and Ibrahim (1995) and Gelfand and Ghosh (1998).
 
     Args:
         forecast: Any univariate forecast.
@@ -90,9 +96,11 @@ def predictive_model_choice(forecast: Forecast, y: Array) -> Array:
 
 @scoring_rule_for(as_univariate_density)
 def weighted_log_score(forecast: Forecast, y: Array, region: Region) -> Array:
-    """The log score of the cases in `region`. Improper: it rewards moving all the mass there.
+    r"""The log score of the cases in `region`. Improper: it rewards moving all the mass there.
 
-    S = -w(y) log p(y), from Amisano and Giacomini (2007). Use `censored_likelihood` instead.
+    $$S = -w(y) \log p(y)$$
+
+    It is from Amisano and Giacomini (2007). Use `censored_likelihood` instead.
 
     Args:
         forecast: A forecast with a density or probabilities.

@@ -43,7 +43,7 @@ class Forecast(Pointwise):
       `_variance`, `_third_moment` and `_sample_n`.
     - Formulas that have no stand-in: `_entropy` and `_mode`.
 
-    The manual's page on architecture describes each. Other underscored members are internal.
+    The manual's page on extending describes each. Other underscored members are internal.
     """
 
     #: Makes any forecast the standard form of such a family. `families/affine.py` sets it.

@@ -99,11 +99,14 @@ def money_at_risk(
 def fissler_ziegel_score(
     forecast: ForecastLike | tuple[ArrayLike, ArrayLike], y: ArrayLike, *, level: ArrayLike
 ) -> Array:
-    """Score Value-at-Risk and expected shortfall together; the latter has no score of its own.
+    r"""Score Value-at-Risk and expected shortfall together; the latter has no score of its own.
 
-    S = (VaR + max(-y - VaR, 0) / level) / ES + log ES - 1, the member of Fissler and Ziegel's
-    (2016) family that Patton, Ziegel and Chen (2019) call FZ0. Differences of it do not depend
-    on the units. It is NaN unless ES is positive.
+    $$
+    S = \frac{\text{VaR} + \max(-y - \text{VaR}, 0) / \text{level}}{\text{ES}} + \log \text{ES} - 1
+    $$
+
+    It is the member of Fissler and Ziegel's (2016) family that Patton, Ziegel and Chen (2019) call
+    FZ0. Differences of it do not depend on the units. It is NaN unless ES is positive.
 
     Args:
         forecast: A forecast of returns, or a tuple of Value-at-Risk and expected shortfall.

@@ -44,10 +44,12 @@ def _as_ordered_categories(forecast: ForecastLike) -> Categories:
 
 @scoring_rule_for(_as_categories)
 def brier_score(forecast: Categories, y: Array) -> Array:
-    """Score probabilities by their squared error.
+    r"""Score probabilities by their squared error.
 
-    S = (p - y)² for an event, and Σ (p[k] - 1{y = k})² for categories, which for two of them is
-    twice as much, from Brier (1950). Strictly proper.
+    $$S = (p - y)^2 \quad \text{or} \quad S = \sum_k (p_k - \mathbf{1}\{y = k\})^2$$
+
+    The first is for an event. The second is for categories, and for two of them is twice as much.
+    The score is from Brier (1950), and is strictly proper.
 
     Args:
         forecast: The probability of an event, or a distrax `Bernoulli`, `Categorical` or
@@ -69,10 +71,11 @@ def brier_score(forecast: Categories, y: Array) -> Array:
 
 @scoring_rule_for(_as_ordered_categories)
 def ranked_probability_score(forecast: Categories, y: Array) -> Array:
-    """Score ordered categories, so that a near miss costs less than a far one.
+    r"""Score ordered categories, so that a near miss costs less than a far one.
 
-    S = Σ (P(X <= k) - 1{y <= k})², from Epstein (1969): the CRPS of the category's number.
-    Strictly proper.
+    $$S = \sum_k (P(X \le k) - \mathbf{1}\{y \le k\})^2$$
+
+    It is the CRPS of the category's number, from Epstein (1969), and is strictly proper.
 
     Args:
         forecast: Probabilities that sum to one on the last axis, or a distrax `Bernoulli`,
@@ -94,10 +97,12 @@ def ranked_probability_score(forecast: Categories, y: Array) -> Array:
 
 @scoring_rule_for(_as_categories)
 def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Array]) -> Array:
-    """Score probabilities by the tangent of any convex function G.
+    r"""Score probabilities by the tangent of any convex function G.
 
-    S = -G(p) - G'(p) · (y - p), with `y` one-hot for categories, from Savage (1971). Every proper
-    score has this form, and it is strictly proper if G is strictly convex.
+    $$S = -G(p) - \nabla G(p) \cdot (y - p)$$
+
+    For categories, `y` is one-hot. Savage (1971) shows that every proper score has this form. It is
+    strictly proper if G is strictly convex.
 
     Args:
         forecast: As for `brier_score`.
@@ -124,12 +129,16 @@ def savage_score(forecast: Categories, y: Array, *, convex: Callable[[Array], Ar
 
 @scoring_rule_for(_as_categories)
 def beta_score(forecast: Categories, y: Array, *, alpha: ArrayLike, beta: ArrayLike) -> Array:
-    """Score the probability of an event by the losses of decision makers with different costs.
+    r"""Score the probability of an event by the losses of decision makers with different costs.
 
-    With Schervish's weight w(c) = c^(alpha - 1) (1 - c)^(beta - 1) on the cost-loss ratio, S is
-    ∫ (1 - c) w(c) dc from p to 1 if the event happens, and ∫ c w(c) dc from 0 to p if not, from
-    Buja, Stuetzle and Shen (2005). Strictly proper. Both at 1 give half the Brier score, both at 0
-    the log score, and both at -1/2 twice the boosting loss.
+    $$
+    S = y \int_p^1 (1 - c)\, w(c)\, dc + (1 - y) \int_0^p c\, w(c)\, dc,
+    \quad w(c) = c^{\alpha - 1} (1 - c)^{\beta - 1}
+    $$
+
+    Here w is Schervish's weight on the cost-loss ratio c. The score is from Buja, Stuetzle and Shen
+    (2005), and is strictly proper. Both exponents at 1 give half the Brier score, both at 0 the log
+    score, and both at -1/2 twice the boosting loss.
 
     Args:
         forecast: The probability of an event, or a distrax `Bernoulli`.

@@ -9,10 +9,12 @@ from jaxscore.scores.rule import univariate_rule
 
 @univariate_rule
 def crps(forecast: Forecast, y: Array) -> Array:
-    """Score the whole distribution, in the units of `y`.
+    r"""Score the whole distribution, in the units of `y`.
 
-    S = ∫ (F(z) - 1{y <= z})² dz = E|X - y| - E|X - X'| / 2, from Matheson and Winkler (1976).
-    Strictly proper among forecasts with a mean. For a point forecast it is the absolute error.
+    $$S = \int (F(z) - \mathbf{1}\{y \le z\})^2\, dz = E|X - y| - \frac{1}{2} E|X - X'|$$
+
+    It is from Matheson and Winkler (1976), and is strictly proper among forecasts with a mean. For
+    a point forecast it is the absolute error.
 
     Args:
         forecast: Any univariate forecast.

@@ -33,9 +33,11 @@ def as_univariate_density(forecast: ForecastLike) -> Forecast:
 
 @scoring_rule_for(as_density)
 def log_score(forecast: Batched, y: Array) -> Array:
-    """Score the density at the observation; minimising it is maximum likelihood.
+    r"""Score the density at the observation; minimising it is maximum likelihood.
 
-    S = -log p(y), from Good (1952). Strictly proper.
+    $$S = -\log p(y)$$
+
+    It is from Good (1952), and is strictly proper.
 
     Args:
         forecast: A forecast with a density or probabilities, of a number or a vector, or any
@@ -54,10 +56,12 @@ def log_score(forecast: Batched, y: Array) -> Array:
 
 @scoring_rule_for(as_density)
 def quadratic_score(forecast: Batched, y: Array) -> Array:
-    """Score the density with a bounded penalty for surprises.
+    r"""Score the density with a bounded penalty for surprises.
 
-    S = ∫ p² - 2 p(y), from Gneiting and Raftery (2007), with a sum over any point masses.
-    Strictly proper among square-integrable densities. On categories it is the Brier score less 1.
+    $$S = \int p(x)^2\, dx - 2 p(y)$$
+
+    Point masses add a sum to the integral. The score is from Gneiting and Raftery (2007), and is
+    strictly proper among square-integrable densities. On categories it is the Brier score less 1.
 
     Args:
         forecast: A forecast with a density or probabilities, or a multivariate normal.
@@ -75,10 +79,15 @@ def quadratic_score(forecast: Batched, y: Array) -> Array:
 
 @scoring_rule_for(as_density)
 def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array:
-    """Score the density at the observation against its norm.
+    r"""Score the density at the observation against its norm.
 
-    S = -(p(y) / ‖p‖)^(alpha - 1), where ‖p‖^alpha = ∫ p^alpha: the pseudospherical score of
-    Gneiting and Raftery (2007). Strictly proper among densities with a finite norm.
+    $$
+    S = -\left(\frac{p(y)}{\|p\|}\right)^{\alpha - 1},
+    \quad \|p\|^\alpha = \int p(x)^\alpha\, dx
+    $$
+
+    It is the pseudospherical score of Gneiting and Raftery (2007), and is strictly proper among
+    densities with a finite norm.
 
     Args:
         forecast: A forecast with a density or probabilities, or a multivariate normal.
@@ -101,11 +110,13 @@ def spherical_score(forecast: Batched, y: Array, *, alpha: float = 2.0) -> Array
 
 @scoring_rule_for(as_density)
 def hyvarinen_score(forecast: Batched, y: Array) -> Array:
-    """Score the gradient and Laplacian of the log density, which need no normalising constant.
+    r"""Score the gradient and Laplacian of the log density, which need no normalising constant.
 
-    S = 2 Δ log p(y) + |∇ log p(y)|², from Hyvärinen (2005). Strictly proper among smooth
-    densities that fade away at the ends of their support. It is not proper where the density has
-    a jump or a corner, as the exponential and Laplace densities do.
+    $$S = 2 \Delta \log p(y) + \|\nabla \log p(y)\|^2$$
+
+    It is from Hyvärinen (2005), and is strictly proper among smooth densities that fade away at the
+    ends of their support. It is not proper where the density has a jump or a corner, as the
+    exponential and Laplace densities do.
 
     Args:
         forecast: A forecast with a smooth density, of a number or a vector.

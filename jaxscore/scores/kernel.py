@@ -16,9 +16,11 @@ from jaxscore.scores.rule import check_option, scoring_rule_for
 
 @scoring_rule_for(as_vector_forecast)
 def energy_score(forecast: Batched, y: Array, *, power: float = 1.0) -> Array:
-    """Score a forecast of a vector; in one dimension and at power 1, this is the CRPS.
+    r"""Score a forecast of a vector; in one dimension and at power 1, this is the CRPS.
 
-    S = E‖X - y‖^power - E‖X - X'‖^power / 2, from Gneiting and Raftery (2007). Strictly proper.
+    $$S = E \|X - y\|^\beta - \frac{1}{2} E \|X - X'\|^\beta$$
+
+    Here β is the `power`. The score is from Gneiting and Raftery (2007), and is strictly proper.
 
     Args:
         forecast: An ensemble, a normal, a multivariate normal or t, a mixture of either,
@@ -40,10 +42,15 @@ def energy_score(forecast: Batched, y: Array, *, power: float = 1.0) -> Array:
 
 @scoring_rule_for(as_vector_forecast)
 def gaussian_kernel_score(forecast: Batched, y: Array, *, bandwidth: ArrayLike = 1.0) -> Array:
-    """Score a forecast with a bounded distance, so that no outlier can dominate.
+    r"""Score a forecast with a bounded distance, so that no outlier can dominate.
 
-    S = 1/2 - E k(X, y) + E k(X, X') / 2, where k(x, y) = exp(-‖(x - y) / bandwidth‖² / 2). It is
-    half the squared maximum mean discrepancy from the observation, and strictly proper.
+    $$
+    S = \frac{1}{2} - E\, k(X, y) + \frac{1}{2} E\, k(X, X'),
+    \quad k(x, y) = e^{-\|(x - y) / h\|^2 / 2}
+    $$
+
+    Here h is the `bandwidth`. The score is half the squared maximum mean discrepancy from the
+    observation, and is strictly proper. See Allen, Ginsbourger and Ziegel (2023).
 
     Args:
         forecast: An ensemble, a normal, a multivariate normal or a mixture of those, or an array
@@ -76,10 +83,12 @@ def gaussian_kernel_score(forecast: Batched, y: Array, *, bandwidth: ArrayLike =
 def variogram_score(
     forecast: Batched, y: Array, *, power: float = 0.5, pair_weights: ArrayLike | None = None
 ) -> Array:
-    """Score the gaps between variables, which shows wrong correlations that the energy score hides.
+    r"""Score the gaps between variables, which shows wrong correlations that the energy score hides.
 
-    S = Σ w[i, j] (|y[i] - y[j]|^power - E|X[i] - X[j]|^power)² over all i and j, from Scheuerer
-    and Hamill (2015). Proper but not strictly: a bias shared by all variables goes unseen.
+    $$S = \sum_{i, j} w_{ij} (|y_i - y_j|^\beta - E|X_i - X_j|^\beta)^2$$
+
+    Here β is the `power`. The score is from Scheuerer and Hamill (2015). It is proper but not
+    strictly: a bias shared by all variables goes unseen.
 
     Args:
         forecast: A multivariate ensemble, normal, t or mixture, or an array of points.

@@ -26,11 +26,13 @@ def weight_at(region: Region, forecast: Forecast, y: Array) -> Array:
 
 
 def localize(score: Callable[..., Array]) -> ScoringRule[...]:
-    """Make a score judge only the shape of a forecast within a region.
+    r"""Make a score judge only the shape of a forecast within a region.
 
-    S(F, y; w) = w(y) score(F_w, y), where F_w has density w p / P(region). If `score` is strictly
-    proper, this is proportionally locally proper: it leaves P(region) free, which `complete`
-    mends. It is NaN where y is in a region to which the forecast gives no probability.
+    $$S_w(F, y) = w(y)\, S(F_w, y), \quad p_w = \frac{w\, p}{P(\text{region})}$$
+
+    It is from Holzmann and Klar (2017). If `score` is strictly proper, this is proportionally
+    locally proper: it leaves P(region) free, which `complete` mends. It is NaN where y is in a
+    region to which the forecast gives no probability.
 
     Args:
         score: Any univariate score, `(forecast, y, **options)`.
@@ -56,10 +58,12 @@ def localize(score: Callable[..., Array]) -> ScoringRule[...]:
 def complete(
     weighted_score: Callable[..., Array], binary_score: Callable[[Array, Array], Array]
 ) -> ScoringRule[...]:
-    """Add to a weighted score a score for the probability of the region.
+    r"""Add to a weighted score a score for the probability of the region.
 
-    S = weighted_score + w(y) s(P, 1) + (1 - w(y)) s(P, 0), where P = P(region). If the first is
-    proportionally locally proper and s is strictly proper, the sum is strictly locally proper.
+    $$S = S_w(F, y) + w(y)\, s(P, 1) + (1 - w(y))\, s(P, 0), \quad P = P(\text{region})$$
+
+    If the first score is proportionally locally proper and s is strictly proper, the sum is
+    strictly locally proper, as Holzmann and Klar (2017) show.
 
     Args:
         weighted_score: A score `(forecast, y, region, **options)`, such as `localize` returns.

@@ -30,10 +30,12 @@ def _with_spread(forecast: ForecastLike) -> Any:
 
 @scoring_rule_for(_with_spread)
 def dawid_sebastiani_score(forecast: Any, y: Array) -> Array:
-    """Score the mean and the variance, or the mean vector and the covariance matrix.
+    r"""Score the mean and the variance, or the mean vector and the covariance matrix.
 
-    S = (y - μ)ᵀ Σ⁻¹ (y - μ) + log det Σ, from Dawid and Sebastiani (1999). Proper, but blind to
-    all else. An ensemble's variance divides by M, or by M - 1 with `fair=1`.
+    $$S = (y - \mu)^\top \Sigma^{-1} (y - \mu) + \log \det \Sigma$$
+
+    It is from Dawid and Sebastiani (1999). It is proper, but blind to all else. An ensemble's
+    variance divides by M, or by M - 1 with `fair=1`.
 
     Args:
         forecast: A forecast of a number or a vector.
@@ -66,10 +68,12 @@ def _of_vectors(mean: Array, covariance: Array, y: Array) -> Array:
 
 @univariate_rule
 def error_spread_score(forecast: Forecast, y: Array) -> Array:
-    """Score how well the spread and skewness foretell the error of the mean.
+    r"""Score how well the spread and skewness foretell the error of the mean.
 
-    S = (σ² - e² - e σ γ)², where e = μ - y and γ is the skewness, from Christensen, Moroz and
-    Palmer (2015). With `fair=1` an ensemble's variance and third moment are unbiased.
+    $$S = (\sigma^2 - e^2 - e \sigma \gamma)^2, \quad e = \mu - y$$
+
+    Here γ is the skewness. The score is from Christensen, Moroz and Palmer (2015). With `fair=1` an
+    ensemble's variance and third moment are unbiased.
 
     Args:
         forecast: A univariate forecast with three finite moments.

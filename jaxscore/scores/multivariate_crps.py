@@ -21,10 +21,12 @@ from jaxscore.scores.rule import scoring_rule_for
 
 
 def multivariate_crps(forecast: ForecastLike, y: ArrayLike, *, measure: ForecastLike) -> Array:
-    """Score the joint CDF, by its Brier score averaged over vectors of thresholds.
+    r"""Score the joint CDF, by its Brier score averaged over vectors of thresholds.
 
-    S = ∫ (F(z) - 1{y <= z})² dW(z), from Gneiting and Raftery (2007), evaluated exactly.
-    Strictly proper if W has a positive density everywhere.
+    $$S = \int (F(z) - \mathbf{1}\{y \le z\})^2\, dW(z)$$
+
+    It is from Gneiting and Raftery (2007), and is evaluated exactly. It is strictly proper if W has
+    a positive density everywhere.
 
     Args:
         forecast: An ensemble, or an array of points.

@@ -48,10 +48,12 @@ def quantile_score(
     level: ArrayLike,
     transform: Callable[[Array], Array] | None = None,
 ) -> Array:
-    """Score one quantile with the pinball loss.
+    r"""Score one quantile with the pinball loss.
 
-    S = (1{y < q} - level) (g(q) - g(y)), from Gneiting and Raftery (2007). Proper. Without a
-    transform, twice its integral over the levels is the CRPS.
+    $$S = (\mathbf{1}\{y < q\} - \tau) (g(q) - g(y))$$
+
+    Here τ is the `level` and g the transform. The score is from Gneiting and Raftery (2007), and is
+    proper. Without a transform, twice its integral over the levels is the CRPS.
 
     Args:
         forecast: Any univariate forecast. A plain array is read as the quantile q itself.
@@ -92,10 +94,12 @@ def _as_heads(forecast: ForecastLike) -> Forecast:
 
 @scoring_rule_for(_as_heads, _check_levels)
 def mean_quantile_score(forecast: Forecast, y: Array, *, levels: ArrayLike) -> Array:
-    """Score several quantiles with the mean of their pinball losses: the loss for quantile heads.
+    r"""Score several quantiles with the mean of their pinball losses: the loss for quantile heads.
 
-    S = (1 / K) Σ (1{y < q[k]} - levels[k]) (q[k] - y), from Koenker and Bassett (1978). Proper,
-    and least at the true quantiles. Twice it nears the CRPS as evenly spaced levels are added.
+    $$S = \frac{1}{K} \sum_{k=1}^K (\mathbf{1}\{y < q_k\} - \tau_k) (q_k - y)$$
+
+    Here τ are the `levels`. The loss is from Koenker and Bassett (1978). It is proper, and least at
+    the true quantiles. Twice it nears the CRPS as evenly spaced levels are added.
 
     Args:
         forecast: Any univariate forecast, or a plain array with one quantile a level on its last
@@ -118,9 +122,11 @@ def mean_quantile_score(forecast: Forecast, y: Array, *, levels: ArrayLike) -> A
 
 @_rule
 def interval_score(forecast: Forecast, y: Array, *, alpha: ArrayLike) -> Array:
-    """Score the central interval of probability 1 - alpha: its width, and any miss.
+    r"""Score the central interval of probability 1 - alpha: its width, and any miss.
 
-    S = (u - l) + (2 / alpha) (max(l - y, 0) + max(y - u, 0)), from Winkler (1972). Proper.
+    $$S = (u - l) + \frac{2}{\alpha} (\max(l - y, 0) + \max(y - u, 0))$$
+
+    Here l and u are the interval's ends. The score is from Winkler (1972), and is proper.
 
     Args:
         forecast: Any univariate forecast. Give the ends l and u themselves as `Quantiles`.
@@ -148,11 +154,13 @@ def weighted_interval_score(
     weights: ArrayLike | None = None,
     median_weight: float = 0.5,
 ) -> Array:
-    """Score the median and K central intervals together.
+    r"""Score the median and K central intervals together.
 
-    S = (w₀ |y - median| + Σ w[k] interval_score(alpha[k])) / (K + 1/2), from Bracher, Ray,
-    Gneiting and Reich (2021). Proper. With the default weights it is twice the mean quantile
-    score, and nears the CRPS as evenly spaced intervals are added.
+    $$S = \frac{1}{K + 1/2} \left(w_0 |y - m| + \sum_{k=1}^K w_k\, \text{IS}_{\alpha_k}\right)$$
+
+    Here m is the median and IS the `interval_score`. The score is from Bracher, Ray, Gneiting and
+    Reich (2021), and is proper. With the default weights it is twice the mean quantile score, and
+    nears the CRPS as evenly spaced intervals are added.
 
     Args:
         forecast: Any univariate forecast.

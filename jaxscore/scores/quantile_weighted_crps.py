@@ -31,9 +31,12 @@ _LEVEL_WEIGHTS = {
 def quantile_weighted_crps(
     forecast: Forecast, y: Array, *, weight: str | Region | Callable[[Array], Array]
 ) -> Array:
-    """Score some quantiles more than others.
+    r"""Score some quantiles more than others.
 
-    S = 2 ∫ v(u) quantile_score(level=u) du, from Gneiting and Ranjan (2011). Proper.
+    $$S = 2 \int_0^1 v(u) (\mathbf{1}\{y < Q(u)\} - u) (Q(u) - y)\, du$$
+
+    Here Q is the quantile function and v the weight. The score is from Gneiting and Ranjan (2011),
+    and is proper.
 
     Args:
         forecast: Any univariate forecast. Ensembles have no fair form of this score.

@@ -38,9 +38,11 @@ def mean_score(
     axis: Axis = None,
     **options: Any,
 ) -> Array:
-    """The mean score of the observed cases, to use as a loss.
+    r"""The mean score of the observed cases, to use as a loss.
 
-    Σ w S / Σ w, over the cases whose `y` is not NaN and whose weight is not zero. The others give
+    $$\bar S = \frac{\sum_i w_i S(F_i, y_i)}{\sum_i w_i}$$
+
+    The sums are over the cases whose `y` is not NaN and whose weight is not zero. The others give
     no gradient, and may hold NaN. Unlike `jnp.nanmean`, it does not pass over an invalid forecast
     of a case that counts, so a network that diverges has a NaN loss.
 
@@ -119,10 +121,15 @@ def skill_score(
     weights: ArrayLike | None = None,
     axis: Axis = -1,
 ) -> Array:
-    """The share of a reference forecast's mean score that a forecast removes.
+    r"""The share of a reference forecast's mean score that a forecast removes.
 
-    1 - (mean(scores) - perfect) / (mean(reference) - perfect): 1 is perfect, 0 is no better than
-    the reference, and higher is better. As a ratio it is proper only in large samples.
+    $$
+    \text{skill} = 1 - \frac{\text{mean}(\text{scores}) -
+    \text{perfect}}{\text{mean}(\text{reference}) - \text{perfect}}
+    $$
+
+    1 is perfect, 0 is no better than the reference, and higher is better. As a ratio it is proper
+    only in large samples; see Gneiting and Raftery (2007).
 
     Args:
         scores: The forecast's scores.
@@ -159,10 +166,12 @@ def crps_decomposition(
     weights: ArrayLike | None = None,
     axis: Axis = -1,
 ) -> Decomposition:
-    """Split an ensemble's mean CRPS into reliability, resolution and uncertainty.
+    r"""Split an ensemble's mean CRPS into reliability, resolution and uncertainty.
 
-    With g the mean width of the gap after the i-th of M sorted members, and o the share of it
-    that lies above the observation, reliability is Σ g (o - i / M)², from Hersbach (2000).
+    $$\text{reliability} = \sum_{i=0}^M g_i \left(o_i - \frac{i}{M}\right)^2$$
+
+    Here g is the mean width of the gap after the i-th of M sorted members, and o is the share of it
+    that lies above the observation. The split is from Hersbach (2000).
 
     Args:
         forecast: An `Ensemble` with the default options.

@@ -18,11 +18,13 @@ _completed_crps = complete(_conditional_crps, lambda probability, hit: (probabil
 
 @univariate_rule
 def threshold_weighted_crps(forecast: Forecast, y: Array, region: Region) -> Array:
-    """Score the CDF at the thresholds in `region` only.
+    r"""Score the CDF at the thresholds in `region` only.
 
-    S = ∫ w(z) (F(z) - 1{y <= z})² dz, from Gneiting and Ranjan (2011). Proper, and strictly
-    locally proper for `Below` and `Above`. For `Between` it also depends on how the rest of the
-    probability is split between the two sides.
+    $$S = \int w(z) (F(z) - \mathbf{1}\{y \le z\})^2\, dz$$
+
+    It is from Gneiting and Ranjan (2011). It is proper, and strictly locally proper for `Below` and
+    `Above`. For `Between` it also depends on how the rest of the probability is split between the
+    two sides.
 
     Args:
         forecast: Any univariate forecast.
@@ -62,10 +64,12 @@ def _soft_threshold_crps(forecast: Forecast, y: Array, region: Region) -> Array:
 def outcome_weighted_crps(
     forecast: Forecast, y: Array, region: Region, *, brier: bool = False
 ) -> Array:
-    """Score the forecast given that the outcome is in `region`, on the cases where it is.
+    r"""Score the forecast given that the outcome is in `region`, on the cases where it is.
 
-    S = w(y) CRPS(F_w, y), where F_w has density w p / P(region): the wCRPS of Holzmann and Klar
-    (2017). Only proportionally locally proper: training on it alone leaves P(region) free.
+    $$S = w(y)\, \text{CRPS}(F_w, y), \quad p_w = \frac{w\, p}{P(\text{region})}$$
+
+    It is the wCRPS of Holzmann and Klar (2017). It is only proportionally locally proper: training
+    on it alone leaves P(region) free.
 
     Args:
         forecast: Any univariate forecast.

@@ -24,10 +24,12 @@ KernelScore: TypeAlias = Callable[..., Array]
 
 
 def threshold_weighted(score: KernelScore, chain: Focus) -> ScoringRule[...]:
-    """Make a score that sees the members and the observation through a chaining function.
+    r"""Make a score that sees the members and the observation through a chaining function.
 
-    S(F, y) = score(v(F), v(y)), from Allen, Ginsbourger and Ziegel (2023). It is proper if `score`
-    is, and of the CRPS it makes the threshold-weighted CRPS.
+    $$S_v(F, y) = S(v(F), v(y))$$
+
+    It is from Allen, Ginsbourger and Ziegel (2023). It is proper if `score` is, and of the CRPS it
+    makes the threshold-weighted CRPS.
 
     Args:
         score: A score of ensembles, such as `energy_score`.
@@ -46,10 +48,12 @@ def threshold_weighted(score: KernelScore, chain: Focus) -> ScoringRule[...]:
 
 
 def outcome_weighted(score: KernelScore, weight: Focus) -> ScoringRule[...]:
-    """Make a score of the ensemble given that the outcome is of interest.
+    r"""Make a score of the ensemble given that the outcome is of interest.
 
-    S(F, y) = w(y) score(F_w, y), where F_w weights each member by w, from Holzmann and Klar
-    (2017). It is blind to the chance of the region. If `y` has weight and no member has, it is NaN.
+    $$S_w(F, y) = w(y)\, S(F_w, y)$$
+
+    The second forecast weights each member by w, as in Holzmann and Klar (2017). The score is blind
+    to the chance of the region. If `y` has weight and no member has, it is NaN.
 
     Args:
         score: A score of ensembles, such as `energy_score`.
@@ -68,11 +72,14 @@ def outcome_weighted(score: KernelScore, weight: Focus) -> ScoringRule[...]:
 
 
 def rescaled(score: KernelScore, weight: Focus, *, origin: ArrayLike = 0.0) -> ScoringRule[...]:
-    """Make the vertically rescaled form of a kernel score, whose distance is ρ.
+    r"""Make the vertically rescaled form of a kernel score, whose distance is ρ.
 
-    S = E ρ(X, y) w(X) w(y) - E ρ(X, X') w(X) w(X') / 2 + (E ρ(X, o) w(X) - ρ(y, o) w(y))
-    (E w(X) - w(y)), from Allen, Ginsbourger and Ziegel (2023). Proper, and defined even if no
-    member has weight.
+    $$S = E[\rho(X, y) w(X) w(y)] - \frac{1}{2} E[\rho(X, X') w(X) w(X')]$$
+
+    $$+ (E[\rho(X, o) w(X)] - \rho(y, o) w(y)) (E[w(X)] - w(y))$$
+
+    Here o is the `origin`. The score is from Allen, Ginsbourger and Ziegel (2023). It is proper,
+    and defined even if no member has weight.
 
     Args:
         score: `crps`, `energy_score`, `variogram_score` or `gaussian_kernel_score`.

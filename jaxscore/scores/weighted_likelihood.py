@@ -13,10 +13,12 @@ from jaxscore.scores.rule import scoring_rule_for
 
 @scoring_rule_for(as_univariate_density)
 def censored_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
-    """Score the density inside `region`, and outside it only the chance of falling outside.
+    r"""Score the density inside `region`, and outside it only the chance of falling outside.
 
-    S = -w(y) log p(y) - (1 - w(y)) log(1 - P(region)), from Diks, Panchenko and van Dijk (2011).
-    Strictly locally proper, and the most powerful of the weighted scores in tests.
+    $$S = -w(y) \log p(y) - (1 - w(y)) \log(1 - P(\text{region}))$$
+
+    It is from Diks, Panchenko and van Dijk (2011). It is strictly locally proper, and the most
+    powerful of the weighted scores in tests.
 
     Args:
         forecast: A forecast with a density or probabilities.
@@ -36,10 +38,12 @@ def censored_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
 
 @scoring_rule_for(as_univariate_density)
 def conditional_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
-    """Score the shape of the density inside `region`, whatever mass it has there.
+    r"""Score the shape of the density inside `region`, whatever mass it has there.
 
-    S = -w(y) log(p(y) / P(region)), from Diks, Panchenko and van Dijk (2011). Only
-    proportionally locally proper: training on it alone leaves P(region) free.
+    $$S = -w(y) \log \frac{p(y)}{P(\text{region})}$$
+
+    It is from Diks, Panchenko and van Dijk (2011). It is only proportionally locally proper:
+    training on it alone leaves P(region) free.
 
     Args:
         forecast: A forecast with a density or probabilities.
@@ -61,10 +65,11 @@ def conditional_likelihood(forecast: Forecast, y: Array, region: Region) -> Arra
 
 @scoring_rule_for(as_univariate_density)
 def penalized_likelihood(forecast: Forecast, y: Array, region: Region) -> Array:
-    """Score the density inside `region`, charging for the mass placed there.
+    r"""Score the density inside `region`, charging for the mass placed there.
 
-    S = -w(y) (log p(y) + 1) + P(region), from Holzmann and Klar (2017), Example 3.
-    Strictly locally proper and linear in the weight.
+    $$S = -w(y) (\log p(y) + 1) + P(\text{region})$$
+
+    It is Example 3 of Holzmann and Klar (2017), strictly locally proper and linear in the weight.
 
     Args:
         forecast: A forecast with a density or probabilities.

@@ -68,7 +68,7 @@ def method(score, build):
 
 
 def documented():
-    page = (Path(__file__).parents[2] / "docs" / "scores.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "computation.md").read_text(encoding="utf-8")
     table = page[page.index("| Forecast |") :].split("\n\n")[0]
     header, _, *rows = (
         [cell.strip() for cell in line.split("|")[1:-1]] for line in table.split("\n")

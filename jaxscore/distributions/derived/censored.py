@@ -14,9 +14,12 @@ from jaxscore.numerics.solvers.quadrature import Measure, is_open
 
 
 class Censored(Limited):
-    """`base`, with the probability beyond each bound moved onto it: the law of clip(X, low, high).
+    r"""`base`, with the probability beyond each bound moved onto it: the law of clip(X, low, high).
 
-    `log_prob` is the log of that probability at a bound, and the base's between them.
+    $$F(x) = \mathbf{1}\{\text{low} \le x < \text{high}\}\, G(x) + \mathbf{1}\{x \ge \text{high}\}$$
+
+    Here G is the base's CDF. `log_prob` is the log of the probability at a bound, and the base's
+    between them. See Jordan, Krüger and Lerch (2019).
 
     Args:
         base: Any univariate forecast.

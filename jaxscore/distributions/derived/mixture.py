@@ -34,10 +34,12 @@ _MOST_KNOTS = 32
 
 
 class Mixture(Blend):
-    """A weighted mixture of forecasts.
+    r"""A weighted mixture of forecasts.
 
-    Draws have a gradient in the logits, by implicit reparameterisation (Figurnov, Mohamed and Mnih,
-    2018). It is unbiased unless the support has gaps, as that of counts does.
+    $$F(x) = \sum_k \pi_k F_k(x), \quad \pi = \text{softmax}(\text{logits})$$
+
+    Draws have a gradient in the logits, by the implicit reparameterisation of Figurnov, Mohamed and
+    Mnih (2018). It is unbiased unless the support has gaps, as that of counts does.
 
     Args:
         logits: Log weights up to a constant, on the last axis; -inf switches a component off.

@@ -20,7 +20,9 @@ T = TypeVar("T")
 
 
 class Pool(Blend):
-    """A linear pool: the weighted average of the CDFs of forecasts of any families.
+    r"""A linear pool: the weighted average of the CDFs of forecasts of any families.
+
+    $$F(x) = \sum_k \pi_k F_k(x), \quad \pi = \text{softmax}(\text{logits})$$
 
     `js.fit(js.Pool, y, forecasts, score)` trains the weights on any score, as Geweke and Amisano
     (2011) do on the log score. For components of one family, `Mixture` is faster.

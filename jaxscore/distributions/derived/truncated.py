@@ -5,9 +5,15 @@ from jaxscore.distributions.derived.conditioned import Conditioned
 
 
 class Truncated(Limited, Conditioned):
-    """`base`, given that the outcome lies from `low` to `high`, both included.
+    r"""`base`, given that the outcome lies from `low` to `high`, both included.
 
-    The bounds may lie far out in a tail. If they hold no probability, the forecast is invalid.
+    $$
+    F(x) = \frac{P(\text{low} \le X \le x)}{P(\text{low} \le X \le \text{high})},
+    \quad \text{low} \le x \le \text{high}
+    $$
+
+    Here X follows the base. The bounds may lie far out in a tail. If they hold no probability, the
+    forecast is invalid. See Jordan, Krüger and Lerch (2019).
 
     Args:
         base: Any univariate forecast.

@@ -26,11 +26,13 @@ from jaxscore.numerics.solvers.quadrature import Measure, is_open, join_knots
 
 
 class ZeroInflated(Reweighted):
-    """Zero with probability p = sigmoid(`logit`), and otherwise a draw from `base`.
+    r"""Zero with probability p = sigmoid(`logit`), and otherwise a draw from `base`.
 
-    F(x) = p 1{x >= 0} + (1 - p) G(x), as in Lambert (1992), where G is the base's CDF. `log_prob`
-    is the log of the probability at zero, which includes any of the base's own. The CRPS is
-    p |y| + (1 - p) (CRPS(G, y) - p CRPS(G, 0)), so it is in closed form wherever the base's is.
+    $$F(x) = p\, \mathbf{1}\{x \ge 0\} + (1 - p)\, G(x)$$
+
+    Here G is the base's CDF, as in Lambert (1992). `log_prob` is the log of the probability at
+    zero, which includes any of the base's own. The CRPS is p |y| + (1 - p) (CRPS(G, y) - p CRPS(G,
+    0)), so it is in closed form wherever the base's is.
 
     Args:
         base: Any univariate forecast: of counts, such as demand, or of amounts, such as rainfall.

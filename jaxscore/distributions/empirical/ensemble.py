@@ -22,7 +22,11 @@ from jaxscore.numerics.solvers.quadrature import join_knots
 
 
 class Ensemble(Members, Forecast):
-    """The empirical distribution of a sample.
+    r"""The empirical distribution of a sample.
+
+    $$F(x) = \sum_{i=1}^M w_i \mathbf{1}\{x_i \le x\}$$
+
+    The weights w sum to one, and by default are equal. The `fair` scores are those of Ferro (2014).
 
     Args:
         members: The sample.

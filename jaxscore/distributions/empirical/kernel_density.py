@@ -14,9 +14,11 @@ from jaxscore.numerics.elementary import safe_log, safe_sqrt
 
 
 def kernel_density(ensemble: Ensemble | ArrayLike, bandwidth: ArrayLike | None = None) -> Mixture:
-    """Put a normal kernel on each member, so that density scores apply to an ensemble.
+    r"""Put a normal kernel on each member, so that density scores apply to an ensemble.
 
-    The default bandwidth is the normal reference rule, 1.06 min(s, IQR / 1.34) M^(-1/5), from
+    $$p(x) = \sum_{i=1}^M \frac{w_i}{h} \varphi\left(\frac{x - x_i}{h}\right)$$
+
+    The default bandwidth h is the normal reference rule, 1.06 min(s, IQR / 1.34) M^(-1/5), from
     Silverman (1986). With weights, M is the effective number of members.
 
     Args:

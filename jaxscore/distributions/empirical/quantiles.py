@@ -28,10 +28,17 @@ _MOST_UNROLLED = 128
 
 
 class Quantiles(Forecast):
-    """The distribution whose quantile function joins the given points with straight lines.
+    r"""The distribution whose quantile function joins the given points with straight lines.
 
-    Nothing is assumed about the tails: the probability beyond the outermost levels sits on the
-    outermost values. Quantile and interval scores at the given levels use the values as they are.
+    $$
+    Q(u) = q_k + \frac{u - \tau_k}{\tau_{k+1} - \tau_k} (q_{k+1} - q_k),
+    \quad \tau_k \le u \le \tau_{k+1}
+    $$
+
+    Here τ are the `levels` and q the `values`, as in the forecast hubs of Bracher, Ray, Gneiting
+    and Reich (2021). Nothing is assumed about the tails: the probability beyond the outermost
+    levels sits on the outermost values. Quantile and interval scores at the given levels use the
+    values as they are.
 
     Args:
         levels: Increasing, and from 0 to 1, on the last axis.

@@ -26,7 +26,14 @@ from jaxscore.numerics.special.tails import (
 
 
 class Beta(OnInterval):
-    """The beta distribution, rescaled to an interval.
+    r"""The beta distribution, rescaled to an interval.
+
+    $$
+    p(x) = \frac{z^{\alpha - 1} (1 - z)^{\beta - 1}}{(\text{high} - \text{low})\, B(\alpha, \beta)},
+    \quad z = \frac{x - \text{low}}{\text{high} - \text{low}}
+    $$
+
+    See Johnson, Kotz and Balakrishnan (1995).
 
     Args:
         alpha: The positive shape at the lower end.

@@ -18,7 +18,11 @@ from jaxscore.numerics.special.counts import binomial_log_mass, katz_half_mean_d
 
 
 class Binomial(Count):
-    """The number of successes in `total_count` trials, as `scipy.stats.binom`.
+    r"""The number of successes in `total_count` trials, as `scipy.stats.binom`.
+
+    $$P(X = k) = \binom{n}{k} p^k (1 - p)^{n - k}$$
+
+    Here n is `total_count` and p is `probs`. See Johnson, Kemp and Kotz (2005).
 
     Args:
         total_count: A whole number; derivatives in it are zero.

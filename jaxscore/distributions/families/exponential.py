@@ -11,7 +11,11 @@ from jaxscore.numerics.elementary import log1mexp
 
 
 class Exponential(OnHalfLine):
-    """The exponential distribution.
+    r"""The exponential distribution.
+
+    $$p(x) = \lambda e^{-\lambda (x - \text{loc})}, \quad x \ge \text{loc}$$
+
+    Here λ is the `rate`. See Johnson, Kotz and Balakrishnan (1994).
 
     Args:
         rate: The reciprocal of the standard deviation.

@@ -21,7 +21,11 @@ from jaxscore.numerics.special.tails import log_density_at_edge, positive_part
 
 
 class Gamma(OnHalfLine):
-    """The gamma distribution, with mean `loc + concentration / rate`.
+    r"""The gamma distribution, with mean `loc + concentration / rate`.
+
+    $$p(x) = \frac{\lambda\, z^{a - 1} e^{-z}}{\Gamma(a)}, \quad z = \lambda (x - \text{loc}) > 0$$
+
+    Here a is the `concentration` and λ is the `rate`. See Johnson, Kotz and Balakrishnan (1994).
 
     Args:
         concentration: The shape, which is positive.

@@ -19,9 +19,14 @@ from jaxscore.numerics.special.tails import safe_exp
 
 
 class GED(Symmetric):
-    """The generalised error distribution, as `scipy.stats.gennorm`.
+    r"""The generalised error distribution, as `scipy.stats.gennorm`.
 
-    The density is proportional to exp(-|(x - loc) / scale| ** shape).
+    $$
+    p(x) = \frac{\beta\, e^{-|z|^\beta}}{2\, \text{scale}\, \Gamma(1 / \beta)},
+    \quad z = \frac{x - \text{loc}}{\text{scale}}
+    $$
+
+    Here β is the `shape`. Nelson (1991) brought it to volatility models.
 
     Args:
         shape: Positive. 1 is the Laplace distribution, 2 a normal one, and less is heavier-tailed.

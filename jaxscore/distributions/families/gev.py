@@ -14,9 +14,14 @@ _LOG_TWO = math.log(2)
 
 
 class GEV(ExtremeValue):
-    """The generalised extreme value distribution; `scipy.stats.genextreme` negates `shape`.
+    r"""The generalised extreme value distribution; `scipy.stats.genextreme` negates `shape`.
 
-    The CDF is exp(-(1 + shape z) ** (-1 / shape)) at z = (x - loc) / scale.
+    $$
+    F(x) = \exp\left(-(1 + \xi z)^{-1 / \xi}\right),
+    \quad z = \frac{x - \text{loc}}{\text{scale}}
+    $$
+
+    Here ξ is the `shape`. See Coles (2001).
 
     Args:
         shape: Positive is a heavy tail, 0 is Gumbel's and negative a bounded tail. The CRPS is

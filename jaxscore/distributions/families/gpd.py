@@ -9,9 +9,11 @@ from jaxscore.numerics.special.tails import positive_part
 
 
 class GPD(ExtremeValue):
-    """The generalised Pareto distribution, as `scipy.stats.genpareto`.
+    r"""The generalised Pareto distribution, as `scipy.stats.genpareto`.
 
-    The survival function is (1 + shape z) ** (-1 / shape) at z = (x - loc) / scale >= 0.
+    $$F(x) = 1 - (1 + \xi z)^{-1 / \xi}, \quad z = \frac{x - \text{loc}}{\text{scale}} \ge 0$$
+
+    Here ξ is the `shape`. See Coles (2001).
 
     Args:
         shape: Positive is a heavy tail, 0 the exponential and negative a bounded tail. The CRPS

@@ -20,9 +20,12 @@ from jaxscore.numerics.special.tails import both_tails
 
 
 class Hypergeometric(Count):
-    """The number of successes in draws without replacement, as `scipy.stats.hypergeom`.
+    r"""The number of successes in draws without replacement, as `scipy.stats.hypergeom`.
 
-    The parameters are whole numbers, and derivatives in them are zero.
+    $$P(X = k) = \binom{K}{k} \binom{N - K}{n - k} \div \binom{N}{n}$$
+
+    Here N is the `population`, K its `successes` and n the `draws`. They are whole numbers, and
+    derivatives in them are zero. See Johnson, Kemp and Kotz (2005).
 
     Args:
         population: How many items there are.

@@ -12,7 +12,11 @@ from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
 
 
 class Laplace(Symmetric):
-    """The Laplace distribution, with density exp(-|x - loc| / scale) / (2 scale).
+    r"""The Laplace, or double exponential, distribution.
+
+    $$p(x) = \frac{e^{-|z|}}{2\, \text{scale}}, \quad z = \frac{x - \text{loc}}{\text{scale}}$$
+
+    See Johnson, Kotz and Balakrishnan (1995).
 
     Args:
         loc: The mean.

@@ -9,7 +9,14 @@ from jaxscore.numerics.elementary import expm1_ratio
 
 
 class LogLaplace(LogSymmetric):
-    """The distribution whose logarithm is `Laplace(loc, scale)`.
+    r"""The distribution whose logarithm is `Laplace(loc, scale)`.
+
+    $$
+    p(x) = \frac{e^{-|z|}}{2 x\, \text{scale}},
+    \quad z = \frac{\log x - \text{loc}}{\text{scale}}
+    $$
+
+    See Jordan, Krüger and Lerch (2019).
 
     Args:
         loc: The mean of the logarithm.

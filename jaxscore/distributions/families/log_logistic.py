@@ -12,7 +12,11 @@ from jaxscore.numerics.special.series import odds_integral
 
 
 class LogLogistic(LogSymmetric):
-    """The distribution whose logarithm is `Logistic(loc, scale)`, also called Fisk's.
+    r"""The distribution whose logarithm is `Logistic(loc, scale)`, also called Fisk's.
+
+    $$F(x) = \frac{1}{1 + e^{-z}}, \quad z = \frac{\log x - \text{loc}}{\text{scale}}$$
+
+    See Jordan, Krüger and Lerch (2019).
 
     Args:
         loc: The mean of the logarithm.

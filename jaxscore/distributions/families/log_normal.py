@@ -11,7 +11,11 @@ from jaxscore.numerics.special import normal
 
 
 class LogNormal(LogSymmetric):
-    """The distribution whose logarithm is `Normal(loc, scale)`.
+    r"""The distribution whose logarithm is `Normal(loc, scale)`.
+
+    $$F(x) = \Phi\left(\frac{\log x - \text{loc}}{\text{scale}}\right)$$
+
+    See Johnson, Kotz and Balakrishnan (1994).
 
     Args:
         loc: The mean of the logarithm.

@@ -24,7 +24,11 @@ def _log_series(odds: Array) -> tuple[Array, Array]:
 
 
 class Logistic(Symmetric):
-    """The logistic distribution, with CDF 1 / (1 + exp(-(x - loc) / scale)).
+    r"""The logistic distribution.
+
+    $$F(x) = \frac{1}{1 + e^{-z}}, \quad z = \frac{x - \text{loc}}{\text{scale}}$$
+
+    See Johnson, Kotz and Balakrishnan (1995).
 
     Args:
         loc: The mean.

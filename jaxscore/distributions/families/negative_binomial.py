@@ -18,7 +18,11 @@ from jaxscore.numerics.special.counts import katz_half_mean_distance
 
 
 class NegativeBinomial(Count):
-    """The number of failures before `total_count` successes, as `scipy.stats.nbinom`.
+    r"""The number of failures before `total_count` successes, as `scipy.stats.nbinom`.
+
+    $$P(X = k) = \frac{\Gamma(k + r)}{k!\, \Gamma(r)} p^r (1 - p)^k$$
+
+    Here r is `total_count` and p is `probs`. See Johnson, Kemp and Kotz (2005).
 
     Args:
         total_count: Any positive number.

@@ -15,7 +15,14 @@ from jaxscore.numerics.special.tail_integrals import Centre, TailIntegrals
 
 
 class Normal(Symmetric):
-    """The normal distribution.
+    r"""The normal distribution.
+
+    $$
+    p(x) = \frac{e^{-z^2 / 2}}{\text{scale} \sqrt{2 \pi}},
+    \quad z = \frac{x - \text{loc}}{\text{scale}}
+    $$
+
+    See Johnson, Kotz and Balakrishnan (1994).
 
     Args:
         loc: The mean.

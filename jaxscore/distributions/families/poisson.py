@@ -18,7 +18,11 @@ from jaxscore.numerics.special import gamma
 
 
 class Poisson(Count):
-    """The Poisson distribution.
+    r"""The Poisson distribution.
+
+    $$P(X = k) = \frac{\lambda^k e^{-\lambda}}{k!}$$
+
+    Here λ is the `rate`. See Johnson, Kemp and Kotz (2005).
 
     Args:
         rate: The mean, which may be zero.

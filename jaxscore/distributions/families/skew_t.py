@@ -11,7 +11,15 @@ from jaxscore.distributions.families.two_piece import TwoPiece
 
 
 class SkewT(TwoPiece):
-    """Two Student-t halves joined at the mode.
+    r"""Two Student-t halves joined at the mode.
+
+    $$
+    p(x) = \frac{t_\nu(z)}{\text{scale}},
+    \quad z = \frac{x - \text{loc}}{\text{scale}\,(1 + \text{skew} \cdot \text{sign}(x -
+    \text{loc}))}
+    $$
+
+    Here t is the standard t density, and ν is `df`. It is the family of Hansen (1994).
 
     Args:
         df: The degrees of freedom of both halves.

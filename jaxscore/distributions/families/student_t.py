@@ -18,7 +18,14 @@ from jaxscore.numerics.special.tail_integrals import TailIntegrals
 
 
 class StudentT(Symmetric):
-    """Student's t distribution, as `scipy.stats.t`.
+    r"""Student's t distribution, as `scipy.stats.t`.
+
+    $$
+    p(x) = \frac{(1 + z^2 / \nu)^{-(\nu + 1) / 2}}{\text{scale} \sqrt{\nu}\, B(1 / 2, \nu / 2)},
+    \quad z = \frac{x - \text{loc}}{\text{scale}}
+    $$
+
+    Here ν is `df`. See Johnson, Kotz and Balakrishnan (1995).
 
     Args:
         df: The degrees of freedom, from above zero to infinity, which is the normal. The CRPS

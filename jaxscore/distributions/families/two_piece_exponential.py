@@ -5,7 +5,15 @@ from jaxscore.distributions.families.two_scales import TwoScales
 
 
 class TwoPieceExponential(TwoScales):
-    """Two exponential halves joined at the mode, also called the asymmetric Laplace.
+    r"""Two exponential halves joined at the mode, also called the asymmetric Laplace.
+
+    $$
+    p(x) = \frac{e^{-|z|}}{2\, \text{scale}},
+    \quad z = \frac{x - \text{loc}}{\text{scale}\,(1 + \text{skew} \cdot \text{sign}(x -
+    \text{loc}))}
+    $$
+
+    See Jordan, Krüger and Lerch (2019).
 
     Args:
         skew: Between -1 and 1; negative values lengthen the left tail.

@@ -5,7 +5,15 @@ from jaxscore.distributions.families.two_scales import TwoScales
 
 
 class TwoPieceNormal(TwoScales):
-    """Two normal halves joined at the mode, also called the split normal.
+    r"""Two normal halves joined at the mode, also called the split normal.
+
+    $$
+    p(x) = \frac{\varphi(z)}{\text{scale}},
+    \quad z = \frac{x - \text{loc}}{\text{scale}\,(1 + \text{skew} \cdot \text{sign}(x -
+    \text{loc}))}
+    $$
+
+    Here φ is the standard normal density. See Jordan, Krüger and Lerch (2019).
 
     Args:
         skew: Between -1 and 1; negative values lengthen the left tail.

@@ -9,7 +9,11 @@ from jaxscore.numerics.elementary import safe_log
 
 
 class Uniform(OnInterval):
-    """The uniform distribution.
+    r"""The uniform distribution.
+
+    $$p(x) = \frac{1}{\text{high} - \text{low}}, \quad \text{low} \le x \le \text{high}$$
+
+    See Johnson, Kotz and Balakrishnan (1995).
 
     Args:
         low: The lower end, which is included.

@@ -23,7 +23,11 @@ _NUMBERS_A_BLOCK, _FEWEST_BLOCKS = 2**15, 4
 
 
 class MultivariateEnsemble(Members, Multivariate):
-    """The empirical distribution of a sample of vectors.
+    r"""The empirical distribution of a sample of vectors.
+
+    $$P(X \in A) = \sum_{i=1}^M w_i \mathbf{1}\{x_i \in A\}$$
+
+    The weights w sum to one, and by default are equal. The `fair` scores are those of Ferro (2014).
 
     Args:
         members: The sample, of shape `(..., members, variables)`.

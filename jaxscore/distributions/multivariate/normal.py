@@ -17,9 +17,12 @@ from jaxscore.numerics.special.distances import Distance
 
 
 class MultivariateNormal(Elliptical):
-    """The multivariate normal distribution, as `scipy.stats.multivariate_normal`.
+    r"""The multivariate normal distribution, as `scipy.stats.multivariate_normal`.
 
-    X = loc + scale_tri Z, for independent standard normal Z.
+    $$X = \text{loc} + L Z$$
+
+    Here L is `scale_tri`, and Z holds independent standard normals. See Kotz, Balakrishnan and
+    Johnson (2000).
 
     Args:
         loc: The mean, with the variables on the last axis.

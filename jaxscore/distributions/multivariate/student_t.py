@@ -19,10 +19,13 @@ from jaxscore.numerics.special.gamma_ratio import log_gamma_moment
 
 
 class MultivariateStudentT(Elliptical):
-    """The multivariate t distribution, as `scipy.stats.multivariate_t`.
+    r"""The multivariate t distribution, as `scipy.stats.multivariate_t`.
 
-    X = loc + scale_tri Z / √W, for independent standard normal Z and one W ~ χ²(df) / df. The
-    variables share W, so their extremes come together even where they are uncorrelated.
+    $$X = \text{loc} + \frac{L Z}{\sqrt{W}}, \quad W \sim \frac{\chi^2_\nu}{\nu}$$
+
+    Here L is `scale_tri`, ν is `df`, and Z holds independent standard normals. The variables share
+    W, so their extremes come together even where they are uncorrelated. See Kotz and Nadarajah
+    (2004).
 
     Args:
         df: The degrees of freedom, one a case, from above zero to infinity, which is the normal.

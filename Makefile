@@ -3,18 +3,26 @@ VENV ?= .venv
 EXTRA ?= dev
 NEWEST_VENV ?= .venv-newest
 BIN := $(VENV)/bin
+# A file's tests stay in one process, where they share their compiled programs.
+PYTEST := $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-defaults test-newest upgrade-jax lint bench bench-gpu docs
+.PHONY: demo test test-slow test-all test-defaults test-newest upgrade-jax lint bench bench-gpu docs
 
 demo: $(VENV)/demo.installed
 	$(BIN)/jaxscore demo
 
 test: $(VENV)/dev.installed
-	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/dev.installed
+	$(PYTEST) -m slow $(if $(MINUTES),--minutes $(MINUTES))
+
+test-all: $(VENV)/dev.installed
+	$(PYTEST)
 
 # Setting XLA_FLAGS, even to nothing, keeps conftest.py from changing how JAX compiles.
 test-defaults: $(VENV)/$(EXTRA).installed
-	XLA_FLAGS= $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder \
+	XLA_FLAGS= $(PYTEST) \
 		tests/xla/test_plain_path.py tests/released tests/scores/test_extending.py \
 		tests/waiting/test_cache.py tests/test_docs.py::test_the_readme_example_trains
 

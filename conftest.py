@@ -2,6 +2,7 @@
 
 import gc
 import os
+import time
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ import pytest
 import jaxscore as js
 
 _UNOPTIMISED = "jax_disable_most_optimizations"
+_BEGAN = time.monotonic()
 
 jax.config.update("jax_enable_x64", True)
 # Most tests spend their time compiling small programs, not running them. Child processes inherit
@@ -25,6 +27,27 @@ gc.set_threshold(100_000, 50, 100)
 
 # These run in processes of their own, started by test_devices.py.
 collect_ignore = ["tests/scale/on_four_devices.py", "tests/scale/one_of_two_processes.py"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--minutes", type=float, help="skip the tests that would begin after this")
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_but_first"):
+            if item.function in seen:
+                item.add_marker("slow")
+            seen.add(item.function)
+
+
+@pytest.hookimpl(tryfirst=True)  # Before any fixture is made.
+def pytest_runtest_setup(item):
+    minutes = item.config.getoption("minutes")
+    if minutes is not None and time.monotonic() - _BEGAN > 60 * minutes:
+        pytest.skip(f"the {minutes:g} minutes are over")
 
 
 @pytest.fixture(autouse=True)

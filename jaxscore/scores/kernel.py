@@ -83,7 +83,7 @@ def gaussian_kernel_score(forecast: Batched, y: Array, *, bandwidth: ArrayLike =
 def variogram_score(
     forecast: Batched, y: Array, *, power: float = 0.5, pair_weights: ArrayLike | None = None
 ) -> Array:
-    r"""Score the gaps between variables, which shows wrong correlations that the energy score hides.
+    r"""Score the gaps between variables, to show wrong correlations that the energy score hides.
 
     $$S = \sum_{i, j} w_{ij} (|y_i - y_j|^\beta - E|X_i - X_j|^\beta)^2$$
 

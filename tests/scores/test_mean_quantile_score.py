@@ -51,6 +51,8 @@ def test_deciles_trained_on_it_are_the_true_ones_where_the_crps_stretches_the_ou
     assert stretched[-1] == pytest.approx(1.52, abs=0.01)
 
 
+# The minimum lies on a kink, where the search may end with a gradient that is not zero.
+@pytest.mark.filterwarnings("ignore:.*no step lowers the score:jaxscore.FitWarning")
 def test_fit_trains_an_array_of_heads():
     x, y = np.arange(200) % 2, np.arange(200) // 2 / 100 + np.arange(200) % 2 * 10
     y[:2] = np.nan

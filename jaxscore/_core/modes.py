@@ -29,7 +29,9 @@ def in_default_modes(function: Callable[P, T]) -> Callable[P, T]:
             return function(*args, **kwargs)
         with rank("allow"), dtype("standard"), jax.debug_nans(False):
             result: Any = function(*args, **kwargs)
-        return jnp.copy(result) if checks_nans and isinstance(result, jax.Array) else result
+        if checks_nans and isinstance(result, jax.Array):
+            result = jnp.copy(result)
+        return result
 
     return wrapper
 

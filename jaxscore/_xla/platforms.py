@@ -69,9 +69,8 @@ def bounded_loop(
 
         return lax.fori_loop(0, most, turn, start)
 
-    return _run_by_platform(
-        [goes_on, step], (start,), start, cpu=lax.while_loop, default=every_turn
-    )
+    until_done: Callable[..., T] = lax.while_loop
+    return _run_by_platform([goes_on, step], (start,), start, cpu=until_done, default=every_turn)
 
 
 def map_each(function: Callable[..., PyTree], *stacks: PyTree, at_once: int = 2**31) -> PyTree:

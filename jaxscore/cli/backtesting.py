@@ -68,8 +68,8 @@ def backtest_all(
         if len(scores) > 1 and not choice.is_quantile:
             name += f", {score_name(SCORES[score])}"
         say(f"Backtesting {name} ({count} of {len(jobs)})…")
-        inputs = holding.inputs(model, days)
-        run = js.backtest(model, *inputs, **design._asdict(), cumulative=True, **training)
+        outcomes, x = holding.inputs(model, days)
+        run = js.backtest(model, outcomes, x, **design._asdict(), cumulative=True, **training)
         versions = {key: (name, own := holding.own(run.forecasts))}
         if adapt and can_adapt(model):
             observed = pad(y[design.window :], 1, fill=np.nan)

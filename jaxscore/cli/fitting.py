@@ -10,6 +10,7 @@ import numpy as np
 
 import jaxscore as js
 from jaxscore import calibration, risk  # noqa: F401 - so that no thread has to load them
+from jaxscore._core.arrays import ArrayLike
 from jaxscore._core.padding import trim
 from jaxscore.cli.answer import answer, quick_track_record
 from jaxscore.cli.choices import CRPS_SCORES, REGION_SCORES, SCORES, NamedRegion, make_score
@@ -154,6 +155,7 @@ class _Judge:
 
     def scores(self, trained_on: str, region: NamedRegion) -> Result:
         """The mean of the training score, and of the usual ones that apply."""
+        rules: dict[str, Callable[..., ArrayLike]]
         if is_quantile(self.whole):
             rules = {trained_on: partial(js.quantile_score, level=self.levels[0])}
         else:

@@ -69,8 +69,15 @@ def run(
     if horizon > 1:
         paths = min(_PATHS, max(_MOST_DRAWS * len(y) // (horizon * outcomes.size), _FEWEST_PATHS))
         say(f"Simulating {paths} paths…")
-        options = {"key": jax.random.key(seed), "paths": paths, "cumulative": cumulative}
-        blocks.append(quantiles(fit.forecast_paths(outcomes, x, horizon=horizon, **options))[1:])
+        ahead = fit.forecast_paths(
+            outcomes,
+            x,
+            horizon=horizon,
+            key=jax.random.key(seed),
+            paths=paths,
+            cumulative=cumulative,
+        )
+        blocks.append(quantiles(ahead)[1:])
 
     amounts = np.asarray if holding.position is None else holding.profit
     past = len(y) if history else 0

@@ -151,7 +151,7 @@ class Parameterised:
 
         A parameter that all the cases share stays shared, which is faster to score.
         """
-        changed = {}
+        changed: dict[str, Any] = {}
         for name, value in self._parameters().items():
             cases, own = self._split_shape(name)
             if self.batch_shape and not cases:

@@ -130,7 +130,7 @@ class FilteredState:
         pool_key, key = jax.random.split(self._own_key(key))
         pool = self._pool(pool_key) if bootstrap else None
 
-        def on_eve_of(day: Array) -> Self:
+        def on_eve_of(day: Array) -> FilteredState:
             # Later rows of the regressors may tell of the very days that are to be forecast.
             x = take_rows(self.past_x, jnp.full(horizon, day))
             return replace(self, state=take_rows(self.past_states, day), future_x=x)

@@ -172,7 +172,7 @@ class CAViaR(SeriesModel):
         states = linear_recurrence(decays[None], jnp.append(stats["start"], drive))
         return states[-1], states[:-1]
 
-    def _innovations(self, *_: Any) -> NoReturn:
+    def _innovations(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError(
             "CAViaR forecasts one quantile of the next day, so it cannot simulate or look further "
             "ahead. Fit it to returns over the whole horizon, or use a model of the whole "

@@ -29,33 +29,31 @@ from jaxscore.scores.weighted_crps import threshold_weighted_crps
 from jaxscore.scores.weighted_likelihood import censored_likelihood
 
 REGIONS = Above, Below, Between, Outside
-NAMED: dict[str, Callable[..., Any]] = {
-    value.__qualname__: value
-    for value in (
-        Beta,
-        Binomial,
-        Exponential,
-        Gamma,
-        GED,
-        GEV,
-        GPD,
-        Hypergeometric,
-        Laplace,
-        LogLaplace,
-        LogLogistic,
-        LogNormal,
-        Logistic,
-        NegativeBinomial,
-        Normal,
-        Poisson,
-        SkewT,
-        StudentT,
-        TwoPieceExponential,
-        TwoPieceNormal,
-        Uniform,
-        NegativeBinomial.from_mean,
-        censored_likelihood,
-        threshold_weighted_crps,
-        *REGIONS,
-    )
-}
+_VALUES: tuple[Any, ...] = (
+    Beta,
+    Binomial,
+    Exponential,
+    Gamma,
+    GED,
+    GEV,
+    GPD,
+    Hypergeometric,
+    Laplace,
+    LogLaplace,
+    LogLogistic,
+    LogNormal,
+    Logistic,
+    NegativeBinomial,
+    Normal,
+    Poisson,
+    SkewT,
+    StudentT,
+    TwoPieceExponential,
+    TwoPieceNormal,
+    Uniform,
+    NegativeBinomial.from_mean,
+    censored_likelihood,
+    threshold_weighted_crps,
+    *REGIONS,
+)
+NAMED: dict[str, Callable[..., Any]] = {value.__qualname__: value for value in _VALUES}

@@ -188,12 +188,12 @@ class ScoreDriven(SeriesModel):
         self, params: PyTree, stats: PyTree, y: ArrayLike, x: Any, horizon: int = 0
     ) -> tuple[Coefficients, PyTree, Array, None]:
         check_no_regressors(self, x)
-        coefficients, *others = super()._prepare(params, stats, as_series(y), None, horizon)
+        coefficients, state, y, x = super()._prepare(params, stats, as_series(y), None, horizon)
         if self.scaling == "inverse" and self._keeps_its_shape:
             standard = {"loc": 0 * stats["scale"], "scale": jnp.ones_like(stats["scale"])}
             information = self._information(coefficients | standard)
             coefficients = coefficients | {"standard_information": information}
-        return coefficients, *others
+        return coefficients, state, y, x
 
     def _terms(self, coefficients: Coefficients, term: str) -> Array:
         """One coefficient of each state."""

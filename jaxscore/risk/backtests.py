@@ -150,8 +150,12 @@ def _backtest(
     least = 2 * options["lags"] + 3 if "lags" in options else 2
     labels = check_days(name, returns.shape, y, axis, horizon, least)
     warn_of_overlap(forecast, returns, axis, horizon)
-    series = padded_series(pooled(var, axis), pooled(returns, axis), skip_missing=skip_missing)
-    result, counts = _joined(formula, *series, np.asarray(level, var.dtype), horizon, **options)
+    var, returns, excused = padded_series(
+        pooled(var, axis), pooled(returns, axis), skip_missing=skip_missing
+    )
+    result, counts = _joined(
+        formula, var, returns, excused, np.asarray(level, var.dtype), horizon, **options
+    )
     return described(result, title(name, level, horizon), counts, labels)
 
 
@@ -161,7 +165,7 @@ def _joined(
     var: Array,
     y: Array,
     skip_missing: Array,
-    level: Array,
+    level: Any,
     horizon: int,
     **options: Any,
 ) -> tuple[TestResult, dict[str, Array]]:

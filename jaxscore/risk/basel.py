@@ -1,6 +1,6 @@
 """The Basel Committee's traffic light."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -85,13 +85,15 @@ def traffic_light(
     var, returns = paired(forecast, y, level)
     check_days("The traffic light", returns.shape, y, axis, horizon, least=1)
     warn_of_overlap(forecast, returns, axis, horizon)
-    series = padded_series(pooled(var, axis), pooled(returns, axis), skip_missing=skip_missing)
-    return _traffic_light(*series, np.asarray(level, var.dtype), horizon)
+    var, returns, excused = padded_series(
+        pooled(var, axis), pooled(returns, axis), skip_missing=skip_missing
+    )
+    return _traffic_light(var, returns, excused, np.asarray(level, var.dtype), horizon)
 
 
 @jit_arrays
 def _traffic_light(
-    var: Array, y: Array, skip_missing: Array, level: Array, horizon: int
+    var: Array, y: Array, skip_missing: Array, level: Any, horizon: int
 ) -> TrafficLight:
     sample = as_sample(hits(var, y), y, skip_missing)
     days = sample.size / horizon

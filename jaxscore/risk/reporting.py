@@ -1,7 +1,7 @@
 """All the backtests of a risk forecast, with one verdict."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from jax import Array
@@ -157,12 +157,12 @@ def report(
     tests = {name: TestResult(*(part.item() for part in test)) for name, test in tests.items()}
 
     positions = np.flatnonzero(np.asarray(breaches(var, returns, level=level)) == 1)
-    days = y.index[positions] if hasattr(y, "iloc") else positions
+    days = cast("pd.Series", y).index[positions] if hasattr(y, "iloc") else positions
     faults = _faults(tests, light, alpha)
     return RiskReport(level, horizon, missing, light, tuple(days.tolist()), tests, faults)
 
 
-def _check_series(var: np.ndarray, y: np.ndarray, skip_missing: bool) -> int:
+def _check_series(var: Array, y: Array, skip_missing: bool) -> int:
     """Refuse what would leave the tests NaN, and count the missing days."""
     if y.ndim != 1:
         raise ValueError(

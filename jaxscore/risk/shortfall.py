@@ -234,7 +234,9 @@ def _joined(
     present = sub_series(jnp.ones(y.shape[axis], bool), horizon, False)
     if skip_missing:
         present = ~jnp.isnan(arrange(y))
-    days = _Days(*map(arrange, (var, shortfall, y)), present, level, arrange, (forecast, y))
+    days = _Days(
+        arrange(var), arrange(shortfall), arrange(y), present, level, arrange, (forecast, y)
+    )
     unknown = jnp.isnan(days.var + days.shortfall) | jnp.isnan(days.y)
     spoilt = jnp.any(unknown & present, -1) | (days.size == 0)
     tests = (jnp.where(spoilt, jnp.nan, part) for part in formula(days, key, **options))

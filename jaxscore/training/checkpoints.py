@@ -73,7 +73,7 @@ class Checkpoint:
         saved = part("state")
         if [*map(_form, saved)] != [*map(_form, kinds)]:
             self._refuse("a different kind of optimiser")
-        return part("done"), structure.unflatten(map(_resized, saved, kinds))
+        return part("done"), jax.tree.unflatten(structure, map(_resized, saved, kinds))
 
     def save(self, done: int, state: Any) -> None:
         """Replace the file, from the first process of a cluster."""

@@ -67,7 +67,7 @@ def _summaries(forecast: Forecast, y: Array, key: Array) -> tuple[Array, ...]:
 
 @jit_arrays
 def _margins(joint: Any) -> Forecast:
-    return joint[..., None]._project(jnp.eye(*joint.event_shape, dtype=joint.dtype))
+    return joint[..., None]._project(jnp.eye(joint.event_shape[0], dtype=joint.dtype))
 
 
 def margins(forecast: Any) -> Any:

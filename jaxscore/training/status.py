@@ -115,7 +115,7 @@ def warn_of_faults(statuses: Array, fits: str, series: Sequence[str] = ()) -> No
         return
     lines = [f"{faults.size} of {codes.size} {fits} are doubtful."]
     for code in np.unique(faults):
-        first, *others = np.flatnonzero(codes == code)
+        first, *others = np.flatnonzero(codes == code).tolist()
         which = f"Number {first}"
         if series:
             which = f"Number {first // len(series)} of {series[first % len(series)]}"

@@ -148,7 +148,7 @@ def warn_of_margins(statuses: Array, names: Sequence[Any]) -> bool:
         return False
     codes = np.asarray(statuses)
     lines = [
-        f"In the margins of {[names[i] for i in np.flatnonzero(codes == code)]}: "
+        f"In the margins of {[names[i] for i in np.flatnonzero(codes == code).tolist()]}: "
         + FitStatus(code).message
         for code in np.unique(codes[codes >= FitStatus.OUT_OF_STEPS])
     ]

@@ -30,11 +30,12 @@ def by_platform(*arguments: Any, cpu: Callable[..., T], default: Callable[..., T
     if program.effects:
         return lax.platform_dependent(*arguments, cpu=cpu, default=default)
     leaves, form = jax.tree.flatten(arguments)
+    count = len(leaves)
 
     @in_default_modes
     def of_leaves(*arrays: Array) -> list[Array]:
-        own = arrays[len(arrays) - form.num_leaves :]
-        return jax.tree.leaves(default(*form.unflatten(own)))
+        own = arrays[len(arrays) - count :]
+        return jax.tree.leaves(default(*jax.tree.unflatten(form, own)))
 
     found = _choice.bind(*closed_over, *leaves, program=program, default=of_leaves)
     return structure.unflatten(found)

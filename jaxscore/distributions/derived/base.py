@@ -79,7 +79,7 @@ class Limited(Derived):
     def _affine(self, change: AffineMap) -> Self | None:
         if not change.is_increasing or (base := self.base._affine(change)) is None:
             return None
-        return self._replaced(base=base, region=jax.tree.map(change, self.region))
+        return self._replaced(base=base, region=jax.tree.map(change.__call__, self.region))
 
     @property
     def low(self) -> Limit:

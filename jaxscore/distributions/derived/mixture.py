@@ -56,7 +56,7 @@ class Mixture(Blend):
     components: Forecast
 
     def __new__(cls, logits: Any = None, components: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if cls is Mixture and getattr(components, "event_shape", ()):
+        if cls is Mixture and getattr(components, "event_shape", None):
             vectors = as_forecast(components)
             if isinstance(vectors, Elliptical):
                 return MultivariateMixture(logits, vectors)

@@ -182,7 +182,8 @@ class Ensemble(Members, Forecast):
             return sample_crps(self.members, y, float(self.fair))
         if self._equally_weighted:  # The score is linear in a traced `fair`.
             plain, fair = (sample_crps(self.members, y, end) for end in (0.0, 1.0))
-            return weighted(1 - self.fair, plain) + weighted(jnp.asarray(self.fair), fair)
+            share = jnp.asarray(self.fair)
+            return weighted(1 - share, plain) + weighted(share, fair)
         rows = (rows_to_pair if self.size <= MOST_PAIRED else rows_to_sort)(self.members)
         # Cases that share an ensemble share the work on its pairs.
         cases = self.batch_shape

@@ -20,7 +20,7 @@ class SingleQuantile(Quantiles):
     Whatever needs more than that quantile is an error. Under `jit`, another level gives NaN.
     """
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError(
             "This forecast is a single quantile, so it has no density, CDF, moments or draws. Use "
             "its `quantile`, `quantile_score`, `risk.value_at_risk` or the tests of breaches at "

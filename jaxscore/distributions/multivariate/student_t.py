@@ -71,7 +71,7 @@ class MultivariateStudentT(Elliptical):
         """The covariance matrix. Unless `df` is above 2, variances are inf and the rest is NaN."""
         forecast = common_precision(self)
         finite, df = (a[..., None, None] for a in forecast._df_above(2))
-        diverged = jnp.where(jnp.eye(*self.event_shape, dtype=bool), jnp.inf, jnp.nan)
+        diverged = jnp.where(jnp.eye(self.event_shape[0], dtype=bool), jnp.inf, jnp.nan)
         matrix = jnp.where(finite, forecast._scale_matrix / (1 - 2 / df), diverged)
         return jnp.where(self._is_valid()[..., None, None], matrix, jnp.nan)
 

@@ -51,11 +51,13 @@ class HistoricalSimulation(VolatilityModel):
     @classmethod
     def of(cls, model: VolatilityModel) -> Self:
         """The mean and the volatility of `model`, with empirical shocks."""
-        return cls(**vars(model) | {"innovation": EmpiricalInnovation()})
+        fields: dict[str, Any] = vars(model) | {"innovation": EmpiricalInnovation()}
+        return cls(**fields)
 
     @property
     def _normal(self) -> VolatilityModel:
-        return VolatilityModel(**vars(self) | {"innovation": NormalInnovation()})
+        fields: dict[str, Any] = vars(self) | {"innovation": NormalInnovation()}
+        return VolatilityModel(**fields)
 
     @property
     def _trainee(self) -> VolatilityModel:

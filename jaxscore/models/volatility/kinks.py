@@ -5,6 +5,7 @@ side that rounding puts it on, and may be all but infinite, so it is left out.
 """
 
 from dataclasses import replace
+from typing import TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -14,6 +15,8 @@ from jaxscore.models.coefficients import Coefficients
 from jaxscore.models.volatility.aparch import APARCHProcess
 from jaxscore.models.volatility.egarch import EGARCHProcess
 from jaxscore.models.volatility.model import VolatilityModel
+
+M = TypeVar("M", bound=Model)
 
 
 def _flat_near_zero(shock: Array, volatility: Array) -> Array:
@@ -37,7 +40,7 @@ class _FlatAPARCH(APARCHProcess):
 _FLAT: dict[type, type] = {EGARCHProcess: _FlatEGARCH, APARCHProcess: _FlatAPARCH}
 
 
-def flat_at_kinks(model: Model) -> Model:
+def flat_at_kinks(model: M) -> M:
     """`model` with the same forecasts, and no derivative through a shock of zero."""
     if not isinstance(model, VolatilityModel) or type(process := model.process) not in _FLAT:
         return model

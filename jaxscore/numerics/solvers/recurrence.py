@@ -4,6 +4,7 @@ With only multiply-adds inside it, the loop is a small part of a fit's time.
 """
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -74,7 +75,7 @@ def linear_recurrence(weights: Array, drive: Array) -> Array:
 
 
 def _sums(decays: Array, drive: Array, *, reverse: bool) -> Array:
-    def step(total: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(total: Any, given: tuple[Array, Array]) -> tuple[Any, Array]:
         return (given[0] * total + given[1],) * 2
 
     def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:

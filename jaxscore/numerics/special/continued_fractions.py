@@ -52,7 +52,7 @@ def fixed_fraction(terms: Terms, start: Array, depth: Array, in_bulk: Array) -> 
         numerator, denominator = terms(n)
         return numerator / (denominator + rest), None
 
-    orders = np.arange(deepest + _FEWEST_STEPS, 0, -1, start.dtype)
+    orders = jnp.asarray(np.arange(deepest + _FEWEST_STEPS, 0, -1), start.dtype)
     rest, _ = lax.scan(step, jnp.zeros_like(start), orders, unroll=_TERMS_A_KERNEL)
     return jnp.where(depth > deepest, in_bulk, start + rest)
 

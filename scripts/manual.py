@@ -12,8 +12,12 @@ from mkdocs.structure.pages import Page
 from mkdocs.utils import get_relative_url
 from nbconvert import MarkdownExporter
 
+import jaxscore
+
 ROOT = Path(__file__).parents[1]
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.S)
+# Browsers leave no space around the name of a function.
+_FUNCTION = re.compile(r"<mi>(log|exp|sinh|cosh|sin|cos)</mi>")
 # The last author's name, or the first's with "et al.", and then the year.
 _CITATION = re.compile(r"(\b[^\W\da-z][\w-]+(?:\s+et\s+al\.)?)(?:'s)?\s+\(((?:19|20)\d\d)\)")
 
@@ -49,7 +53,8 @@ def on_page_content(content: str, page: Page, **_: Any) -> str:
 
     def typeset(formula: re.Match[str]) -> str:
         display = "block" if formula[1] == "div" else "inline"
-        return convert(html.unescape(formula[2]).strip(), display=display)
+        markup = convert(html.unescape(formula[2]).strip(), display=display)
+        return _FUNCTION.sub(r'<mo lspace="0.15em" rspace="0.15em">\1</mo>', markup)
 
     def link(citation: re.Match[str]) -> str:
         author, year = " ".join(citation[1].split()), citation[2]
@@ -60,4 +65,6 @@ def on_page_content(content: str, page: Page, **_: Any) -> str:
         attribute = f'id="{anchor}"' if page.url == "bibliography/" else target
         return citation[0].replace(year, f"<a {attribute}>{year}</a>")
 
+    # A page of chosen members of the package would repeat the package's own description.
+    content = content.replace(f"<p>{jaxscore.__doc__}</p>", "")
     return _CITATION.sub(link, _FORMULA.sub(typeset, content))

@@ -66,8 +66,8 @@ def read_panel(table: Table, names: list[str], column: str | None, reading: Read
     fields = dict.fromkeys(each.column for name, each in assets.items() if each.column != name)
     summary = (
         f"Read {f'column {listing(fields)} of ' * bool(fields)}{listing(names)} as {series[0].kind}"
-        f", {describe_span(shared) if is_dated else series[0].span}: {len(shared)} days, and "
-        f"{dropped} dropped that some of them lack."
+        f", {describe_span(shared) if is_dated else series[0].span}: {len(shared)} days"
+        + (f", and {dropped} dropped that some of them lack." if dropped else ".")
     )
     notes = dict.fromkeys(note for each in series for note in each.notes)
     summary = " ".join([summary, *notes])
@@ -93,7 +93,10 @@ def _read(
     for name in names or tickers or table.numeric_columns:
         if ticker := _match(name, tickers):
             own = _rows_of(table, key, ticker) if key else _columns_of(table, ticker)
-            series = reading.series(own, column)
+            try:
+                series = reading.series(own, column)
+            except ReadError as error:
+                raise ReadError(f"Ticker {quote(ticker)}: {error}") from None
         elif not key and column is None and (found := _match(name, table.names)):
             series = reading.series(table, found)
         elif tickers or column is None:

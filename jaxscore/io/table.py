@@ -163,7 +163,7 @@ class Table:
                     f"No row has {quote(text)} in column {quote(self.find(name))}. --where can "
                     f"pick {listing(values)}."
                 )
-            keep |= cells == (text if text in alike else alike[0])
+            keep |= cells == np.array(text if text in alike else alike[0], cells.dtype)
         note = f"Kept the {keep.sum()} rows whose {quote(self.find(name))} is {listing(texts)}."
         return dataclasses.replace(
             self, rows=self.rows[keep], notes=(*self.notes, note), _cells=self._cells[keep]

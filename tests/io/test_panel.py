@@ -77,6 +77,8 @@ def test_an_asset_that_ends_early_is_named(table):
     ("frame", "names", "message"),
     [
         (LONG, ["IBM", "XOM"], "no ticker or column 'XOM', only 'IBM', 'GM', 'KO'"),
+        (LONG.assign(Ticker=["IBM.", *LONG.Ticker[1:]]), [], "Ticker 'IBM.': .* fewer than two"),
+        (LONG.assign(Ticker=[*LONG.Ticker[:-1], "KO\0"]), [], "Ticker 'KO.+': .* fewer than two"),
         (PRICES, ["IBM", "ibm"], "comes twice"),
         (PRICES.assign(GM=PRICES.GM.diff()), [], "looks like prices, and 'GM' like returns"),
         (PRICES.assign(GM=PRICES.GM[:9], KO=PRICES.KO[9:]), [], "no two dates in common"),

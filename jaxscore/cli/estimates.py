@@ -62,7 +62,10 @@ def _training(model: Any, holding: Holding, score: str, label: str, days: int) -
 def _by_lag(coefficients: dict[str, Any]) -> dict[str, float]:
     """One number a name, such as alpha[2]."""
     return {
-        f"{name}[{lag}]" if np.size(values) > 1 else name: value
+        f"{name}[{lag}]" if np.size(values) > 1 else name: (
+            # These have no units, and one that is held at zero ends a rounding error away.
+            round(value, 8) if name in ("alpha", "gamma", "beta") else value
+        )
         for name, values in coefficients.items()
         for lag, value in enumerate(np.ravel(values), start=1)
     }

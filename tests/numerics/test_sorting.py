@@ -9,6 +9,7 @@ from jaxscore.numerics.samples.ranking import argsort, below_less_above
 from jaxscore.numerics.samples.running_sums import running_sums
 from jaxscore.numerics.samples.sorting import sort
 from jaxscore.numerics.samples.sorting_networks import order_statistics
+from tests.accelerator import on_accelerator
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 12])
@@ -50,6 +51,7 @@ def test_ranks_match_scipy_with_and_without_ties(shape):
     for x in (untied, tied):
         expected = 2 * stats.rankdata(x, axis=-1) - 1 - shape[-1]
         assert_array_equal(jax.jit(below_less_above)(x), expected)
+        assert_array_equal(on_accelerator(below_less_above)(x), expected)
 
 
 @pytest.mark.parametrize("shape", [(2, 9000), (3, 110, 70)], ids=["integer", "bitonic"])

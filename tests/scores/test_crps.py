@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxscore as js
+from tests.accelerator import on_accelerator
 
 
 def assert_same_value_and_gradient(ours, reference, *arguments):
@@ -218,3 +219,19 @@ def test_bad_input_is_named():
         js.crps(js.Normal(0, 1), ["high"])
     with pytest.raises(ValueError, match="`fair` must be"):
         js.Ensemble([1, 2], fair=2)
+
+
+@pytest.mark.parametrize("compiled", [jax.jit, on_accelerator])
+@pytest.mark.parametrize("size", [5, 70])
+def test_members_made_in_the_same_program_are_ranked_rightly(size, compiled):
+    # XLA copies `loc + scale * noise` into several kernels, which may round it differently.
+    rng = np.random.default_rng(0)
+    (loc, scale), noise, y = rng.normal(size=(2, 9, 1)), rng.normal(size=size), rng.normal(size=9)
+
+    def total(loc, scale):
+        return js.crps(js.Ensemble(loc + scale * noise), y).sum()
+
+    members = loc + scale * noise
+    pulls = np.sign(members - y[:, None]) - np.sign(members[..., None] - members[:, None]).mean(-1)
+    _, gradients = compiled(jax.value_and_grad(total, (0, 1)))(loc, scale)
+    assert_allclose(np.hstack(gradients), np.c_[pulls.sum(-1), pulls @ noise] / size, atol=1e-12)

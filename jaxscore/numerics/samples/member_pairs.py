@@ -1,7 +1,7 @@
 """Sums over all pairs of a small sample's members, which a CPU makes sooner than it ranks them."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -26,26 +26,26 @@ def _over_partners(term: Callable[..., Array], *arrays: Array) -> Array:
     return reduce(jnp.add, map(term, *(jnp.split(a, a.shape[-1], -1) for a in arrays)))
 
 
-def _signed(size: Array, members: Array, other: Array) -> Array:
-    return jnp.where(members > other, size, jnp.where(members < other, -size, 0.0))
+def _pulls(members: Array, shares: Array) -> Array:
+    """For each member, the shares of those below it, less the shares of those above."""
+    positions = jnp.arange(members.shape[-1], dtype=members.dtype)
+
+    def signed(other: Array, share: Array, position: Array) -> Array:
+        # XLA may compute a member twice, and round it differently, so it must not meet itself.
+        share = jnp.where(positions == position, 0.0, share)
+        return jnp.where(members > other, share, jnp.where(members < other, -share, 0.0))
+
+    return _over_partners(signed, members, shares, positions)
+
+
+def _distances(members: Array, shares: Array) -> Array:
+    """For each member, the sum of its distances from the others times their shares."""
+    return _over_partners(lambda other, share: share * jnp.abs(members - other), members, shares)
 
 
 def count_below_less_above(members: Array) -> Array:
     """For each member, how many lie below it, less how many above."""
-    return _over_partners(partial(_signed, jnp.ones((), members.dtype), members), members)
-
-
-def _weighted_sums(term: Callable[[Array, Array, Array], Array], *sample: Array) -> Array:
-    """For each member, the sum of `term(share, member, other)` over the others and their shares."""
-
-    def sums(members: Array, shares: Array) -> Array:
-        return _over_partners(lambda other, share: term(share, members, other), members, shares)
-
-    return isolated(sums, *sample)
-
-
-def _distance(share: Array, members: Array, other: Array) -> Array:
-    return share * jnp.abs(members - other)
+    return _pulls(members, jnp.ones(members.shape[-1], members.dtype))
 
 
 @custom_jvp
@@ -55,7 +55,7 @@ def weighted_pair_sum(members: Array, shares: Array) -> Array:
 
     Tied members do not pull on each other.
     """
-    return jnp.sum(shares * _weighted_sums(_distance, members, shares), -1) / 2
+    return jnp.sum(shares * isolated(_distances, members, shares), -1) / 2
 
 
 @weighted_pair_sum.defjvp
@@ -64,6 +64,6 @@ def _weighted_pair_sum_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     (_, shares), (dmembers, dshares) = primals, tangents
-    pulls, distances = (_weighted_sums(term, *primals) for term in (_signed, _distance))
+    pulls, distances = isolated(_pulls, *primals), isolated(_distances, *primals)
     change = jnp.sum(shares * pulls * dmembers + distances * dshares, -1)
     return jnp.sum(shares * distances, -1) / 2, change

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxscore._core.modes import custom_jvp
-from jaxscore._xla import by_blocks, by_platform, exceeds
+from jaxscore._xla import by_blocks, by_platform, exceeds, isolated
 from jaxscore.numerics.elementary import anywhere
 from jaxscore.numerics.samples.sorting import of_sorted, sort_rows
 
@@ -92,19 +92,29 @@ def count_sorted(compare: Callable[[Array, Array], Array], ordered: Array, x: Ar
     return lax.scan(advance, jnp.zeros_like(x, np.uint32), strides, reverse=True)[0]
 
 
+def _balance_by_search(ordered: Array, rows: Array) -> Array:
+    below = count_sorted(jnp.less, ordered, rows)
+    has_ties = jnp.any(ordered[..., 1:] == ordered[..., :-1])
+    up_to = lax.cond(
+        has_ties, lambda: count_sorted(jnp.less_equal, ordered, rows), lambda: below + 1
+    )
+    return ((below + up_to).astype(np.int32) - rows.shape[-1]).astype(rows.dtype)
+
+
+def _balance_by_position(x: Array) -> Array:
+    last = x.ndim - 1
+    positions = lax.broadcasted_iota(np.int32, x.shape, last)
+    ordered, order = lax.sort_key_val(x, positions)
+    # An entry has as many below it as there are before the first of its ties, and likewise above.
+    below = jnp.where(ordered != jnp.roll(ordered, 1, -1), positions, 0)
+    above = jnp.where(ordered != jnp.roll(ordered, -1, -1), positions[..., ::-1], 0)
+    balance = lax.cummax(below, last) - lax.cummax(above, last, reverse=True)
+    return lax.sort_key_val(order, balance)[1].astype(x.dtype)
+
+
 def below_less_above(x: Array) -> Array:
     """For each entry of a last axis without NaN, how many lie below it, less how many above."""
-
-    def if_tied(ordered: Array, rows: Array, below: Array) -> Array:
-        has_ties = jnp.any(ordered[..., 1:] == ordered[..., :-1])
-        return lax.cond(has_ties, count_up_to, lambda *_: below + 1, ordered, rows, below)
-
-    def count_up_to(ordered: Array, rows: Array, _: Array) -> Array:
-        return count_sorted(jnp.less_equal, ordered, rows)
-
-    def by_search(ordered: Array, rows: Array) -> Array:
-        below = count_sorted(jnp.less, ordered, rows)
-        up_to = by_platform(ordered, rows, below, cpu=if_tied, default=count_up_to)
-        return ((below + up_to).astype(np.int32) - x.shape[-1]).astype(x.dtype)
-
-    return of_sorted(by_search, x)
+    # XLA may compute `x` twice, and round it differently. A search for each entry among the sorted
+    # ones is therefore safe only behind a barrier.
+    by_search = partial(isolated, partial(of_sorted, _balance_by_search))
+    return by_platform(lax.stop_gradient(x), cpu=by_search, default=_balance_by_position)

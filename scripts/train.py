@@ -42,7 +42,8 @@ SCORES: dict[str, Callable[..., jax.Array]] = {
     "log": js.log_score,
     "crps": js.crps,
     "energy": js.energy_score,
-    "tail": partial(js.censored_likelihood, region=js.Below(-1.0)),
+    # A region holds an array, and none may be made before a cluster has started.
+    "tail": lambda forecast, y: js.censored_likelihood(forecast, y, js.Below(-1.0)),
 }
 # A run may be resumed on other hardware and for longer, but with nothing else changed.
 _MAY_CHANGE = {
@@ -94,9 +95,7 @@ def build_model(name: str, dist: str | None) -> js.models.Model:
 
 def calibrated(forecast: Any, y: jax.Array, *, score: Any, weight: float) -> jax.Array:
     """The `score`, plus a `weight` on the A² surrogate of the whole batch."""
-    penalty = js.surrogates.anderson_darling(
-        forecast, y, unbiased=True, skip_missing=True, axis=None
-    )
+    penalty = js.surrogates.anderson_darling(forecast, y, unbiased=True, axis=None)
     return score(forecast, y) + weight * penalty
 
 

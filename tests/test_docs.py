@@ -27,12 +27,14 @@ def run(page):
     return namespace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
 def test_the_examples_of_each_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "js" in run(page)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 def test_the_readme_example_trains():
     names = run(ROOT / "README.md")

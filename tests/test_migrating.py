@@ -76,6 +76,7 @@ def scoringrules_names():
     return names | {"chain": lambda v: v.clip(0), "weight": lambda v: 1 / (1 + (v**2).sum(-1))}
 
 
+@pytest.mark.slow_but_first
 @each_row("From scoringrules")
 def test_scoringrules(row):
     *theirs, ours = row.run(scoringrules_names())
@@ -97,6 +98,7 @@ def renamed(params, model):
     return coefficients
 
 
+@pytest.mark.slow_but_first
 @each_row("Models")
 def test_arch_models(row):
     x = np.random.default_rng(0).normal(size=(len(RETURNS), 1))
@@ -185,6 +187,7 @@ FITS = {
 }
 
 
+@pytest.mark.slow_but_first
 @each_row("Fits")
 def test_arch_fits(row):
     def seeded(y):
@@ -203,6 +206,7 @@ def test_arch_fits(row):
     FITS[row.theirs.strip("`")](*row.run(vars(arch.univariate) | names), names)
 
 
+@pytest.mark.slow_but_first
 @each_row("Comparisons")
 def test_arch_comparisons(row):
     noise = np.random.default_rng(0).normal(size=(196, 5))

@@ -89,6 +89,7 @@ def test_the_library_uses_only_the_declared_interface_to_the_compiler():
                 assert "jaxscore._xla" not in lineage(name) or lineage(name) & declared, module
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["js.Truncated(clipped).base", "js.as_forecast(clipped)"])
 def test_distrax_converts_whichever_name_is_loaded_first(first):
     program = f"""

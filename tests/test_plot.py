@@ -119,6 +119,7 @@ def test_a_grid_is_pooled_with_its_weights(ax):
     assert_allclose(band_at(ax, 0.5), np.divide(stats.binom.interval(0.95, size, 0.5), size))
 
 
+@pytest.mark.slow
 def test_dollar_signs_in_names_are_text(ax):
     names = ("$_$ fund", "B")
     js.plot.score_difference(NORMAL, js.Normal(0, 2), Y, thresholds=[0], names=names, ax=ax)

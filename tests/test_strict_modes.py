@@ -33,6 +33,7 @@ def strict():
         yield
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", CALLS)
 def test_results_are_those_of_the_default_modes(name):
     with strict():
@@ -49,6 +50,7 @@ def test_derivatives_may_be_traced_after_the_score_has_returned(name):
         assert jax.eval_shape(jax.grad(loss), VALUES).dtype == np.float32
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("without_jit", [False, True])
 def test_an_eager_gradient_meets_no_nan(without_jit):
     with strict(), jax.disable_jit(without_jit):

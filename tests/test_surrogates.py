@@ -51,6 +51,7 @@ def miscalibrated():
     return rng.normal(0, 0.2, (300, 1)) + rng.uniform(0.6, 1.2, (300, 1)) * noise
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", PAIRS)
 def test_tracks_the_exact_statistic(name):
     smooth, exact = (np.asarray(f(js.Normal(0, 1), miscalibrated())) for f in PAIRS[name])
@@ -58,6 +59,7 @@ def test_tracks_the_exact_statistic(name):
     assert_allclose(np.median(smooth / exact), 1, atol=0.05)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", PAIRS)
 def test_training_on_it_lowers_the_exact_statistic(name):
     surrogate, exact = PAIRS[name]

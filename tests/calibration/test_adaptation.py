@@ -42,6 +42,7 @@ def quantile_by_definition(name, level):
     return inverse(median + z * (high - low) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASES)
 def test_the_corrected_law_is_its_definition(name):
     forecast, levels = corrected(BASES[name][0]), np.array([1e-4, 0.1, 0.5, 0.9, 0.999])
@@ -59,6 +60,7 @@ def test_the_corrected_law_is_its_definition(name):
     assert_allclose(js.crps(forecast, points[3]), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_moments_samples_and_weighted_scores():
     forecast, quantile = (
         corrected(BASES["laplace"][0]),
@@ -74,6 +76,7 @@ def test_moments_samples_and_weighted_scores():
     assert_allclose(sum(halves), js.crps(forecast, 1.0), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize("name", ["t", "gamma"])
 def test_far_out_and_off_the_support_gradients_stay_finite(name):
@@ -89,6 +92,7 @@ def test_far_out_and_off_the_support_gradients_stay_finite(name):
         assert np.isfinite(gradient[np.isfinite(value)]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", [js.log_score, js.crps])
 def test_a_wrong_forecast_comes_close_to_the_truth(score):
     forecast = js.calibration.adapt(js.StudentT(12, 0, 1), Y, score=score)[2000:]
@@ -104,6 +108,7 @@ def test_a_right_forecast_loses_little():
     assert 0 < cost.mean() < 0.005
 
 
+@pytest.mark.slow
 def test_a_positive_forecast_keeps_its_support():
     y = js.LogNormal(-2, 0.5).sample(seed=0, sample_shape=3000)
     forecast = js.calibration.adapt(js.Gamma(3, 2), y)
@@ -128,6 +133,7 @@ def test_units_do_not_matter():
     assert_allclose(first, second, rtol=1e-5, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_day_at_a_time_over_gaps_and_for_each_series():
     y, scales = Y[:24].reshape(12, 2).copy(), np.linspace(1, 2, 12)[:, None]
     y[[0, 5], [0, 1]] = np.nan
@@ -143,6 +149,7 @@ def test_a_day_at_a_time_over_gaps_and_for_each_series():
     assert_allclose(whole.offsets[seen, 1], alone.offsets)
 
 
+@pytest.mark.slow
 def test_the_gradient_runs_through_the_updates():
     y = np.r_[Y[:20], np.nan, Y[20:40]]
 

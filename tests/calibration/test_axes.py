@@ -17,6 +17,7 @@ DATED = pd.DataFrame(GRID.reshape(35, 2), pd.date_range("2024", periods=35), ["a
 IN_ORDER = [c.correlogram, c.ljung_box, c.berkowitz, c.cusum, js.surrogates.autocorrelation]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "run",
     [

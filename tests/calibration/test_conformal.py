@@ -16,6 +16,7 @@ def covered(interval, y):
     return np.mean((interval.lower <= y) & (y <= interval.upper))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(("size", "alpha", "rank"), [(9, 0.1, 9), (99, 0.29, 71), (99, 0.285, 72)])
 def test_the_margin_is_the_finite_sample_order_statistic(size, alpha, rank, dtype):
@@ -25,6 +26,7 @@ def test_the_margin_is_the_finite_sample_order_statistic(size, alpha, rank, dtyp
     assert_allclose(interval, [-rank, rank], rtol=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecaster", "scaled"),
     [
@@ -75,6 +77,7 @@ def test_weights_against_the_weighted_quantile_with_a_mass_at_infinity():
     assert_allclose(jax.jit(conformal)(0.0, 0.0, y, weights=weights).upper, expected)
 
 
+@pytest.mark.slow
 def test_each_series_has_its_own_margin_on_any_axis():
     errors = np.arange(1, 10)[:, None] * np.array([1, 10, 100])
     for new in (np.zeros((2, 3)), np.zeros(3)):

@@ -97,6 +97,7 @@ def test_logits_beyond_the_last_probability_keep_a_finite_log_score():
     assert_allclose(result.score, (np.log(2) + 80) / 2)
 
 
+@pytest.mark.slow
 def test_weights_count_as_repeats_and_axes_pool():
     repeated = corp(np.repeat(P, WEIGHTS), np.repeat(HAPPENED, WEIGHTS))
     p, happened, weights = (each.reshape(20, 3) for each in (P, HAPPENED, WEIGHTS))

@@ -66,6 +66,7 @@ def test_gaps_and_weights_agree_with_weighted_least_squares():
         assert_allclose(result.statistic, [expected], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", TESTS)
 def test_size_and_power(test, optimised):
     rng = np.random.default_rng(0)

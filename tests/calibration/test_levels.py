@@ -21,6 +21,7 @@ def quantiles(levels, law=stats.norm):
     return js.Quantiles(levels, law.ppf(levels))
 
 
+@pytest.mark.slow
 def test_twice_too_many_breaches_are_a_fault():
     levels = [0.01, 0.5, 0.95]
     found = report(js.Quantiles(levels, [stats.norm.ppf(0.02), 0, 1.645]), EVEN)
@@ -52,6 +53,7 @@ def test_a_wrong_shape_is_named_only_if_there_are_levels_to_show_it(law, fault):
     assert fault not in report(quantiles([0.1, 0.9]), y).faults
 
 
+@pytest.mark.slow
 def test_true_quantiles_of_any_law_are_seldom_faulted():
     alarms = []
     for levels, law in (

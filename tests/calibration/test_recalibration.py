@@ -34,6 +34,7 @@ def test_each_series_learns_its_own_law_and_nan_spoils_it():
     assert_allclose(better.cdf(np.tile(x, (3, 1))), expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_recalibrated_normal_is_the_law_of_its_scores():
     x = np.array([-60, -3, 0.0, 1, 60])
 

@@ -15,6 +15,7 @@ NOISE = np.random.default_rng(1).normal(size=HALF)
 THIN, CLUSTERS = "tails too thin", "volatility dynamics missed"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_gives_diebold_gunther_and_tays_four_diagnoses():
     # Frozen estimates are themselves a little wrong, so some samples earn a further finding.
@@ -50,6 +51,7 @@ def test_names_one_fault_alone(fault, y):
     assert not result.calibrated
 
 
+@pytest.mark.slow
 def test_a_calibrated_forecast_seldom_gets_a_finding():
     rng = np.random.default_rng(0)
     alarms = [not report(NORMAL, rng.normal(size=HALF)).calibrated for _ in range(300)]

@@ -29,6 +29,7 @@ def test_scores_are_exact_in_both_tails():
     assert c.normal_scores(js.Normal(1, 2), -199).item() == pytest.approx(-100, rel=1e-12)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("test", [c.anderson_darling, c.berkowitz])
 def test_a_later_test_gives_the_result_of_the_forecast_itself(test):
     rng = np.random.default_rng(0)

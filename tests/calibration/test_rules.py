@@ -29,6 +29,7 @@ DIAGNOSTICS = {
 }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", DIAGNOSTICS)
 def test_nan_never_passes_and_skipping_equals_removing(name):
     # The series are: complete, padded with NaN, all missing, and with one invalid forecast.

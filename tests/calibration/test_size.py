@@ -21,6 +21,7 @@ def rejections(result):
     return np.mean(np.asarray(result.pvalue) < 0.05)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("test", "options"),
     [
@@ -38,6 +39,7 @@ def test_tests_of_uniformity_hold_their_size_at_forty_cases(test, options):
     assert stats.kstest(result.pvalue, "uniform").statistic < 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "options"),
     [
@@ -59,11 +61,13 @@ def test_chi_squared_and_its_parts_hold_their_size():
         assert 0.04 < rejections(part) < 0.06
 
 
+@pytest.mark.slow
 def test_ljung_box_holds_its_size_across_gaps():
     y = np.where(np.random.default_rng(0).random(400) < 0.3, np.nan, null(400))
     assert 0.04 < rejections(c.ljung_box(NORMAL, y, lags=10, skip_missing=True)) < 0.06
 
 
+@pytest.mark.slow
 def test_multi_step_mends_the_size_that_overlap_breaks():
     y = (null(400)[:2000, :80] + null(400)[:2000, 1:81]) / np.sqrt(2)
     assert np.mean(stats.kstest(y, "norm", axis=-1).pvalue < 0.05) > 0.1

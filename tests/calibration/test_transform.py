@@ -32,6 +32,7 @@ def test_pit_of_counts_and_censored_outcomes_is_uniform(rng):
     assert is_uniform(c.pit(js.Censored(js.Normal(0, 1), low=0), rain, key=KEY))
 
 
+@pytest.mark.slow
 def test_a_small_tied_ensemble_has_a_uniform_pit_and_a_finite_statistic(rng):
     draws = rng.poisson(2, (N, 4))
     ensemble, y = js.Ensemble(draws[:, 1:]), draws[:, 0]
@@ -67,6 +68,7 @@ def test_conditional_pit_is_the_cdf_within_the_region(rng):
     assert_allclose(far, stats.truncnorm.cdf(40.01, 40, 41), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_soft_region_keeps_cases_in_proportion_to_their_weight(rng):
     z = np.asarray(c.pit(js.Normal(0, 1), rng.normal(size=N), js.Below(0, smooth=1), key=KEY))
     assert_allclose(np.isnan(z).mean(), 0.5, atol=0.03)
@@ -96,6 +98,7 @@ def test_cusum_one_observation_at_a_time_is_cusum_of_all(rng):
     assert_array_equal(np.asarray(whole.alarm)[[0, -1]], [False, True])
 
 
+@pytest.mark.slow
 def test_cusum_rarely_raises_a_false_alarm_and_soon_a_true_one(rng):
     y = rng.normal(size=(1000, 1000))
     assert 0.005 < np.mean(np.asarray(c.cusum(js.Normal(0, 1), y).alarm)[:, -1]) < 0.05

@@ -57,6 +57,7 @@ EVERY["trimmed_mean"] = partial(js.trimmed_mean, trim=0.1, skip_missing=True)
 EVERY["unbiased"] = of_normal(s.anderson_darling, order=4, unbiased=True)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", EVERY)
 def test_weights_down_the_first_axis_agree_with_plain_series(name):
     """The series have equal weights, gaps, counts for weights, and a bad weight under `jit`."""
@@ -114,6 +115,7 @@ def test_a_score_at_the_cut_of_a_trimmed_mean_counts_in_part():
     assert_allclose(found, np.average([1, 2, 3, 4, 50], weights=[2, 9, 9, 6, 3]))
 
 
+@pytest.mark.slow
 def test_weighted_ranks_and_widths():
     weights, key = [1, 3, 0], jax.random.key(0)
     counts = c.rank_histogram(MEMBERS, [-2, 0.5, np.nan], key=key, weights=weights).counts
@@ -163,6 +165,7 @@ def null():
     return rng.normal(size=(4000, 400)), rng.exponential(size=400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "test",
     [
@@ -212,6 +215,7 @@ def test_bad_weights_are_named(weights, axis, message):
 class TestReport:
     y = np.random.default_rng(2).normal(size=(2, 300)) * [[1], [3]]
 
+    @pytest.mark.slow
     def test_it_judges_the_cases_that_have_weight(self):
         y = np.where(np.arange(300) == 7, [[0], [np.nan]], self.y)
         found = c.report(NORMAL, y, weights=[[0.3], [0]], axis=None)
@@ -235,6 +239,7 @@ class TestReport:
         expected = np.average(self.y < stats.norm.ppf(0.1), weights=weights)
         assert_allclose(found.hit_rates[0.1], expected)
 
+    @pytest.mark.slow
     def test_it_holds_its_size(self):
         y, weights = null()
         faulty = [bool(c.report(NORMAL, row, weights=weights).faults) for row in y[:400]]

@@ -11,6 +11,7 @@ import jaxscore as js
 from jaxscore.cli import demonstration
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_the_demo_prints_its_table_and_saves_its_figure(run, monkeypatch):
     # This one differs from the first in its score alone, and takes long to compile.

@@ -28,6 +28,7 @@ def test_parameters_are_found_by_name_and_a_fault_is_diagnosed(run):
     assert "too narrow" in Path("page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("name", "factor"), [("scale", 1), ("std", np.sqrt(3 / 5))])
 def test_the_scale_of_a_t_is_not_its_standard_deviation(name, factor, run):
     save({"rain": Y, "centre": MEAN, "spread": STD}, rows=5)

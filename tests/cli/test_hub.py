@@ -142,6 +142,7 @@ def test_a_missing_level_or_outcome_is_left_out_and_counted(evaluate):
     assert by_group(outcome)["a"]["wis"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_one_model_is_diagnosed_too(evaluate):
     rows = TABLE[TABLE.model == "b"]
     result = evaluate(TABLE, "--where model=b").json

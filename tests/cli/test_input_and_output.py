@@ -70,6 +70,7 @@ def test_float64_is_used_where_the_device_has_it(backend, setting, expected, mon
     assert settings["jax_enable_x64"] is expected
 
 
+@pytest.mark.slow
 def test_a_fit_in_float32_gives_the_same_answer(run):
     double = run("fit prices.csv --json").json
     with jax.enable_x64(False):

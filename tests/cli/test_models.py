@@ -76,6 +76,7 @@ def test_every_model_can_be_built_with_every_option_that_it_claims():
                 assert "errors" in model_name(Choice(name, dist, "none").build(settings, 0.01))
 
 
+@pytest.mark.slow
 def test_historical_simulation_takes_the_residuals_quantile(run):
     result = run("fit prices.csv --dist empirical --level 0.051 --save fit.npz --json").json
     mu, std = moments(result["coefficients"])
@@ -86,6 +87,7 @@ def test_historical_simulation_takes_the_residuals_quantile(run):
     assert saved["q0.051"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_caviar_gives_one_quantile_and_no_shortfall(run):
     result = run("fit prices.csv --model caviar --level 0.05,0.1 --save fit.npz --json").json
     c, var = result["coefficients"], -np.sort(RETURNS[:300])[14]
@@ -97,6 +99,7 @@ def test_caviar_gives_one_quantile_and_no_shortfall(run):
     assert "quantile at 0.05" in run("forecast fit.npz prices.csv --horizon 2").err
 
 
+@pytest.mark.slow
 def test_realized_variances_follow_their_days(run):
     options = "realized.csv --realized RV"
     result = run(f"fit {options} --model realized-garch --save fit.npz --json").json
@@ -107,6 +110,7 @@ def test_realized_variances_follow_their_days(run):
     assert "needs its --realized" in run("forecast fit.npz realized.csv").err
 
 
+@pytest.mark.slow
 def test_har_forecasts_the_variance_itself(run):
     result = run("fit realized.csv --realized RV --model har --save fit.npz --json").json
     c = [np.ravel(v) for v in result["coefficients"].values()]
@@ -119,6 +123,7 @@ def test_har_forecasts_the_variance_itself(run):
     )
 
 
+@pytest.mark.slow
 def test_a_horizon_tests_sums_and_allows_for_their_overlap(run):
     y = np.r_[RETURNS, RETURNS[::-1]]
     np.savetxt("long.csv", y)

@@ -61,6 +61,7 @@ def test_a_portfolios_risk_follows_from_the_joint_forecast(run):
     assert "has no asset 'C'" in run("forecast fit.npz twice.csv --weights C=1").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [
@@ -108,6 +109,7 @@ def test_the_answer_dates_the_breaches_and_counts_the_last_250_days(run):
     assert re.search(r"5% Value-at-Risk: \d\.\d\d%", closing)
 
 
+@pytest.mark.slow
 def test_a_portfolio_is_backtested_jointly_and_on_its_own_return(run):
     options = "--model garch --dist normal --window 200 --refit-every 200 --level 0.05"
     result = run(f"compare wide.csv --weights 1.3,-0.3 {options} --region below:-1 --json").json

@@ -50,6 +50,7 @@ def test_every_form_of_a_file_gives_identical_coefficients(run):
         assert run("fit form --json").json["coefficients"] == expected, form
 
 
+@pytest.mark.slow
 def test_a_weighted_score_trains_and_the_holdout_stays_unseen(run):
     # As many days are held out as the other tests fit, which reuses their compiled code.
     y = np.r_[RETURNS, 2 * RETURNS[::-1]]
@@ -70,6 +71,7 @@ def test_a_weighted_score_trains_and_the_holdout_stays_unseen(run):
     assert scores["in_sample"] < censored(by_likelihood)["in_sample"]
 
 
+@pytest.mark.slow
 def test_adapt_corrects_a_fit_or_a_saved_one(run):
     result = run("fit prices.csv --adapt --save adapted.npz --json").json
     mu, std = moments(result["coefficients"])
@@ -81,6 +83,7 @@ def test_adapt_corrects_a_fit_or_a_saved_one(run):
         assert frame["q0.01"].to_numpy() == pytest.approx(np.asarray(expected))
 
 
+@pytest.mark.slow
 def test_the_network_fits_and_forecasts_in_any_units(run):
     result = run("fit prices.csv --model network --dist normal --save fit.npz --json").json
     assert result["coefficients"] == {}
@@ -116,6 +119,7 @@ def test_a_saved_fit_forecasts_quantiles_that_evaluate_reads(run):
     assert len(outcome.out.splitlines()) == 2
 
 
+@pytest.mark.slow
 def test_compare_tests_the_models_in_each_region(run):
     y = np.r_[RETURNS, RETURNS[::-1]]
     np.savetxt("long.csv", y)
@@ -149,6 +153,7 @@ def test_compare_tests_the_models_in_each_region(run):
     assert Path("page.html").read_text(encoding="utf-8").count("<img") == 3
 
 
+@pytest.mark.slow
 def test_compare_adapts_from_the_first_day_out_of_sample(run):
     y = np.r_[RETURNS, RETURNS[::-1]]
     np.savetxt("long.csv", y)

@@ -16,6 +16,7 @@ SCORES = SHOCKS[:, 1:] + 0.7 * SHOCKS[:, :-1] + [[0.2], [0], [0.3], [0.9]]
 METHODS = pytest.mark.parametrize("method", ["range", "max"])
 
 
+@pytest.mark.slow_but_first
 @METHODS
 def test_pvalues_agree_with_arch_within_bootstrap_error(method):
     peer = MCS(SCORES.T, 0.05, reps=5000, block_size=8, method=method.removesuffix("ange"), seed=0)
@@ -26,6 +27,7 @@ def test_pvalues_agree_with_arch_within_bootstrap_error(method):
     assert list(np.flatnonzero(result.included)) == sorted(peer.included)
 
 
+@pytest.mark.slow
 @METHODS
 def test_equal_models_are_all_kept_95_times_in_100(method):
     scores = np.random.default_rng(3).standard_normal((5000, 3, 200), np.float32)
@@ -42,6 +44,7 @@ def test_copies_of_the_best_model_stay_and_a_constant_handicap_goes(method):
     assert_array_equal(result.pvalue, [0, 1, 1, 1])
 
 
+@pytest.mark.slow
 def test_a_missing_score_excludes_nobody_unless_skipped():
     gappy = SCORES.copy()
     gappy[1, 5] = np.nan

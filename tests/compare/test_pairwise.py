@@ -75,6 +75,7 @@ def test_two_infinite_scores_are_not_skipped_as_missing(test):
     assert np.isnan(test(a, b, skip_missing=True)).all()
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("test", "horizon"),
     [

@@ -30,6 +30,7 @@ def beating_by(*gains):
 CLOSE, CLEAR = beating_by(0.15, -0.3, -0.15, -1, -2), beating_by(0.6, 0.485, 0.1, 0.7, -2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("studentize", [True, False])
 def test_pvalues_agree_with_arch_within_bootstrap_error(studentize):
     peer = SPA(BENCHMARK, CLOSE.T, studentize=studentize, **PEER)
@@ -67,6 +68,7 @@ def test_each_step_is_the_test_on_the_models_that_remain():
     assert_allclose(found, np.maximum.accumulate(tests), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32", "optimised")
 def test_a_true_null_is_rejected_5_times_in_100():
     shocks = np.random.default_rng(0).standard_normal((1500, 4, 129), np.float32)
@@ -87,6 +89,7 @@ def test_copies_constant_gaps_and_rare_gaps():
     assert spa(benchmark, np.stack([benchmark] * 5)) == (0, 1, 1, 1)
 
 
+@pytest.mark.slow
 def test_a_missing_or_infinite_score_names_nobody_unless_skipped():
     gappy = np.where(np.arange(200) == 5, np.nan, BENCHMARK)
     for benchmark in (gappy, np.nan_to_num(gappy, nan=np.inf)):

@@ -24,6 +24,7 @@ COMPARISONS = {
 }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("run", COMPARISONS.values(), ids=COMPARISONS)
 def test_equal_weights_change_nothing_and_zeros_leave_gaps(run):
     kept = np.arange(60) % 7 > 0
@@ -56,6 +57,7 @@ def test_the_confidence_set_follows_the_weights():
     assert CONFIDENCE_SET(scores, weights=early[::-1]).included.tolist() == [True, False]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("test", [js.compare.diebold_mariano, js.compare.wilcoxon])
 @pytest.mark.usefixtures("optimised")
 def test_weighted_tests_hold_their_size(test):
@@ -64,6 +66,7 @@ def test_weighted_tests_hold_their_size(test):
     assert 0.035 < np.mean(np.asarray(test(gaps, 0 * gaps, weights=weights).pvalue) < 0.05) < 0.065
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_the_weighted_confidence_set_holds_its_size():
     rng = np.random.default_rng(1)

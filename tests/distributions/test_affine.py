@@ -117,6 +117,7 @@ def test_vectors_are_mapped_variable_by_variable():
     assert_allclose(image.members, members * a[:, None] + [1, 2, 3])
 
 
+@pytest.mark.slow
 def test_a_mixture_of_vectors_has_the_density_that_a_change_of_variables_gives():
     factor = np.array([[1.0, 0, 0], [0.6, 0.5, 0], [-0.4, 0.2, 2]])
     forecast = js.Mixture([0, 1], js.MultivariateStudentT([4, 9], np.eye(2, 3), factor))
@@ -146,6 +147,7 @@ def test_scaled_counts_keep_their_point_masses_through_rounding():
     )
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "score",
     [
@@ -178,6 +180,7 @@ def test_counts_that_need_not_line_up_are_refused_where_they_would_be_summed():
         js.crps(mixture, 1.0)
 
 
+@pytest.mark.slow
 def test_a_reflected_censored_forecast_is_that_censored_on_the_other_side():
     image = 0.1 - 0.3 * js.Censored(js.Normal(1, 2), 0, 3)
     direct = js.Censored(js.Normal(-0.2, 0.6), -0.8, 0.1)

@@ -33,6 +33,7 @@ def _t_cdf(z, df):
     return tail if z < 0 else 1 - tail
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapper", [js.Censored, js.Truncated])
 def test_bounds_give_a_crps_to_a_t_that_has_none(wrapper):
     rows = [(df, -2, 3, 1) for df in (0.01, 0.3, 0.5, 0.51)]
@@ -57,6 +58,7 @@ def test_bounds_give_a_crps_to_a_t_that_has_none(wrapper):
         assert_allclose(derivative, (above - below) / 2e-5, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_truncated_t_keeps_its_derivative_beside_the_cauchy():
     def truth(df):
         return _crps_by_scipy(stats.t(df), -1, 4, 1.1, truncated=True)
@@ -117,6 +119,7 @@ BETA = [
 ]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("wrapper", [js.Censored, js.Truncated])
 @pytest.mark.parametrize(
     ("family", "law", "rows"),
@@ -157,6 +160,7 @@ def test_a_tiny_weighted_crps_keeps_its_digits():
     assert_allclose(found, squares, rtol=1e-10)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("family", "shapes", "edges"),
     [

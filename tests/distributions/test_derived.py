@@ -50,6 +50,7 @@ def test_truncation_far_in_a_tail():
     assert_allclose(derivative, float(exact(1e-3) - exact(-1e-3)) / 2e-3, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_truncated_density_quantiles_and_moments():
     low, high = np.array([-1.0, 30]), np.array([2.0, np.inf])
 
@@ -120,6 +121,7 @@ def test_quantiles_are_joined_by_lines_and_sorted_if_they_cross():
         js.Quantiles([0.1, 0.5], [0, 1, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [[-1, 0.2, 0.4, 3], [0, 1, 1, 2]], ids=["apart", "tied"])
 def test_quantiles_on_a_soft_region_score_as_a_dense_sample_of_them(values):
     levels, y = np.array([0.1, 0.3, 0.5, 0.8]), np.array([-2, 0.3, 1.01, 2.5, 4])

@@ -13,6 +13,7 @@ FACTORS = np.array([[[1.0, 0], [0.6, 0.8]], [[1, 0], [-0.5, 0.7]]])
 DFS = np.array([4.0, 9.0])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "build",
     [
@@ -29,6 +30,7 @@ def test_the_mean_of_the_draws_has_the_gradient_of_the_mean(build):
     assert_allclose(value, mean(np.zeros(2)), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_draws_of_vectors_have_the_gradient_of_a_cross_moment():
     def moment(logits, locs):
         mixture = js.Mixture(logits, js.MultivariateNormal(locs, FACTORS))

@@ -25,6 +25,7 @@ def mixture(df=(6.0, 9.0)):
     return js.Mixture(LOGITS, js.MultivariateStudentT(np.array(df), LOCS, TRIS))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("size", [1, 3, 30])
 def test_densities_and_entropies_are_scipys(size):
     rng = np.random.default_rng(size)
@@ -42,6 +43,7 @@ def test_densities_and_entropies_are_scipys(size):
     assert_allclose(normal.entropy(), peers[3].entropy(), rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_mixtures_density_averages_scipys():
     each = [
         stats.multivariate_t(loc, tri @ tri.T, df).logpdf(Y)
@@ -53,6 +55,7 @@ def test_a_mixtures_density_averages_scipys():
     assert_allclose(mixture().log_prob([[np.inf, 0, 0], [np.nan, 0, 0]]), [-np.inf, np.nan])
 
 
+@pytest.mark.slow
 def test_a_mixture_takes_distrax_normals_and_is_nan_where_invalid():
     logits = np.array([[0, -np.inf], [np.inf, 0], [-np.inf, -np.inf]])
     forecast = js.Mixture(logits, distrax.MultivariateNormalTri(LOCS, TRIS))
@@ -96,6 +99,7 @@ def test_float32_keeps_far_tails_and_huge_dfs():
     assert half.log_prob(jnp.ones(3, jnp.bfloat16)).dtype == np.float32
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "forecast",
     [
@@ -134,6 +138,7 @@ def test_t_draws_have_an_f_distributed_radius_and_a_gradient_in_df():
     assert_allclose(differentiate(12.0)[1].mean(), -10 / 10**2, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_t_from_its_covariance_and_moments_that_diverge():
     forecast = js.MultivariateStudentT.from_covariance([5, np.inf, 2], LOC, SHAPE)
     assert_allclose(forecast.covariance(), [SHAPE, SHAPE, np.nan * SHAPE])

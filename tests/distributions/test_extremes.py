@@ -98,6 +98,7 @@ LARGE = [
 ]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("family", "law", "cases"), LARGE, ids=[row[0].__name__ for row in LARGE])
 def test_large_parameters_in_both_precisions(family, law, cases):
     definition = summed_crps if isinstance(law, stats.rv_discrete) else integrated_crps
@@ -107,6 +108,7 @@ def test_large_parameters_in_both_precisions(family, law, cases):
     assert_allclose(run(*np.float32(cases).T), expected, rtol=2e-4)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("family", "parameters", "point"),
     [

@@ -44,6 +44,7 @@ COUNTS = [
 ]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("forecast", "peer"), DENSITIES, ids=lambda f: getattr(f, "name", ""))
 def test_a_density_has_scipys_entropy_and_peaks_at_its_mode(forecast, peer):
     assert_allclose(forecast.entropy(), peer.entropy(), rtol=1e-8)
@@ -51,6 +52,7 @@ def test_a_density_has_scipys_entropy_and_peaks_at_its_mode(forecast, peer):
     assert np.all(peer.pdf(forecast.mode()) >= peer.pdf(grid).max(0) * (1 - 1e-12))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("forecast", "peer"), COUNTS, ids=lambda f: getattr(f, "name", ""))
 def test_a_count_has_the_entropy_and_mode_of_scipys_probabilities(forecast, peer):
     masses = peer.pmf(np.arange(200)[:, None])
@@ -79,6 +81,7 @@ def test_float32_keeps_its_digits_at_large_shapes(float32):
     assert_allclose(js.Gamma(a, 1).kl_divergence(js.Gamma(b, 1)), exact, rtol=1e-5)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("p", "q", "peers"),
     [

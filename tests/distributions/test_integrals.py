@@ -13,6 +13,7 @@ from tests import definitions
 Y = np.array([-3.0, 0.0, 2.5, 1000.0])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "forecast",
     [
@@ -29,6 +30,7 @@ def test_crps_by_quadrature_is_the_closed_form(forecast):
     assert_allclose(found, closed, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_gradient_with_sharp_components_and_a_target_on_a_knot():
     def loss(crps, logits, loc, scale):
         return crps(js.Mixture(logits, js.Normal(loc, scale)), jnp.asarray(Y)).sum()
@@ -67,6 +69,7 @@ def test_moments_by_quadrature_and_where_they_diverge():
     assert_allclose(variance, [*stats.genpareto.var(shape[:3]), np.inf], rtol=1e-7)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecast", "quantile", "breaks"),
     [
@@ -87,6 +90,7 @@ def test_expected_shortfall_is_the_mean_of_the_quantiles(forecast, quantile, bre
     assert_allclose(-js.risk.expected_shortfall(forecast, level=levels), expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_quadrature_has_two_derivatives_under_vmap():
     """A mixture maps over its components. Two Laplaces d apart overlap by (1 + d) exp(-d) / 4."""
 
@@ -96,6 +100,7 @@ def test_quadrature_has_two_derivatives_under_vmap():
     assert_allclose(jax.jit(jax.hessian(score))(2.0), np.exp(-2) / 8, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [1e-30, 1e-9, 2e-4])
 def test_the_slivers_at_the_ends_weigh_what_scipy_says(share):
     a, b = np.meshgrid([1e-3, 0.4, 1, 7], [1e-3, 0.4, 3, 1e5])

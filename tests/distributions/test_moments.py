@@ -44,6 +44,7 @@ def gamma_mixture(logit, shape):
     return central(lambda g: shares @ [law.expect(g, epsabs=1e-12) for law in laws])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "exact", "point"),
     [
@@ -96,6 +97,7 @@ def test_a_skewed_t_without_a_variance_spoils_no_shared_gradient():
     assert_allclose(jax.grad(loss)(0.3, [0.7, 1.5, 5]), jax.grad(loss)(0.3, [5.0]), rtol=1e-12)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecast", "law"),
     [

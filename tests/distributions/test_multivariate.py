@@ -39,6 +39,7 @@ def test_a_batch_of_normals_can_be_mapped_and_is_nan_where_invalid():
     assert_allclose(forecast[0].log_prob([[np.inf, 0], [np.nan, 0]]), [-np.inf, np.nan])
 
 
+@pytest.mark.slow
 def test_ensemble_moments_are_those_of_numpy():
     forecast = js.MultivariateEnsemble(MEMBERS, weights=WEIGHTS, fair=1)[1]
     assert_allclose(forecast.mean(), np.average(MEMBERS[1], 0, WEIGHTS[1]))

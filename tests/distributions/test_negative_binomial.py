@@ -27,6 +27,7 @@ def test_a_chance_of_success_that_rounds_to_one_is_scored(float32):
     assert js.log_score(forecast, 1) == pytest.approx(4.615, abs=5e-4)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("score", "exact"), [(js.log_score, lambda *case: -log_mass(*case)), (js.crps, crps)]
 )
@@ -52,6 +53,7 @@ def test_a_mean_of_zero_is_a_point_mass_and_errors_name_the_arguments():
         js.NegativeBinomial.from_mean(1, None)
 
 
+@pytest.mark.slow
 def test_its_estimated_mean_is_the_samples():
     y = np.random.default_rng(0).negative_binomial(2, 0.25, 200)
     fit = js.fit(js.Unconditional(js.NegativeBinomial.from_mean), y)

@@ -101,6 +101,7 @@ MATCHES = [
 ]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("make", "family", "points"), MATCHES)
 def test_a_matching_family_has_the_same_density(make, family, points):
     @jax.jit
@@ -118,6 +119,7 @@ def crps_by_definition(law, y):
     return below + integrate.quad(lambda x: law.sf(x) ** 2, max(y, low), high)[0]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("make", "law"),
     [
@@ -165,6 +167,7 @@ def test_a_subclass_with_its_own_law_is_not_its_parent():
     assert_allclose(js.log_score(Shifted(0.0, 1.0), 0.5), -stats.norm.logpdf(0.5, 1))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("make", "y", "message"),
     [
@@ -185,6 +188,7 @@ def test_a_density_has_a_log_score_and_is_otherwise_refused_by_name(make, y, mes
         js.crps(theirs, y)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("lib", "normal"),
     [
@@ -232,6 +236,7 @@ def test_a_density_checks_its_shapes():
         js.log_score(nd.VonMises(LOC, b), np.zeros((2, 1)))
 
 
+@pytest.mark.slow
 def test_numpyro_is_not_imported():
     program = "import sys, jaxscore as js; js.as_forecast(1.0); assert 'numpyro' not in sys.modules"
     subprocess.run([sys.executable, "-c", program], check=True)

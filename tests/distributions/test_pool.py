@@ -19,6 +19,7 @@ def pooled(method, x):
     return WEIGHTS @ [getattr(law, method)(x) for law in LAWS]
 
 
+@pytest.mark.slow
 def test_a_pool_averages_its_forecasts():
     x = np.array([-3.0, 0.5, 4.0])
     assert_allclose([POOL.cdf(x), POOL.prob(x)], [pooled("cdf", x), pooled("pdf", x)])
@@ -29,6 +30,7 @@ def test_a_pool_averages_its_forecasts():
     assert stats.kstest(draws, lambda x: pooled("cdf", x)).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_scores_by_their_definitions():
     def integral(function, *edges):
         return sum(integrate.quad(function, *ends)[0] for ends in itertools.pairwise(edges))
@@ -68,6 +70,7 @@ FORECASTS = [js.Normal(LOC, 1.0), js.StudentT(np.inf, 0.0, 3.0)]
 Y = np.asarray(js.Pool([1, 0], FORECASTS).sample(seed=0))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("score", "options"),
     [(js.log_score, {}), (js.crps, {}), (js.censored_likelihood, {"region": js.Below(LOC)})],

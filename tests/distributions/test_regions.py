@@ -51,6 +51,7 @@ def over_levels(quantile, *breaks):
     return integral(lambda u: bump(quantile(u)), 0, *breaks, 1)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecast", "expected"),
     [
@@ -71,6 +72,7 @@ def test_smooth_mass_is_the_mean_weight(forecast, expected):
     assert_allclose(np.exp(js.Between(0.5, 2, smooth=0.3).log_mass(forecast)), expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_smooth_mass_has_exact_derivatives_at_shapes_whose_density_is_smooth():
     def exact(a, b):
         def weighted_density(angle):  # With x = sin², to take out the singular ends.

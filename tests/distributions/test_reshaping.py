@@ -29,6 +29,7 @@ def summary(forecast):
     return np.asarray(forecast.mean()[..., 0] if forecast.event_shape else forecast.cdf(1.2))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", FORECASTS)
 def test_cases_move_as_the_entries_of_an_array_do(name):
     forecast = FORECASTS[name]()
@@ -122,6 +123,7 @@ def test_other_scores_agree_between_a_traced_and_a_plain_fair(score):
     assert_allclose(jax.jit(at)(0.5), at(0.5))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "score",
     [

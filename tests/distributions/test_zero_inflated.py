@@ -28,6 +28,7 @@ def squared_error(cdf, y, low, high):
     return integrate.quad(lambda z: (cdf(z) - (y <= z)) ** 2, low, high, points=[0, y])[0]
 
 
+@pytest.mark.slow
 def test_weighted_crps_is_the_integral_whether_or_not_the_region_holds_zero():
     low, high = np.array([-1.0, 0.5]), 3.0
     y, region = np.repeat(Y[:, None], 2, 1), js.Between(low, high)
@@ -41,6 +42,7 @@ def test_weighted_crps_is_the_integral_whether_or_not_the_region_holds_zero():
     assert_allclose(js.outcome_weighted_crps(amounts(), y, region), expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_soft_region_weighs_the_point_mass():
     def weight(x):
         return special.expit(x / 0.5)

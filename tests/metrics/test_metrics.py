@@ -118,6 +118,7 @@ def test_an_ensemble_gives_its_rank_histogram_in_any_order():
     assert_same(RANKS, run([3, 1, 0, 2]), run(range(4)))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("key", [None, jax.random.key(0)], ids=["no key", "one key"])
 def test_batches_of_counts_do_not_share_their_random_draws(key):
     y = np.random.default_rng(1).poisson(0.3, (300, 64))

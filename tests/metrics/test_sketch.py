@@ -44,6 +44,7 @@ def test_it_is_within_one_percent_at_any_size(kind):
     assert_allclose(METRICS.compute(state)["anderson_darling"], expected, rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_float32_keeps_a_calibrated_statistic_over_millions_of_weighted_cases():
     y = np.random.default_rng(1).standard_normal((4, 500_000), np.float32)

@@ -18,6 +18,7 @@ def fit():
     return js.fit(MODEL, Y)
 
 
+@pytest.mark.slow
 def test_it_is_the_plain_fit_with_adapted_forecasts(fit, tmp_path):
     plain = js.fit(js.GARCH(), Y)
     fit.save(tmp_path / "fit")
@@ -28,6 +29,7 @@ def test_it_is_the_plain_fit_with_adapted_forecasts(fit, tmp_path):
     assert_allclose(loaded.forecast(Y).cdf(Y), expected.cdf(Y), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_tomorrow_and_its_paths_follow_the_filter_over_gaps(fit):
     y = np.where(np.isin(np.arange(500), [0, 70, 498]), np.nan, 2 * Y)
     tomorrow = fit.forecast_next(y[:-1])

@@ -27,6 +27,7 @@ def quantiles(kind, c):
     return -(signal.lfilter([1], [1, -c["beta"]], np.r_[start, drive]) ** (1 / power))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NEWS)
 def test_the_default_fit_follows_the_recursion_and_finds_the_best_minimum(kind):
     fit, names = js.fit(js.CAViaR(0.05, kind), Y), ["omega", *NEWS[kind], "beta"]
@@ -44,6 +45,7 @@ def test_the_default_fit_follows_the_recursion_and_finds_the_best_minimum(kind):
     assert_allclose(fit.loss * fit.n, best.fun, atol=0.05)
 
 
+@pytest.mark.slow
 def test_an_upper_quantile_mirrors_a_lower_one():
     lower, upper = js.fit(js.CAViaR(0.05), Y), js.fit(js.CAViaR(0.95), -Y)
     assert_allclose(upper.loss, lower.loss, rtol=1e-4)

@@ -128,6 +128,7 @@ def daily_losses(point, y, targets=None):
     return np.array([-stats.norm.logpdf(y, mu, std).sum(1), second])
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_sandwich_of_both_steps_equations(fit):
     y, targets = returns().to_numpy(), (fit.stats["covariance"], fit.stats["downside_covariance"])
     point = np.concatenate([np.ravel(value) for value in fit.coefficients.values()])
@@ -162,6 +163,7 @@ def tail_score(forecast, y, weights):
     return js.censored_likelihood(whole, (y * weights).sum(-1), js.Below(-1.0))
 
 
+@pytest.mark.slow
 def test_a_portfolios_tail_score_trains_the_correlation_and_then_the_margins():
     y, weights = returns().to_numpy(), np.random.default_rng(0).random((800, 3))
     options = {"score": tail_score, "score_args": {"weights": weights}, "fixed": {"dcc_beta": 0.8}}
@@ -182,6 +184,7 @@ def test_a_portfolios_tail_score_trains_the_correlation_and_then_the_margins():
     assert joint.loss < found.loss - 1e-4
 
 
+@pytest.mark.slow
 def test_a_backtest_of_constant_correlation_uses_each_windows_own():
     y = returns().to_numpy()
     run = js.backtest(js.DCC(js.GARCH(0, 0, 0), dynamic=False), y, window=600, refit_every=100)

@@ -52,6 +52,7 @@ def held_out(fit, y, x):
     return float(np.mean(js.log_score(fit.forecast(x), y)))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize(
     ("signal", "noise", "decays", "excess"), [(0, 1, (0.3, 2.5), 0.05), (1, 0.05, (0, 0.3), 0.4)]
@@ -83,6 +84,7 @@ def test_a_saved_fit_forecasts_alike_and_its_loss_is_that_of_the_pool(tmp_path):
     assert again.history["loss"].shape == (900,)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("dist", ["normal", "logistic", "t"])
 def test_the_forecast_is_the_equal_mixture_of_the_widened_members(dist):
     y, x = noisy_line(0, 10)
@@ -107,6 +109,7 @@ def test_the_forecast_is_the_equal_mixture_of_the_widened_members(dist):
     assert_allclose(found, density.mean(0), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ordered", [False, True])
 def test_each_case_is_kept_from_one_member_and_the_widening_is_fitted_there(ordered):
     rng = np.random.default_rng(0)
@@ -125,6 +128,7 @@ def test_each_case_is_kept_from_one_member_and_the_widening_is_fitted_there(orde
     assert_allclose(4 * forecast.weights[0, 1], 0.1, atol=0.03)
 
 
+@pytest.mark.slow
 def test_another_score_fits_the_widening_itself_with_its_weights_and_arguments():
     rng = np.random.default_rng(0)
     y, weights = rng.exponential(5, 3000), np.repeat([1.0, 1e-6], 1500)
@@ -134,6 +138,7 @@ def test_another_score_fits_the_widening_itself_with_its_weights_and_arguments()
     assert_allclose(fit.forecast().quantile(0.9), np.quantile(y[:1500], 0.9), rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_table_with_categories_and_gaps_is_validated_and_watched():
     def shops(seed):
         rng = np.random.default_rng(seed)
@@ -158,6 +163,7 @@ def test_a_table_with_categories_and_gaps_is_validated_and_watched():
     assert fit.validation_loss < stats.norm(0, 0.3).entropy() + 0.25
 
 
+@pytest.mark.slow
 def test_a_backtest_never_looks_ahead():
     def deviations(y):
         options = {"window": 40, "refit_every": 20, "expanding": True, "steps": 5}
@@ -169,6 +175,7 @@ def test_a_backtest_never_looks_ahead():
     assert np.all(after[40:] > 2 * before[40:])
 
 
+@pytest.mark.slow
 def test_many_fits_and_cross_validation_find_the_true_spread():
     y = np.random.default_rng(0).normal(0, [[0.2], [3]], (2, 1000))
     model = js.DeepEnsemble(Level(), 2)
@@ -177,6 +184,7 @@ def test_many_fits_and_cross_validation_find_the_true_spread():
     assert_allclose(scores, stats.norm(0, 3).entropy(), atol=0.1)
 
 
+@pytest.mark.slow
 def test_training_lowers_for_accelerators():
     train = jax.jit(lambda y, x: js.fit(SMALL, y, x, steps=3).loss)
     exported = jax.export.export(train, platforms=["cuda", "tpu"])(*table(1, 1, 0))

@@ -13,6 +13,7 @@ MEAN, SPREAD = MEMBERS.mean(1), MEMBERS.std(1, ddof=1)
 Y = 0.5 + 0.8 * MEAN + 1.3 * SPREAD**0.6 * RNG.standard_t(5, 500)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("model", "peer", "shape"),
     [

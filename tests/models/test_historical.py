@@ -54,6 +54,7 @@ VIEWS = {
 }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("view", VIEWS)
 def test_a_scaled_ensemble_is_the_ensemble_of_its_members(view):
     shocks, weights = jnp.array([-2, -0.5, -0.5, 0.25, 3, 3]), jnp.array([1.0, 2, 1, 3, 1, 0])
@@ -64,6 +65,7 @@ def test_a_scaled_ensemble_is_the_ensemble_of_its_members(view):
     assert_allclose(VIEWS[view](scaled, y), VIEWS[view](plain, y), atol=1e-14)
 
 
+@pytest.mark.slow
 def test_selecting_cases_shares_the_sample():
     shocks = jnp.array([[[-1.0, 0, 2]], [[0, 1, 5]]])
     scaled = ScaledEnsemble(jnp.arange(8.0).reshape(2, 4), jnp.array(2.0), shocks, 1 + 0 * shocks)
@@ -74,6 +76,7 @@ def test_selecting_cases_shares_the_sample():
     assert_array_equal(jax.jit(lambda f, i: f[i].members)(scaled, 1), scaled.members[1])
 
 
+@pytest.mark.slow
 def test_the_default_is_the_normal_fit_with_its_training_residuals(fit):
     normal = js.fit(js.GARCH(), Y[:200])
     assert_allclose(fit.log_likelihood, normal.log_likelihood)
@@ -95,6 +98,7 @@ def test_value_at_risk_is_that_of_archs_residuals(fit):
     assert_allclose(fit.forecast_next().quantile(0.05), expected, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_gaps_regressors_and_weights_reach_the_residuals():
     y = np.where(np.isin(np.arange(100), [0, 40]), np.nan, Y[:100])
     x = {"mean": np.where(np.arange(100) == 60, np.nan, Y[100:200]), "variance": Y[200:] ** 2}
@@ -114,6 +118,7 @@ def test_paths_draw_the_residuals(fit):
     assert len(np.unique(paths[1])) > 4000
 
 
+@pytest.mark.slow
 def test_a_score_trains_it_through_the_residuals(fit, on_crps):
     assert on_crps.converged
     assert_allclose(on_crps.loss, js.crps(js.Ensemble(members(on_crps.forecast())), Y[:200]).mean())
@@ -142,6 +147,7 @@ def test_it_saves_and_loads(fit, on_crps, tmp_path):
             assert_allclose(loaded.forecast(Y).members, saved.forecast(Y).members)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expanding", [False, True])
 def test_a_backtest_draws_on_each_window_alone(fit, expanding):
     run = js.backtest(MODEL, Y, window=200, refit_every=50, expanding=expanding)
@@ -149,6 +155,7 @@ def test_a_backtest_draws_on_each_window_alone(fit, expanding):
     assert members(run.forecasts[50:]).shape == (50, 250 if expanding else 200)
 
 
+@pytest.mark.slow
 def test_many_fits_have_their_own_residuals(fit):
     frame = js.fit_many(MODEL, np.stack([Y[:200], Y[100:]])).to_frame()
     assert_allclose(frame["expected_shortfall"][0], fit.to_frame()["expected_shortfall"], 1e-4)

@@ -40,6 +40,7 @@ def test_figarch_is_causal_to_the_last_bit_and_puts_the_variance_in_a_gap():
     assert_allclose(fit.forecast(gap).stddev(), fit.forecast(filled).stddev(), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_figarch_fit_reaches_archs_estimates():
     y = sp500()[:2500]
     fit = js.fit(js.FIGARCH(), y)
@@ -67,6 +68,7 @@ def test_component_garch_follows_its_two_equations_over_gaps_and_ahead():
         assert_allclose(fit.forecast_moments(y, horizon=5).variance, expected[-5:], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_component_garch_fit_gives_back_its_coefficients():
     y = build(js.ComponentGARCH(mean="zero"), COMPONENT).simulate(jax.random.key(0), 20_000)
     fit = js.fit(js.ComponentGARCH(mean="zero"), y)

@@ -15,6 +15,7 @@ def held_out(fit, score, y, x):
     return np.mean(np.asarray(score(fit.forecast(x), y)), -1)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32", "optimised")
 @pytest.mark.parametrize("seed", range(3))
 def test_default_crps_training_solves_the_inverse_problem(seed):
@@ -24,6 +25,7 @@ def test_default_crps_training_solves_the_inverse_problem(seed):
     assert 0.095 < held_out(fit, js.crps, *inverse_problem(99, 20_000)) < 0.104
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32", "optimised")
 @pytest.mark.parametrize("score", [js.log_score, js.crps])
 def test_components_neither_collapse_nor_learn_noise(score):
@@ -33,6 +35,7 @@ def test_components_neither_collapse_nor_learn_noise(score):
     assert_allclose(held_out(fit, js.log_score, y[1000:], x[1000:]), 1.419, atol=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dist", ["logistic", "t"])
 def test_other_components_beat_the_best_single_normal(dist):
     model = js.MDN(hidden=(16,), dist=dist, weight_decay=0.1)
@@ -42,6 +45,7 @@ def test_other_components_beat_the_best_single_normal(dist):
     assert held_out(fit, js.log_score, *inverse_problem(99)) < -0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("y_unit", "x_unit"), [(1e-4, 1e3), (1e6, 1e-5)])
 def test_fits_do_not_depend_on_units(y_unit, x_unit):
     def means(y, x):
@@ -51,6 +55,7 @@ def test_fits_do_not_depend_on_units(y_unit, x_unit):
     assert_allclose(means(y_unit * (y + 5), x_unit * (x - 3)) / y_unit - 5, means(y, x), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fit_cut_short_says_so_and_a_second_one_compiles_nothing(caplog):
     key = jax.random.key(5)
     js.fit(SMALL, *inverse_problem(0, 200), js.crps, key, steps=10)
@@ -60,6 +65,7 @@ def test_a_fit_cut_short_says_so_and_a_second_one_compiles_nothing(caplog):
     assert not fit.converged
 
 
+@pytest.mark.slow
 def test_many_seeds_and_bootstrap_samples(tmp_path):
     y, x = inverse_problem(0, 200)
     for option in ("starts", "bootstrap"):
@@ -107,6 +113,7 @@ def test_bad_data_are_named():
         js.fit(SMALL, y[:, None, None], x)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32", "optimised")
 def test_t_components_train_on_the_crps():
     rng = np.random.default_rng(0)

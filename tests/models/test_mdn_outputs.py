@@ -28,6 +28,7 @@ def excess(fit, score):
     return np.mean(np.asarray(score(fit.forecast(x), y)) - np.asarray(score(truth, y)))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32", "optimised")
 def test_the_log_score_learns_a_changing_correlation_across_gaps_and_the_fit_is_saved(tmp_path):
     y, x, _ = two_clusters(0, 1000)
@@ -39,6 +40,7 @@ def test_the_log_score_learns_a_changing_correlation_across_gaps_and_the_fit_is_
     assert excess(js.load(tmp_path / "fit"), js.log_score) == excess(fit, js.log_score)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32", "optimised")
 def test_the_energy_score_trains_by_draws():
     y, x, _ = two_clusters(0, 1000)
@@ -47,6 +49,7 @@ def test_the_energy_score_trains_by_draws():
     assert_allclose(fit.loss, js.energy_score(fit.forecast(x), y).mean(), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_each_step_has_new_draws_and_validation_has_the_same():
     y, x, _ = two_clusters(0, 20)
     options = {"optimizer": optax.sgd(0.0), "validation": (y, x), "steps": 41, "patience": 41}
@@ -55,6 +58,7 @@ def test_each_step_has_new_draws_and_validation_has_the_same():
     assert_allclose(history["validation_loss"], history["validation_loss"][0])
 
 
+@pytest.mark.slow
 def test_draws_estimate_the_energy_score_and_its_gradient_without_bias():
     start = np.array([0.4, -0.3]), np.array([[0.0, 1], [1, -1]]), np.array([[1, 0.5], [0.7, 2]])
 

@@ -43,6 +43,7 @@ def test_arx_agrees_with_arch():
     assert_allclose(moments, [frame.iloc[-1] for frame in frames], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs"), [("std", "vol"), ("variance", "var"), ("log_variance", "log")]
 )
@@ -67,6 +68,7 @@ def test_har_agrees_with_arch():
     assert_agrees(build(js.HAR(), given).forecast(Y**2), Y**2, theirs)
 
 
+@pytest.mark.slow
 def test_har_is_fitted_by_least_squares_after_its_first_month():
     fit, expected = js.fit(js.HAR(), np.abs(Y)), arch.HARX(np.abs(Y), lags=[1, 5, 22]).fit()
     assert fit.n == expected.nobs
@@ -76,6 +78,7 @@ def test_har_is_fitted_by_least_squares_after_its_first_month():
     assert_allclose(fit.long_run_variance, far_ahead, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_arx_finds_the_equation_of_a_series_far_from_zero_with_gaps():
     y, noise = np.full(300, 500.0), np.random.default_rng(1).normal(0, 0.1, 300)
     x = np.r_[0, 0, X[2:, 0]]
@@ -94,6 +97,7 @@ def test_arx_finds_the_equation_of_a_series_far_from_zero_with_gaps():
     assert_allclose(stepped.mean()[102], after_gap[0], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_variance_targeting_puts_the_long_run_variance_at_the_residuals_mean_square():
     fit = js.fit(js.GARCH(o=1, ar=1, dist="skewt", variance_targeting=True), sp500()[:1000])
     residuals = sp500()[:1000] - fit.forecast().mean()

@@ -30,12 +30,14 @@ def excess(fit, truth, y):
     return np.mean((js.log_score(fit.forecast(y), y) - js.log_score(truth.forecast(y), y))[100:])
 
 
+@pytest.mark.slow
 def test_it_learns_from_a_panel_and_forecasts_unseen_series(fit, panel):
     untrained = js.fit(MODEL, panel[:, :10], score=js.crps, steps=1, batch_size=50)
     for y in panel[:, 10:].T:
         assert excess(fit, TRUTH, y) < 0.03 < excess(untrained, TRUTH, y)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_on_one_short_series_it_stays_close_to_garch():
     given = {"mu": 0.03, "omega": 0.02, "alpha": 0.05, "gamma": 0.06, "beta": 0.9, "df": 8}
@@ -72,6 +74,7 @@ def test_gaps_and_late_starts_are_the_shorter_series(fit, panel, compiled):
     assert_allclose(gapped[seen], fit.forecast(y[seen]).scale)
 
 
+@pytest.mark.slow
 def test_a_panel_looks_ahead_saves_and_loads(fit, panel, tmp_path):
     fit.save(tmp_path / "network")
     loaded, y = js.load(tmp_path / "network"), panel[:, [0, 0, 1]]
@@ -84,6 +87,7 @@ def test_a_panel_looks_ahead_saves_and_loads(fit, panel, tmp_path):
     assert abs(np.corrcoef(paths.members[0])[0, 1]) < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 def test_an_adapted_mixture_trains_on_a_ragged_panel_with_runs_of_zeros(panel):
     y = np.float32(panel[:600, :3])

@@ -61,6 +61,7 @@ def fitted():
     return fit, jax.tree.map(np.asarray, fit.coefficients)
 
 
+@pytest.mark.slow
 def test_a_fit_maximises_the_joint_likelihood_and_finds_the_truth():
     fit, c = fitted()
     levels = filtered_levels(c, Y, X)[:-1]
@@ -89,6 +90,7 @@ def test_a_days_measure_reaches_only_later_forecasts():
     assert after[601] > 2 * before[601]
 
 
+@pytest.mark.slow
 def test_paths_draw_the_measures_that_are_yet_to_come():
     fit, c = fitted()
     noise = np.random.default_rng(1).normal(size=(20, 2, 200_000))
@@ -100,6 +102,7 @@ def test_paths_draw_the_measures_that_are_yet_to_come():
     )
 
 
+@pytest.mark.slow
 def test_no_backtest_ahead_sees_the_measures_of_its_own_days():
     options = {"window": 300, "refit_every": 10, "horizon": 2, "paths": 20, "steps": 5}
     with pytest.warns(js.FitWarning, match="steps"):
@@ -111,6 +114,7 @@ def test_no_backtest_ahead_sees_the_measures_of_its_own_days():
     assert np.all(before[6] != after[6])
 
 
+@pytest.mark.slow
 def test_another_score_trains_the_returns_equation_whatever_the_units():
     fit, scaled = (js.fit(MODEL, y, x, js.crps) for y, x in [(Y, X), (Y / 100, X / 1e4)])
     assert [*fit.coefficients] == ["mu", "omega", "alpha", "beta"]

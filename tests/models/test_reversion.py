@@ -25,6 +25,7 @@ def mean_of(function):
     return integrate.quad(weighted, -np.inf, 0)[0] + integrate.quad(weighted, 0, np.inf)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "given"),
     [

@@ -35,6 +35,7 @@ def test_a_normal_variance_with_inverse_scaling_is_garch():
     assert_allclose(fit.forecast(Y).scale, garch.forecast(Y).scale, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_t_with_leverage_follows_harveys_recursion_over_gaps():
     y = np.where(np.arange(400) % 50 == 7, np.nan, Y)
     fit = js.fit(js.ScoreDriven("t", leverage=True), y, skip_missing=True)
@@ -61,6 +62,7 @@ def of_losses(z, scale, edge):
     return z**2 - 1 if z <= edge else edge * stats.norm.pdf(edge) / stats.norm.sf(edge)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["crps", "censored"])
 def test_any_score_drives_it(driver):
     tail = partial(js.censored_likelihood, region=js.Below(-1.0))
@@ -77,6 +79,7 @@ def test_any_score_drives_it(driver):
     assert_allclose(fit.forecast(Y).scale, expected[:-1], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_two_parameters_move_by_the_inverse_of_their_information():
     model = js.ScoreDriven(js.Normal, ("loc", "scale"), scaling="inverse")
     params, facts = model.init(None, Y)
@@ -95,6 +98,7 @@ def simulate(draw, direction, omega, alpha, beta):
     return np.array(y, float)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize("family", ["t", js.Poisson], ids=["t", "Poisson"])
 def test_a_simulated_series_gives_back_its_coefficients(family):

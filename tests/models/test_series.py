@@ -50,6 +50,7 @@ def own():
     return js.fit(Autoregression(), np.exp(LOGS))
 
 
+@pytest.mark.slow
 def test_a_users_model_filters_and_forecasts_tomorrow(own, tmp_path):
     own.save(tmp_path / "fit")
     fit = js.load(tmp_path / "fit", model=Autoregression())
@@ -59,6 +60,7 @@ def test_a_users_model_filters_and_forecasts_tomorrow(own, tmp_path):
     assert_allclose(fit.standard_errors("hessian")["ar"], SCALE / np.linalg.norm(LOGS[:-1]), 1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("bootstrap", [False, True])
 def test_a_users_paths_have_the_moments_of_the_model(own, bootstrap):
     paths = own.forecast_paths(np.exp(LOGS), horizon=3, key=KEY, paths=40_000, bootstrap=bootstrap)
@@ -102,12 +104,14 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 def test_a_gap_is_forecast_over_as_the_future_is():
     fit = js.Fit.from_coefficients(*MODELS["GJR"])
     forecast, ahead = fit.forecast(GAPPED)[50:54], fit.forecast_moments(GAPPED[:50], horizon=4)
     assert_allclose([forecast.mean(), forecast.variance()], [ahead.mean, ahead.shock_variance])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiled", [jax.jit, on_accelerator], ids=["loop", "parallel"])
 @pytest.mark.parametrize("name", MODELS)
 def test_the_fast_filter_is_the_plain_steps_over_gaps(name, compiled):
@@ -140,6 +144,7 @@ def test_a_long_gap_ends_at_the_long_run_level(name, persistence):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [js.GARCH(ar=1, ma=1), js.EGARCH()], ids=["GARCH", "EGARCH"])
 def test_a_late_start_and_an_early_end_are_the_shorter_series(model):
     y, x = np.r_[np.full(30, np.nan), Y, np.nan], np.r_[np.full(30, np.nan), Y[::-1], 0]
@@ -149,6 +154,7 @@ def test_a_late_start_and_an_early_end_are_the_shorter_series(model):
     assert_allclose(padded.standard_errors()["beta"], plain.standard_errors()["beta"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_backtests_and_bootstrapped_paths_step_over_gaps():
     run = js.backtest(js.GARCH(), GAPPED, window=180, refit_every=60, skip_missing=True)
     fit = js.fit(js.GARCH(), GAPPED[:180], skip_missing=True)

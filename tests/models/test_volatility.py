@@ -116,6 +116,7 @@ def test_moments_ahead_agree_with_arch():
     assert_allclose(moments, [frame.iloc[-1] for frame in frames], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skew", [-0.4, 0.4])
 def test_skewed_shocks_carry_the_right_share_of_the_asymmetric_term(skew):
     def weighted_density(z):
@@ -127,6 +128,7 @@ def test_skewed_shocks_carry_the_right_share_of_the_asymmetric_term(skew):
     assert_allclose((second - 0.1) / first, integrate.quad(weighted_density, -np.inf, 0)[0], 1e-6)
 
 
+@pytest.mark.slow
 def test_simulated_paths_have_the_analytic_moments():
     fit, options = build(js.GARCH(ar=2, ma=1), ARMA_GARCH), {"horizon": 5, "key": jax.random.key(0)}
     moments, paths = (
@@ -139,6 +141,7 @@ def test_simulated_paths_have_the_analytic_moments():
     assert_allclose(summed.members[-1], paths.members.sum(0), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_bootstrapped_paths_reuse_the_standardised_residuals():
     fit = build(js.EGARCH(2, 1, 2, mean="zero"), EGARCH)
     draws = fit.forecast_paths(Y, horizon=1, key=jax.random.key(0), paths=50, bootstrap=True)
@@ -156,6 +159,7 @@ def test_later_data_change_no_earlier_forecast():
     assert before.scale[201] != after.scale[201]
 
 
+@pytest.mark.slow
 def test_the_parallel_scan_of_accelerators_agrees_with_the_loop():
     fit = build(js.GARCH(2, 1, 3, mean="zero"), GJR)
 

@@ -1,6 +1,7 @@
 """The line search's safeguards, and the search around cusps."""
 
 import jax.numpy as jnp
+import pytest
 from numpy.testing import assert_allclose
 
 from jaxscore.numerics.solvers import bfgs, cusps
@@ -8,6 +9,7 @@ from jaxscore.numerics.solvers import bfgs, cusps
 ONE = jnp.ones(())
 
 
+@pytest.mark.slow
 def test_a_direction_that_leads_uphill_is_dropped():
     def bowl(point):
         return jnp.sum(point**2), ONE

@@ -39,6 +39,7 @@ def beta_cases(rng):
     return beta._log_fraction, [a, b, odds / (1 + odds), 1 / (1 + odds)], [2e7, 2e7, 0.5, 0.5]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("cases", [gamma_cases, beta_cases])
@@ -117,6 +118,7 @@ def test_float32_keeps_the_derivative_in_a_large_shape():
     assert_allclose(derivative, above - below, rtol=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("cases", [gamma_cases, beta_cases])
 def test_an_accelerators_fixed_depth_gives_the_same_fractions(cases, dtype):

@@ -15,6 +15,7 @@ def mixing_cases(x):
     return x - x[::-1] / 2
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "loss",
     [

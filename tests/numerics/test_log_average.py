@@ -11,6 +11,7 @@ from jaxscore.numerics.special.log_average import log_average
 SIZES = pytest.mark.parametrize("size", [3, 9], ids=["written out", "reduced"])
 
 
+@pytest.mark.slow_but_first
 @SIZES
 @pytest.mark.parametrize("shapes", [((4,), (4,)), ((), (4,)), ((4,), ()), ((2, 1), (4,))])
 def test_value_and_derivatives_match_scipy_far_from_zero(size, shapes):

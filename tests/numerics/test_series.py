@@ -32,6 +32,7 @@ def expected():
         return np.array([row(*map(mp.mpf, case)) for case in CASES.tolist()], float).T
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 2e-14)])
 def test_the_odds_integral_and_its_derivatives(dtype, tolerance, expected):
     value, derivatives = jax.vmap(jax.value_and_grad(odds_integral, (0, 1)))(*dtype(CASES.T))

@@ -33,6 +33,7 @@ def test_bitonic_sort_matches_numpy_at_each_depth(length):
     assert_array_equal(jax.jit(bitonic_sort)(x), np.sort(x))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("length", 2 ** np.arange(4, 17))
 def test_bitonic_sum_gives_every_key_its_own_rank(length):
     ranks = np.random.default_rng(0).permuted(np.tile(np.arange(float(length)), (16, 1)), axis=1)

@@ -41,6 +41,7 @@ def test_large_arrays_take_the_unrolled_path_to_the_same_values_and_derivatives(
     assert_allclose(derivative, difference / 2e-4, atol=1e-9)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("sharing", [1, 16])
 def test_two_derivatives_in_both_arguments(sharing):
     points = [(0.0, 5.0), (-0.7, 1.05), (-2.2, 30.0), (-9.0, 4.0), (1.5, 500.0)]
@@ -93,6 +94,7 @@ def test_a_quantile_beyond_every_float_stays_huge():
     assert -np.inf < student_t.quantile(1e-300, 0.1) < -1e300
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("df", [0.9, 1.0, 1 + 1e-9, 1.3, 1e3])
 def test_crps_through_the_pole_at_one(df):
     def definition(y, df):
@@ -103,6 +105,7 @@ def test_crps_through_the_pole_at_one(df):
     assert_allclose(student_t.crps(0.7, df), exactly(definition, 0.7, df, digits=20), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_crps_and_two_derivatives_do_not_depend_on_whether_df_is_shared():
     points = np.array([(0.0, 5.0), (-0.7, 1.0), (2.2, 30.0), (-90.0, 0.8), (1.5, 1e4)])
 

@@ -26,6 +26,7 @@ def objectives(mean, std, y):
     return -stats.norm.logpdf(y, mean, std).mean(), -len(z) - terms.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("search", "options"),
     [
@@ -49,6 +50,7 @@ def test_the_front_of_one_scale_runs_between_its_two_optima(search, options):
     assert found > 0.99 * whole
 
 
+@pytest.mark.slow
 def test_each_weight_gives_the_minimum_of_its_weighted_sum(float32):
     # The squared distances to 0 and to 1 are least, together, at w / (1 + w).
     def distance(target):
@@ -70,6 +72,7 @@ def test_each_weight_gives_the_minimum_of_its_weighted_sum(float32):
     assert (front[1].params["name"], front[1].params["scale"]) == ("kept", 1)
 
 
+@pytest.mark.slow
 def test_evolution_reaches_a_concave_front_in_three_objectives_from_an_invalid_start(float32):
     # Only the first octant is allowed, and the front is its part of the unit sphere.
     def on_sphere(params, x):
@@ -117,6 +120,7 @@ def validated(returns):
     return js.pareto.evolve(GARCH, returns, validation=0.25, population=50, generations=600)
 
 
+@pytest.mark.slow
 def test_a_validated_front_is_judged_on_the_last_days_and_keeps_constraints(validated, returns):
     forecasts = validated.fits.forecast(returns)
     moments = list(zip(np.asarray(forecasts.mean()), np.sqrt(forecasts.variance()), strict=True))
@@ -147,6 +151,7 @@ def test_the_midpoint_is_saved_and_claims_no_inference(validated, returns, tmp_p
             _ = fit.aic
 
 
+@pytest.mark.slow
 def test_a_network_is_trained_by_gradient_and_ranked_on_validation_data():
     x = np.random.default_rng(0).normal(size=200)
     held_y, held_x = (x + Y)[::2], x[::2]
@@ -165,6 +170,7 @@ def test_a_network_is_trained_by_gradient_and_ranked_on_validation_data():
     assert expected[0] < objectives(held_y.mean(), held_y.std(), held_y)[0]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("search", "options", "error", "message"),
     [

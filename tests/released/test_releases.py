@@ -58,6 +58,7 @@ def test_every_released_file_opens_whole(path, tmp_path):
 UNRELEASED = sorted(fits.RECIPES.keys() - {path.stem for path in HERE.glob("*/*.npz")})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxscore.FitWarning")  # The recipes stop early.
 def test_every_recipe_that_no_release_has_saved_opens_whole(tmp_path):
     for name in UNRELEASED:

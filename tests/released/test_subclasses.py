@@ -103,6 +103,7 @@ def crps_by_definition(law, y, low, high):
     return below + integrate.quad(lambda x: law.sf(x) ** 2, y, high)[0]
 
 
+@pytest.mark.slow
 def test_a_forecast_with_the_required_hooks_gets_every_score():
     forecast, law = Gumbel(1.0, 2.0), stats.gumbel_r(1, 2)
     assert_allclose(js.crps(forecast, 0.5), crps_by_definition(law, 0.5, -20, 80), rtol=1e-8)

@@ -74,6 +74,7 @@ def test_missing_returns_spoil_the_result_unless_skipped(test):
     assert np.isnan(test(gappy, Y, level=0.05, skip_missing=True)).all()
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "test",
     [kupiec, christoffersen, functools.partial(christoffersen, joint=False), dynamic_quantile],

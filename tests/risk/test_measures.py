@@ -26,6 +26,7 @@ def test_measures_are_losses_and_differentiate_in_the_shape():
     assert_allclose(derivative, (exact_measures(5.001) - exact_measures(4.999)) / 0.002, rtol=1e-5)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 1e-10)])
 def test_shortfall_of_a_t_that_barely_has_a_mean(dtype, tolerance):
     df, skew = np.float64(np.float32([1.000002, 1.002, 1.03])), 0.25

@@ -36,6 +36,7 @@ def test_contributions_have_their_closed_form(joint, law):
     assert_allclose(found.expected_shortfall, -WEIGHTS * (LOC + marginal * tail_mean))
 
 
+@pytest.mark.slow
 def test_a_mixtures_contributions_are_its_mean_losses_in_the_tail():
     locs, factors = np.stack([LOC, LOC - 1]), np.stack([FACTOR, np.diag([3.0, 1, 2])])
     mixture = js.Mixture(np.log([0.9, 0.1]), js.MultivariateNormal(locs, factors))

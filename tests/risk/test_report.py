@@ -34,6 +34,7 @@ def ten_day_sums(shape):
     return np.lib.stride_tricks.sliding_window_view(daily, 10, -1).sum(-1) / np.sqrt(10)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("test", [js.risk.kupiec, js.risk.dynamic_quantile, js.risk.du_escanciano])
 def test_overlap_is_bonferronis_bound_over_sub_series(test):
     y, forecast = ten_day_sums(412), js.Normal(0.0, 0.8)
@@ -43,6 +44,7 @@ def test_overlap_is_bonferronis_bound_over_sub_series(test):
     assert_allclose(found, [worst.statistic, min(1, 3 * worst.pvalue)], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_overlapping_forecasts_are_not_rejected_too_often():
     y, var = ten_day_sums((500, 2009)), stats.norm.isf(0.05)
@@ -74,6 +76,7 @@ def bursts(z):
     return np.r_[z[worst], np.delete(z, worst)]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize(
     ("y", "faults"),

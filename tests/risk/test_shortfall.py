@@ -30,6 +30,7 @@ TESTS = {
 pytestmark = pytest.mark.usefixtures("optimised")
 
 
+@pytest.mark.slow
 def test_acerbi_szekely_matches_a_plain_simulation():
     def z(y):
         depth, count = np.sum(y * (y < -VAR) / ES, -1), np.sum(y < -VAR, -1)
@@ -43,6 +44,7 @@ def test_acerbi_szekely_matches_a_plain_simulation():
         assert abs(found.pvalue - share) < 4 * np.sqrt(share * (1 - share) / 4000)
 
 
+@pytest.mark.slow
 def test_mcneil_frey_is_a_bootstrapped_t_test_of_the_standardised_residuals():
     residuals = ((-Y - ES) / SCALE)[BREACHED]
     found = mcneil_frey(FORECAST, Y, level=LEVEL)
@@ -54,6 +56,7 @@ def test_mcneil_frey_is_a_bootstrapped_t_test_of_the_standardised_residuals():
     assert_allclose(mcneil_frey((VAR, ES), 0 * Y, level=LEVEL), [0, 1])
 
 
+@pytest.mark.slow
 def test_du_escanciano_follows_the_paper():
     u = stats.norm.cdf(Y / SCALE)
     h = (LEVEL - u) * (u <= LEVEL) / LEVEL - LEVEL / 2
@@ -64,6 +67,7 @@ def test_du_escanciano_follows_the_paper():
     assert_allclose(TESTS["C"](FORECAST, Y, level=LEVEL).statistic, DAYS * np.dot(r, r), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TESTS)
 def test_size_is_five_percent_and_thin_tails_are_caught(name):
     rng = np.random.default_rng(8)
@@ -78,6 +82,7 @@ def test_size_is_five_percent_and_thin_tails_are_caught(name):
     assert np.mean(pvalues[2000:] < 0.05) > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TESTS)
 def test_a_panel_with_gaps_is_tested_column_by_column(name):
     late = np.where(np.arange(DAYS) < 100, np.nan, Y)

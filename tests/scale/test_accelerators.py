@@ -45,12 +45,14 @@ def test_the_list_of_scores_is_complete():
     assert public <= {name.split(",")[0] for name in SCORES}
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize("name", SCORES | FAMILIES)
 def test_every_score_and_its_gradient_lower_for_any_number_of_cases(name):
     assert_lowers(with_gradient((SCORES | FAMILIES)[name]), *any_number_of_cases(np.float32))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["crps, Gamma", "crps, mixture", "crps, large ensemble", "rescaled"]
 )
@@ -63,6 +65,7 @@ def test_one_exported_score_serves_two_numbers_of_cases(name):
             assert_allclose(ours, expected[:count], rtol=1e-11, atol=1e-14)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize(
     "model",
@@ -97,6 +100,7 @@ def test_a_whole_fit_lowers():
     assert_lowers(jax.jit(lambda y: js.fit(js.GARCH(), y).params), np.float32(Y))
 
 
+@pytest.mark.slow
 def test_native_branches_agree_with_the_cpu_ones():
     members, y = RNG.normal(size=(1100, 80)), RNG.normal(size=1100)
 
@@ -114,6 +118,7 @@ def test_native_branches_agree_with_the_cpu_ones():
     assert_agrees(results, members)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["crps, t mixture", "crps, NegativeBinomial", "quantile_score", "dawid_sebastiani_score"],
@@ -122,6 +127,7 @@ def test_loops_of_a_fixed_length_agree_with_the_cpus(name):
     assert_agrees(with_gradient((SCORES | FAMILIES)[name]), VALUES, Y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -140,6 +146,7 @@ def test_training_in_chunks_takes_the_same_steps(model, options):
     assert steps < 200
 
 
+@pytest.mark.slow
 def test_the_second_step_of_a_dcc_agrees():
     model, y = js.DCC(js.GARCH(0, 0, 0), "t", asymmetric=True), VALUES[:, :3] + VALUES[:, 3:4]
     params, stats = model.init(None, y)

@@ -16,6 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxscore as js
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 RETURNS = np.random.default_rng(0).standard_t(5, 300) * np.exp(np.sin(np.arange(300) / 20))

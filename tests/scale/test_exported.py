@@ -39,11 +39,13 @@ def test_quantiles_are_sorted_without_a_conditional():
     assert Program(score, VALUES).conditionals == 0
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", ["crps, Gamma", "crps, Beta", "crps, t mixture"])
 def test_loops_of_unknown_length_are_for_the_cpu_alone(name):
     assert program(name).open_loops == 0 < program(name, "cpu").open_loops
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("validation", "open_loops"), [(None, 0), (0.2, 1)])
 def test_a_t_network_trains_in_fixed_counts_or_in_chunks(validation, open_loops):
     def train(y, x):
@@ -55,6 +57,7 @@ def test_a_t_network_trains_in_fixed_counts_or_in_chunks(validation, open_loops)
     assert (20 if validation else 77) in found.loop_lengths
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "model", [js.GARCH(ma=1), js.VolatilityNetwork((2,), "normal")], ids=["GARCH", "network"]
 )
@@ -75,6 +78,7 @@ def test_many_fits_run_in_turn_on_a_cpu_alone():
         assert (6 in lengths) == (platform == "cpu")
 
 
+@pytest.mark.slow
 def test_quadrature_takes_large_blocks_and_stops_early_in_them():
     found = program("crps, by quadrature", cases=5 * 2**16)
     assert 5 in found.loop_lengths
@@ -87,6 +91,7 @@ def line(params, x):
     return js.Normal(x @ params, 1)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "train",
     [

@@ -24,6 +24,7 @@ def negative_entropy(p):
     return jnp.sum(jax.scipy.special.xlogy(p, p))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecast", "y"),
     [

@@ -23,6 +23,7 @@ def assert_same_value_and_gradient(ours, reference, *arguments):
     assert_allclose(ours(*arguments), reference(*arguments), rtol=1e-11)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("size", [1, 2, 11, 71])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_ensemble_matches_the_double_sum(size, weighted):
@@ -42,6 +43,7 @@ def test_ensemble_matches_the_double_sum(size, weighted):
     assert_same_value_and_gradient(ours, double_sum, members, y, weights)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_millions_of_members_score_as_their_order_statistics_say():
     members = np.random.default_rng(0).normal(size=(130_000, 65))
@@ -51,6 +53,7 @@ def test_millions_of_members_score_as_their_order_statistics_say():
     assert_allclose(js.crps(js.Ensemble(members), y), expected, rtol=1e-12)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("shape", [(20, 7), (20, 70), (5, 70)], ids=["network", "bitonic", "sort"])
 def test_fair_score_ignores_how_far_an_outlier_lies_until_it_is_infinite(shape):
     members, size = np.random.default_rng(0).normal(size=shape), shape[-1]
@@ -66,6 +69,7 @@ def test_fair_score_ignores_how_far_an_outlier_lies_until_it_is_infinite(shape):
     assert_allclose(jax.vjp(score, members)[0], expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize("size", [54, 64])
 def test_the_longest_sorting_networks_do_not_fall_apart(size):
@@ -74,6 +78,7 @@ def test_the_longest_sorting_networks_do_not_fall_apart(size):
     assert compiled.as_text().count(" fusion(") < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(2, 3700, 9), (2, 70, 65)], ids=["paired", "sorted"])
 def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_derivatives(shape):
     rng = np.random.default_rng(0)
@@ -98,6 +103,7 @@ def test_weighted_ensembles_in_blocks_skip_missing_members_and_have_second_deriv
     jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-9, atol=1e-13), found, expected)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
     ("members", "options", "y", "expected"),
@@ -133,6 +139,7 @@ def test_tied_members_share_their_gradient_and_a_missing_one_stops_it(size):
     assert_allclose(pull_back(jnp.ones(2))[0], [[1 / size] * size, [0] * size])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("size", [3, 70])
 @pytest.mark.parametrize(
     "score",

@@ -205,6 +205,7 @@ def check_table(family, name, values, *derivatives, **tolerances):
         assert_array_equal(derivative[cases.missing], 0)
 
 
+@pytest.mark.slow
 @every_pair
 def test_values_and_derivatives(family, name):
     cases, free = table(family).cases, family.free

@@ -28,11 +28,13 @@ def by_projection(forecast):
     return weight * js.crps(forecast[..., None]._project(directions), directions @ Y).sum(-1)
 
 
+@pytest.mark.slow
 def test_energy_score_of_a_t_averages_the_crps_of_its_projections():
     forecast = js.MultivariateStudentT([1.05, 2, 6, 1e6, np.inf], LOCS[0], TRIS[0])
     assert_allclose(js.energy_score(forecast, Y), by_projection(forecast), rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 @pytest.mark.parametrize(
     ("components", "rtol"),
@@ -57,6 +59,7 @@ def test_a_t_without_the_moment_scores_infinity_unless_it_is_switched_off():
     assert_allclose(js.energy_score(mixtures, Y), [np.inf, alone[0]])
 
 
+@pytest.mark.slow
 def test_energy_score_has_both_derivatives_where_eigenvalues_tie():
     def score(df, loc, tri):
         return js.energy_score(js.MultivariateStudentT(df, loc, tri), Y, power=1.5)
@@ -71,6 +74,7 @@ def test_energy_score_has_both_derivatives_where_eigenvalues_tie():
         assert_allclose(curvature, expected, rtol=1e-5, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_float32_agrees_and_lowers_for_accelerators():
     def score(logits, df, loc, tri):
         forecast = js.Mixture(logits, js.MultivariateStudentT(df, loc, tri))

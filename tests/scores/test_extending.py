@@ -102,6 +102,7 @@ def test_a_score_trains(tolerance):
     assert_allclose([fitted.loc, fitted.scale], [y.mean(), y.std()], rtol=10 * tolerance)
 
 
+@pytest.mark.slow
 def test_a_region_gives_the_scores_of_its_definition(tolerance):
     starts, law = np.array([-1.0, 0.2, 0.5]), stats.logistic(0.3, 1.2)
     forecast, region = js.Logistic(0.3, 1.2), Ramp(starts)
@@ -153,6 +154,7 @@ def test_mistakes_in_a_region_are_named_or_give_nan():
         js.Region()
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "score",
     [

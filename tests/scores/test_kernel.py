@@ -111,6 +111,7 @@ def test_energy_score_and_its_derivative_for_many_cases_variables_or_members(sha
     assert_allclose(derivative, central_difference(exact, point, direction), rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("weighted_cases", [(), (70,)], ids=["shared", "one a case"])
 def test_variogram_score_and_its_derivative_in_blocks_of_cases(weighted_cases):
     rng = np.random.default_rng(2)
@@ -204,6 +205,7 @@ def test_gaussian_kernel_and_variogram_scores_of_a_correlated_normal():
     assert_allclose(js.variogram_score(forecast, y), 2 * (np.sqrt(0.8) - moment) ** 2, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_energy_gradient_lowers_for_accelerators():
     def loss(members):
         return js.energy_score(js.MultivariateEnsemble(members), np.zeros(4, np.float32)).sum()

@@ -33,6 +33,7 @@ def draw(*shape):
     return np.stack([logits, loc, np.exp(log_scale)])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("count", [1, 5, 7, 10])
 def test_value_and_gradient_match_the_double_sum(count):
     parameters = draw(50, count)
@@ -52,6 +53,7 @@ def test_a_large_grid_of_cases_is_differentiated_in_blocks_that_leave_none_out()
     assert_allclose(derivatives, expected, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow_but_first
 @on_each_path
 def test_hessian_matches_the_double_sum_where_components_share_a_mean(count):
     parameters = draw(count)
@@ -60,6 +62,7 @@ def test_hessian_matches_the_double_sum_where_components_share_a_mean(count):
     assert_allclose(found, expected, rtol=1e-8, atol=1e-11)
 
 
+@pytest.mark.slow_but_first
 @on_each_path
 def test_point_masses_score_as_an_ensemble_and_have_one_sided_derivatives(count):
     parameters = draw(count)

@@ -53,6 +53,7 @@ def against_rivals(score, shift=0.0, scale=1.0):
     return np.asarray(score(forecast, shift + scale * (Y + 0 * loc), shift + scale * 0.5))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", PROPER)
 def test_proper_scores_favour_the_truth_in_any_units(name):
     score, factor, increment = PROPER[name]
@@ -67,6 +68,7 @@ def test_improper_scores_favour_a_rival(name):
     assert expected.min() < expected[0] - 0.01
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", PROPER)
 def test_float32_with_missing_targets_and_invalid_forecasts(name):
     def loss(loc, scale):
@@ -81,6 +83,7 @@ def test_float32_with_missing_targets_and_invalid_forecasts(name):
     assert derivative[1] == 0
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("score", "strict"),
     [

@@ -11,6 +11,7 @@ import jaxscore as js
 from tests import definitions
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("weight", "function"),
     [
@@ -64,6 +65,7 @@ def test_bad_level_weights_are_named():
         js.quantile_weighted_crps(js.Ensemble([0, 1], fair=1), 0, weight="left")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-11), (np.float32, 5e-5)])
 @pytest.mark.parametrize("width", [1e-3, 0.05, 1.5, 3.0])
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ def test_every_public_forecast_has_a_row():
     assert {name.split()[0] for name in FORECASTS} == families - {"Forecast"}
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", FORECASTS)
 def test_row(name, monkeypatch):
     monkeypatch.setattr(search, "_refine", refuse)

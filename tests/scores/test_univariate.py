@@ -17,6 +17,7 @@ def phi(x, loc=0, scale=1):
     return np.exp(-(((x - loc) / scale) ** 2) / 2) / (scale * (2 * np.pi) ** 0.5)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecast", "density", "atom"),
     [

@@ -50,6 +50,7 @@ def test_skew_t_across_the_cauchy_pole_and_up_to_the_normal():
     assert_allclose(np.transpose(found), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_skew_t_gradient_in_every_parameter_and_the_threshold():
     def exact(df, skew, loc, scale, threshold):
         cdf = definitions.skew_t_cdf(df, skew, loc, scale)
@@ -169,6 +170,7 @@ def crps_of_masses(masses, y):
     return np.diff(edges) @ (cdf - (edges[:-1] >= y)) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-7), (np.float32, 1e-4)])
 def test_outcome_weighted_crps_of_counts_on_a_soft_region(dtype, rtol):
     def exact(y, count, probs, edge, width):
@@ -198,6 +200,7 @@ def test_outcome_weighted_crps_of_counts_on_a_soft_region(dtype, rtol):
         assert_allclose(found * case, relative, rtol=10 * rtol)
 
 
+@pytest.mark.slow
 def test_a_soft_region_on_counts_with_two_distant_modes():
     k = np.arange(4000)
     masses = stats.binom.pmf(k, [[9], [2000]], [[0.5], [0.99]]).sum(0) * special.expit(k / 500)
@@ -211,6 +214,7 @@ def test_a_soft_region_finds_a_certain_count_far_from_the_outcome():
     assert_allclose(found, (5000 - 7) / 2)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("region", "low", "high"),
     [(js.Above(0.5), 0.5, 2), (js.Below(1), 0, 1), (js.Between(-1, 3), 0, 2)],

@@ -1,6 +1,8 @@
 import benchmark_gpu
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_benchmark_runs_on_a_cpu_at_small_sizes():
     rows = benchmark_gpu.main(["--small"])

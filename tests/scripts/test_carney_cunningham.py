@@ -1,6 +1,9 @@
 import carney_cunningham
 import numpy as np
+import pytest
 from scipy.stats import norm
+
+pytestmark = pytest.mark.slow
 
 
 def test_quick_run_gives_the_pit_shapes_and_discards_the_single_normal(tmp_path):

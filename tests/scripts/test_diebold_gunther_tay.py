@@ -1,4 +1,7 @@
 import diebold_gunther_tay
+import pytest
+
+pytestmark = pytest.mark.slow
 
 
 def test_quick_run_faults_the_normal_garch_alone(tmp_path):

@@ -1,4 +1,7 @@
 import dow30
+import pytest
+
+pytestmark = pytest.mark.slow
 
 
 def test_quick_run_judges_each_forecaster_against_the_baseline():

@@ -1,5 +1,8 @@
 import garch_benchmarks
+import pytest
 from numpy.testing import assert_allclose
+
+pytestmark = pytest.mark.slow
 
 
 def test_dem_gbp_coefficients_to_four_digits_and_all_errors_to_three():

@@ -1,6 +1,8 @@
 import garch_windows
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.usefixtures("optimised")
 def test_every_window_converges_and_none_falls_short_of_arch():

@@ -1,5 +1,8 @@
 import gneiting_raftery
+import pytest
 from numpy.testing import assert_allclose
+
+pytestmark = pytest.mark.slow
 
 
 def test_table_1_and_the_collapse_of_improper_scores(tmp_path):

@@ -1,6 +1,8 @@
 import holzmann_klar
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.usefixtures("optimised")
 def test_quick_run_reproduces_scenario_a_and_table_2(tmp_path):

@@ -1,4 +1,7 @@
 import pareto_garch
+import pytest
+
+pytestmark = pytest.mark.slow
 
 
 def test_quick_run_finds_the_same_front_by_both_searches(tmp_path):

@@ -1,4 +1,7 @@
 import portfolios
+import pytest
+
+pytestmark = pytest.mark.slow
 
 
 def test_quick_run_judges_the_portfolio_beside_a_garch_of_its_return():

@@ -1,8 +1,11 @@
 import innsbruck
 import numpy as np
 import pandas as pd
+import pytest
 import uci
 from numpy.testing import assert_allclose, assert_array_equal
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_splits_are_the_standard_ones():

@@ -1,4 +1,7 @@
+import pytest
 import streaming
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_short_stream_counts_every_case_and_matches_the_exact_results():

@@ -3,9 +3,12 @@
 import engle_manganelli
 import numpy as np
 import patton_ziegel_chen
+import pytest
 import shortfall_tests
 
 from tests.data import sp500
+
+pytestmark = pytest.mark.slow
 
 
 def test_caviar_is_breached_about_as_often_as_its_level():

@@ -1,6 +1,8 @@
 import pytest
 import ten_day_var
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.usefixtures("optimised")
 def test_we_are_as_near_to_arch_as_it_is_to_itself():

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 
 import jaxscore as js
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parents[1] / "released/64e8d4d/train"
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(200, 2))

@@ -37,6 +37,7 @@ ENTRY_POINTS = {
 }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", ENTRY_POINTS)
 def test_score_args_follow_their_rows(name):
     run, given = ENTRY_POINTS[name], {"shift": SHIFTS.tolist(), "factor": 2.0}
@@ -44,6 +45,7 @@ def test_score_args_follow_their_rows(name):
     assert_allclose(found, run(constant, Y + 2 * SHIFTS, params=0.0), rtol=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", ["fit", "minibatches", "starts", "bootstrap", "cross_validate"])
 def test_missing_cases_are_as_if_dropped(name):
     run, shifts = ENTRY_POINTS[name], np.where(GAPS, np.nan, SHIFTS)
@@ -77,6 +79,7 @@ def test_a_panel_loses_only_its_missing_entries():
     assert_allclose([*fit.params, fit.n], [*np.nanmean(y, 0), 37.5], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_changing_a_later_threshold_changes_no_earlier_forecast():
     def forecasts(thresholds):
         options = {"score": js.censored_likelihood, "score_args": {"region": js.Below(thresholds)}}
@@ -116,6 +119,7 @@ def test_each_of_many_series_has_its_own_score_args(shape):
     assert_allclose(fits.params, np.mean(y + shifts, 1), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_closure_over_the_cases_is_noticed():
     def closed(forecast, y):
         return THRESHOLDS * js.log_score(forecast, y)

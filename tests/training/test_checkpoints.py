@@ -18,6 +18,7 @@ def assert_same(a, b):
     jax.tree.map(assert_array_equal, (a.params, a.history), (b.params, b.history))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "x", "options"),
     [
@@ -45,6 +46,7 @@ def test_an_interrupted_fit_resumes_exactly(model, x, options, tmp_path):
     assert_same(resumed, train("whole", None))
 
 
+@pytest.mark.slow
 def test_more_steps_extend_a_finished_run(tmp_path):
     def train(steps, **options):
         return js.fit(MDN, Y, X, optimizer=ADAM, steps=steps, batch_size=16, **options)
@@ -60,6 +62,7 @@ def scaled(factor):
     return lambda forecast, y: factor * js.log_score(forecast, y)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -83,6 +86,7 @@ def test_another_runs_checkpoint_is_refused_and_kept(change, cause, tmp_path):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path):
     js.fit(js.Unconditional(), Y).save(path := tmp_path / "fit")
     with pytest.raises(ValueError, match="not a saved jaxscore checkpoint"):

@@ -20,6 +20,7 @@ def line(params, x):
     return js.Normal(params[0] + params[1] * x[:, 0], 1.0)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("options", "tolerance"),
     [
@@ -34,6 +35,7 @@ def test_optimisers_find_least_squares(options, tolerance):
     assert_allclose(fit.params, [INTERCEPT, SLOPE], atol=tolerance)
 
 
+@pytest.mark.slow
 def test_lbfgs_and_adam_agree_on_a_model_with_a_penalty():
     model = js.MDN(1, hidden=(), weight_decay=100.0)
     quick, slow = js.fit(model, Y, X, optimizer=optax.lbfgs(), steps=50), js.fit(model, Y, X)
@@ -109,6 +111,7 @@ def forecast_by(network, x):
     return js.Normal(loc, jax.nn.softplus(spread))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [FlaxNetwork, equinox_network])
 def test_other_libraries_networks_train_save_and_load(build, tmp_path, caplog):
     def train(network):

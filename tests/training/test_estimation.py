@@ -13,6 +13,7 @@ Y = 3 + 2 * np.random.default_rng(0).standard_t(4, 300)
 POSITIVE = np.random.default_rng(1).gamma(3, 200, 300)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("family", "y", "peer"),
     [

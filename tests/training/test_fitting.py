@@ -23,6 +23,7 @@ def tail_score(forecast, y):
     return js.censored_likelihood(forecast, y, js.Below(-1.0))
 
 
+@pytest.mark.slow
 def test_a_fit_reports_its_coefficients_and_criteria():
     fit = js.fit(js.GARCH(), dem_gbp())
     assert fit.converged
@@ -40,6 +41,7 @@ def test_float32_reaches_the_same_optimum():
 
 
 # With t shocks arch's APARCH stops at alpha + beta = 1, short of the stationary optimum.
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dist"), [("EGARCH", "ged"), ("APARCH", "normal")])
 def test_other_processes_find_the_estimates_of_arch(name, dist):
     fit = js.fit(getattr(js, name)(o=1, dist=dist), dem_gbp())
@@ -49,6 +51,7 @@ def test_other_processes_find_the_estimates_of_arch(name, dist):
     assert (np.abs(flat(fit.coefficients) - expected.params) < 0.5 * expected.std_err).all()
 
 
+@pytest.mark.slow
 def test_arma_and_regressors_are_recovered_from_a_simulation():
     rng = np.random.default_rng(0)
     x = {"mean": 3 + rng.normal(size=5000), "variance": rng.exponential(size=5000)}
@@ -62,6 +65,7 @@ def test_arma_and_regressors_are_recovered_from_a_simulation():
         assert abs(fit.coefficients[name] - truth[name]) < 3.5 * error < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", [js.crps, tail_score])
 def test_each_score_beats_maximum_likelihood_on_its_own_ground(score):
     model = js.GARCH(o=1, dist="t")
@@ -73,6 +77,7 @@ def test_each_score_beats_maximum_likelihood_on_its_own_ground(score):
         by_score.standard_errors("hessian")
 
 
+@pytest.mark.slow
 def test_the_surrogate_lowers_the_exact_statistic():
     def penalised(forecast, y):
         return js.log_score(forecast, y) + 10 * js.surrogates.anderson_darling(forecast, y)
@@ -138,6 +143,7 @@ def test_fit_works_under_jit_and_vmap():
     assert_allclose(fits.loss, [js.fit(js.GARCH(), y).loss for y in both], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_an_optax_optimiser_with_validation_on_the_last_days():
     fit = js.fit(js.GARCH(), Y, optimizer=optax.adam(0.01), validation=0.25, steps=300)
     scores = js.log_score(fit.forecast(Y), Y)

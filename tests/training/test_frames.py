@@ -48,6 +48,7 @@ def test_with_no_series_a_fit_uses_its_own(fit):
     assert_frame_equal(fit.to_frame(), fit.to_frame(Y))
 
 
+@pytest.mark.slow
 def test_the_training_series_is_a_copy_and_includes_the_validation_days():
     y = Y.copy()
     fit = js.fit(js.GARCH(), y, validation=0.2, steps=2)
@@ -89,6 +90,7 @@ def test_new_dates_and_a_new_length_compile_nothing(fit):
     assert not compiled
 
 
+@pytest.mark.slow
 def test_many_fits_have_a_column_for_each_series(fit):
     fits = js.fit_many(js.GARCH(), PANEL)
     frame = fits.to_frame()
@@ -101,6 +103,7 @@ def test_many_fits_have_a_column_for_each_series(fit):
     assert_allclose(fits.to_frame(Y)["std"][0], frame["std"]["spx"])
 
 
+@pytest.mark.slow
 def test_a_backtest_is_dated_by_the_day_on_which_each_outcome_ends():
     options = {"window": 200, "refit_every": 40}
     frame = js.backtest(js.GARCH(), Y, **options).to_frame()

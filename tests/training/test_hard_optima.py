@@ -18,6 +18,7 @@ def window(first):
     return sp500()[first : first + 500]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [450, 1650, 3550, 4300])
 def test_aparch_reaches_an_optimum_on_a_cusp(first):
     y = window(first)
@@ -28,6 +29,7 @@ def test_aparch_reaches_an_optimum_on_a_cusp(first):
     assert_allclose(fit.log_likelihood, polished(aparch_log_likelihood, fit, y), atol=NEGLIGIBLE)
 
 
+@pytest.mark.slow
 def test_errors_on_a_cusp_are_near_those_with_the_mean_known():
     y = window(4300)
     fit = js.fit(js.APARCH(), y)
@@ -36,6 +38,7 @@ def test_errors_on_a_cusp_are_near_those_with_the_mean_known():
         assert_allclose(fit.standard_errors("opg")[name], centred.standard_errors("opg")[name], 0.3)
 
 
+@pytest.mark.slow
 def test_errors_on_a_kink_do_not_depend_on_the_side():
     y = window(2600)
     fit = js.fit(EGARCH, y)
@@ -47,6 +50,7 @@ def test_errors_on_a_kink_do_not_depend_on_the_side():
     assert_allclose(*sides, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_tiny_power_is_a_fault_unless_it_was_asked_for():
     with pytest.warns(js.FitWarning, match="`delta` below 0.1"):
         js.fit(js.APARCH(), window(3400))
@@ -72,11 +76,13 @@ def test_a_stable_optimum_keeps_its_negative_alpha():
     assert_allclose(fit.log_likelihood, polished(egarch_log_likelihood, fit, y), atol=NEGLIGIBLE)
 
 
+@pytest.mark.slow
 def test_a_filter_from_a_short_window_does_not_collapse():
     y = sp500()[2020:2140]
     assert js.fit(EGARCH, y[:100]).forecast(y).scale.min() > 0.3 * y.std()
 
 
+@pytest.mark.slow
 def test_an_unstable_start_that_scores_best_is_kept_with_a_warning():
     with pytest.warns(js.FitWarning, match="unstable filter"):
         start = js.fit(EGARCH, window(800), fixed={"alpha": -0.02}).params
@@ -87,6 +93,7 @@ def test_an_unstable_start_that_scores_best_is_kept_with_a_warning():
     assert_allclose(js.log_score(fit.forecast(window(800)), window(800)).mean(), fit.loss)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "first"), [(js.APARCH(), 450), (EGARCH, 550)])
 def test_a_callback_changes_no_result(model, first):
     staged = js.fit(model, window(first), callback=lambda fit: None, callback_every=50)

@@ -60,6 +60,7 @@ def test_the_outcomes_are_rolling_sums_and_the_horizon_survives_jax():
         assert (same.horizon, same.cumulative, same.status.shape) == (10, True, (3,))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("cumulative", [False, True])
 def test_a_users_model_has_its_law_three_days_on(cumulative):
     y, x = np.cumsum(Y[:30]), np.arange(30.0)
@@ -72,6 +73,7 @@ def test_a_users_model_has_its_law_three_days_on(cumulative):
     assert_allclose(run.y, y[20:28] + y[21:29] + y[22:] if cumulative else y[22:])
 
 
+@pytest.mark.slow
 def test_a_users_model_of_vectors_is_simulated_whole():
     y = np.cumsum(Y[:48].reshape(24, 2), 0)
     run = js.backtest(Walks(), y, window=20, horizon=3, paths=20_000)
@@ -85,6 +87,7 @@ def test_a_users_model_of_vectors_is_simulated_whole():
         fit.forecast_paths(y, horizon=2, key=KEY, bootstrap=True)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("options", [{}, {"expanding": True}], ids=["rolling", "expanding"])
 @pytest.mark.parametrize("day", [240, 251])
 def test_no_forecast_sees_its_own_days(options, day):
@@ -101,6 +104,7 @@ def test_the_pool_is_the_residuals_since_the_start_of_the_window():
         assert_allclose(np.unique(run.forecasts.members[day - 20]), y[day - 1] + np.sort(steps))
 
 
+@pytest.mark.slow
 def test_each_day_and_each_key_draw_afresh():
     one, other = (ten_days(Y, key=key).forecasts.members for key in (KEY, jax.random.key(1)))
     assert_array_equal(one, ten_days(Y).forecasts.members)
@@ -108,6 +112,7 @@ def test_each_day_and_each_key_draw_afresh():
     assert abs(np.corrcoef(one[1:].ravel(), one[:-1].ravel())[0, 1]) < 0.05
 
 
+@pytest.mark.slow
 def test_ten_day_bootstrapped_value_at_risk_is_that_of_arch():
     y, paths = sp500()[1500:2513], 40_000
     run = ten_days(y, window=1000, paths=paths)
@@ -130,6 +135,7 @@ PANEL = pd.DataFrame(
 PANEL.iloc[:130, 1] = PANEL.iloc[[50, 250], 2] = np.nan
 
 
+@pytest.mark.slow
 def test_each_series_of_a_panel_is_backtested_as_it_is_alone():
     run = ten_days(PANEL, skip_missing=True)
     assert run.forecasts.batch_shape == run.y.shape == (91, 3)
@@ -141,6 +147,7 @@ def test_each_series_of_a_panel_is_backtested_as_it_is_alone():
     assert np.isnan(run.y[:, 2]).sum() == 10
 
 
+@pytest.mark.slow
 def test_a_late_series_is_forecast_once_it_fills_half_a_window():
     run = js.backtest(js.GARCH(), PANEL, skip_missing=True, **OPTIONS)
     assert_array_equal(run.status[:, 1], [js.FitStatus.SKIPPED, 0, 0])
@@ -159,6 +166,7 @@ def test_a_users_model_takes_a_panel_with_shared_or_own_regressors():
     assert_allclose(own.coefficients["drift"][0], y.iloc[19] / 20 - x[:20].mean(0), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_network_is_fitted_to_a_panel_as_a_whole():
     model = js.VolatilityNetwork((), "normal")
     run = js.backtest(
@@ -193,6 +201,7 @@ def test_warnings_name_the_series():
         ten_days(PANEL.assign(new=np.r_[Y[:30], np.zeros(270)]), skip_missing=True)
 
 
+@pytest.mark.slow
 def test_a_report_allows_for_the_overlap_and_dates_the_breaches():
     y = PANEL["shut"]
     run = js.backtest(Walk(), y.cumsum() / 2, window=100, horizon=2, cumulative=True, **SKIP)
@@ -203,6 +212,7 @@ def test_a_report_allows_for_the_overlap_and_dates_the_breaches():
     assert_allclose(report.tests["kupiec"].pvalue, expected.pvalue)
 
 
+@pytest.mark.slow
 def test_a_panel_has_a_report_for_each_series_with_forecasts():
     with pytest.warns(js.InputWarning):
         run = js.backtest(js.GARCH(), PANEL.assign(old=np.nan), skip_missing=True, **OPTIONS)
@@ -219,6 +229,7 @@ def test_a_day_without_its_regressor_has_no_outcome_to_judge():
     assert_array_equal(np.isnan(run.y), np.isnan(run.forecasts.mean()))
 
 
+@pytest.mark.slow
 def test_a_joint_model_is_backtested_as_a_whole_and_gives_portfolios():
     y = PANEL[["old", "shut"]]
     run = js.backtest(js.DCC(), y, window=200, horizon=2, cumulative=True, paths=50, **SKIP)

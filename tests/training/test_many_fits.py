@@ -13,6 +13,7 @@ from tests.data import sp500
 MODEL, Y = js.GARCH(), sp500()[:620]
 
 
+@pytest.mark.slow
 def test_rolling_forecasts_come_from_the_latest_window():
     run = js.backtest(MODEL, Y, window=500, refit_every=50)
     assert run.forecasts.batch_shape == run.y.shape == (120,)
@@ -46,6 +47,7 @@ def test_many_series():
     assert_allclose(fits[1].coefficients["alpha"], singles[1].coefficients["alpha"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_an_accelerator_takes_many_series_together_in_batches(monkeypatch):
     series = sp500()[:2500].reshape(5, 500)
     monkeypatch.setattr(mapping, "_MOST_AT_ONCE", 2)

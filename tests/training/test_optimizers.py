@@ -38,6 +38,7 @@ def is_bias(params):
     return jax.tree.map_with_path(lambda path, _: "b" in jax.tree_util.keystr(path), params)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "optimizer",
     [
@@ -59,6 +60,7 @@ def test_a_mask_freezes_its_parameter(optimizer):
     assert_allclose(fit.params["w"], Y @ X[:, 0] / np.sum(X**2), rtol=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("validation", [None, (Y, X)])
 def test_schedule_free_returns_the_average(validation):
     optimizer = contrib.schedule_free_sgd(0.05)
@@ -118,6 +120,7 @@ def test_the_history_of_bfgs_falls_to_the_loss():
     assert fits.history["loss"].shape == (2, max(fits.steps))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("options", [{}, {"optimizer": SGD, "steps": 7}], ids=["BFGS", "optax"])
 def test_a_callback_sees_the_fit_so_far_and_changes_nothing(options):
     seen = []

@@ -34,11 +34,13 @@ def test_a_fit_starts_at_named_coefficients():
     assert_allclose(flat(first.coefficients), flat(GIVEN), atol=1e-7)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("start", [GIVEN, {"alpha": 0.0}, {"beta": 0.999}])
 def test_the_start_does_not_change_the_optimum(start):
     assert_allclose(js.fit(js.GARCH(), Y, params=start).loss, js.fit(js.GARCH(), Y).loss, 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fixed",
     [{"alpha": 0.1}, {"alpha": 0.6}, {"beta": 0.0}, {"beta": 0.95}, {"mu": 0.1, "omega": 0.05}],
@@ -65,6 +67,7 @@ def test_the_other_coefficients_reach_their_constrained_optimum(fixed):
     assert all(fit.coefficients[name] == value for name, value in fixed.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fixed", "smaller"),
     [
@@ -84,6 +87,7 @@ def test_fixing_at_zero_gives_the_smaller_model_with_its_errors(fixed, smaller, 
     assert fit.summary().count("fixed") == len(fixed)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize("fixed", [{"df": 6}, {"alpha": 0, "df": 6}])
 def test_float32(fixed):
@@ -94,10 +98,12 @@ def test_float32(fixed):
     assert_allclose(fit.forecast(Y).df, 6, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_value_far_from_the_start_and_near_a_bound_is_reached():
     assert_allclose(js.fit(js.GARCH(dist="t"), Y, fixed={"df": 9000}).forecast(Y).df, 9000)
 
 
+@pytest.mark.slow
 def test_regressions_and_functions():
     y, x = noisy_line(0)
     held = js.fit(js.Unconditional("t"), y, fixed={"df": 3}).forecast()
@@ -115,6 +121,7 @@ def test_regressions_and_functions():
     assert_allclose(network.forecast(x).components.df, 6)
 
 
+@pytest.mark.slow
 def test_every_entry_point_holds_them():
     y, model, options = Y[:40], js.Unconditional(), {"fixed": {"scale": 2}}
     assert_allclose(js.fit_many(model, y.reshape(2, 20), **options).forecast().scale, 2)

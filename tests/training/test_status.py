@@ -60,6 +60,7 @@ class TestOptimisers:
         fit = js.fit(line, Y, X, params=[0.0, 0.0], **options)
         assert (fit.status, fit.converged) == (Status.STOPPED, False)
 
+    @pytest.mark.slow_but_first
     @pytest.mark.parametrize("validation", [None, 0.2])
     def test_steps_that_are_too_long(self, validation):
         options = {
@@ -81,6 +82,7 @@ class TestOptimisers:
 
 @pytest.mark.usefixtures("optimised")
 class TestCollapse:
+    @pytest.mark.slow
     @pytest.mark.usefixtures("float32")
     def test_a_fit_to_mostly_zeros_is_never_worse_than_its_start(self):
         rng = np.random.default_rng(0)
@@ -89,21 +91,25 @@ class TestCollapse:
         assert text.startswith("60 of 60 fits")
         assert np.all(fits.loss <= np.nanmin(fits.history["loss"], 1) + 1e-3)
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("model", [js.GARCH(), js.Adaptive(js.EGARCH(dist="t"))], ids=str)
     def test_trailing_zeros_are_named(self, model):
         fit, text = only_warning(js.FitWarning, js.fit, model, HALTED)
         assert fit.status == Status.COLLAPSED
         assert "Of the 1000 values, 901 are distinct and 100 are zeros" in text
 
+    @pytest.mark.slow
     def test_the_remedy_for_them_works(self):
         fit = js.fit(js.GARCH(), np.where(HALTED == 0, np.nan, HALTED), skip_missing=True)
         assert fit.status == Status.CONVERGED
 
+    @pytest.mark.slow
     def test_scattered_zeros_and_rounded_returns_are_no_fault(self):
         scattered = np.where(np.arange(1000) % 7, RETURNS, 0)
         fits = js.fit_many(js.GARCH(), np.stack([scattered, RETURNS.round()]))
         assert_array_equal(fits.status, Status.CONVERGED)
 
+    @pytest.mark.slow
     def test_a_mixture_on_a_grid(self):
         y = np.clip(np.round(1.5 * Y), -2, 3)
         fit, text = only_warning(js.FitWarning, js.fit, js.MDN(hidden=(8,)), y, X)
@@ -152,6 +158,7 @@ class TestManyFits:
         ):
             assert copy.status[-1] == Status.COLLAPSED
 
+    @pytest.mark.slow_but_first
     @pytest.mark.parametrize(
         ("call", "options", "count"),
         [
@@ -189,6 +196,7 @@ class TestPrices:
     def test_fitting_warns_once(self, call):
         assert "np.diff" in only_warning(js.InputWarning, call, js.RiskMetrics(), PRICES[:510])[1]
 
+    @pytest.mark.slow
     def test_a_panel_is_counted(self):
         frame = pd.DataFrame({"a": RETURNS, "b": PRICES}, pd.date_range("2000", periods=1000))
         assert (
@@ -202,6 +210,7 @@ class TestPrices:
         assert js.fit(js.GARCH(0, 0, 0, ar=1), PRICES).converged
 
 
+@pytest.mark.slow
 def test_a_coefficient_on_its_bound_has_no_test():
     fit = js.fit(js.GARCH(o=1, dist="t"), RETURNS)
     rows = {row.split()[0]: row.split()[2:] for row in fit.summary().splitlines()[-6:]}

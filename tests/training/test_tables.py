@@ -42,6 +42,7 @@ def test_validation_columns_are_matched_too():
     assert_allclose(fit.validation_loss, fit.loss)
 
 
+@pytest.mark.slow
 def test_a_series_models_regressors_are_matched():
     fit, turned = js.fit(js.GARCH(), Y, FRAME), FRAME[["age", "size"]]
     expected = fit.forecast(Y, FRAME.to_numpy()).loc
@@ -49,6 +50,7 @@ def test_a_series_models_regressors_are_matched():
     assert_allclose(fit.forecast_next(Y[:-1], turned).loc, expected[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["category", "object", "string"])
 def test_an_mdn_learns_categories_and_what_a_gap_means(dtype, tmp_path):
     colour, lacks_age = RNG.choice(["red", "green", "blue", None], 300), RNG.uniform(size=300) < 0.3
@@ -63,6 +65,7 @@ def test_an_mdn_learns_categories_and_what_a_gap_means(dtype, tmp_path):
     assert_allclose(js.load(tmp_path / "fit").forecast(new).mean(), [0, 3, -2, 4], atol=0.2)
 
 
+@pytest.mark.slow
 def test_numbered_categories_are_no_numbers_and_a_new_one_is_named():
     group = pd.Series(RNG.integers(1, 4, 300), dtype="category", name="group")
     fit = js.fit(LINEAR, 3 * (group == 2) + RNG.normal(0, 0.1, 300), group)
@@ -73,6 +76,7 @@ def test_numbered_categories_are_no_numbers_and_a_new_one_is_named():
         )
 
 
+@pytest.mark.slow
 def test_ordered_cases_keep_their_missing_inputs():
     frame, y = FRAME.assign(age=FRAME["age"].where(FRAME["age"] < 30)), Y.where(Y.index != 5)
     ordered, plain = (
@@ -86,6 +90,7 @@ def test_a_gap_in_a_column_that_had_none_stands_at_the_mean(fit):
     assert_allclose(gap, mean)
 
 
+@pytest.mark.slow
 def test_a_dated_frame_holds_one_series_a_column_and_they_may_start_apart():
     y = pd.DataFrame(sp500()[:800].reshape(400, 2), pd.bdate_range("2020", periods=400), ["a", "b"])
     y.iloc[:100, 1] = np.nan

@@ -22,6 +22,7 @@ def absolute_error(forecast, y):
     return js.crps(forecast.mean(), y)
 
 
+@pytest.mark.slow
 def test_prequential_scores_use_the_plug_in_estimate_of_earlier_cases():
     run = js.prequential(js.Unconditional(), Y, min_train=2, refit_every=2)
     assert_array_equal(run.train_sizes, [2, 2, 4, 4, 6])
@@ -31,6 +32,7 @@ def test_prequential_scores_use_the_plug_in_estimate_of_earlier_cases():
     assert_allclose([*run.scores, run.total], [*expected, expected.sum()], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_random_folds_estimate_the_prequential_score_over_all_orders():
     orders = np.array(list(itertools.permutations(Y)))
     means = np.cumsum(orders, 1) / np.arange(1, 8)
@@ -49,6 +51,7 @@ def test_random_folds_estimate_the_prequential_score_over_all_orders():
         js.log_bayes_factor(run, run.scores)
 
 
+@pytest.mark.slow
 def test_the_evidence_favours_the_true_model_with_one_compilation(caplog):
     def line(params, x):
         return js.Normal(params[0] + params[1] * x[:, 0], params[2])

@@ -36,6 +36,7 @@ def flat(tree):
     return np.hstack([np.ravel(leaf) for leaf in jax.tree.leaves(tree)])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("model", "x", "options"),
     [
@@ -59,6 +60,7 @@ def test_whole_weights_give_the_fit_of_repeated_rows(model, x, options):
     assert_allclose(found, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_whole_weights_give_the_errors_and_criteria_of_repeated_rows():
     weighted = js.fit(line, Y, X, weights=COUNTS, **START)
     repeated = js.fit(line, np.repeat(Y, COUNTS), np.repeat(X, COUNTS, 0), **START)
@@ -78,11 +80,13 @@ def test_relative_weights_give_weighted_least_squares_and_its_sandwich(factor):
     assert "effective cases" in fit.summary()
 
 
+@pytest.mark.slow
 def test_minibatches_draw_cases_by_their_relative_weights():
     fit = js.fit(constant, [0, 0, 10, 1e6], params=0.0, weights=[0.3, 0.6, 0.1, 0], batch_size=3)
     assert_allclose(fit.params, 1, atol=0.15)
 
 
+@pytest.mark.slow
 def test_rows_of_no_weight_change_no_validation_split():
     options = {"validation": 0.25, "steps": 100, **START}
     weighted, dropped = (
@@ -97,6 +101,7 @@ def test_validation_cases_take_their_own_weights():
     assert_allclose(fit.validation_loss, js.log_score(fit.forecast(), np.array([0, 0, 3])).mean())
 
 
+@pytest.mark.slow
 def test_a_series_runs_through_days_of_no_weight():
     y, days = sp500()[:500], np.arange(500)
     trailing = js.fit(js.GARCH(), y, weights=days < 400)
@@ -108,6 +113,7 @@ def test_a_series_runs_through_days_of_no_weight():
     assert_allclose(fit.loss, np.average(js.log_score(fit.forecast(y), y), weights=weights))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weights", [np.stack([COUNTS, COUNTS[::-1]]), COUNTS], ids=["own", "shared"]
 )
@@ -119,6 +125,7 @@ def test_many_series(weights):
     assert_allclose(fits.standard_errors()["params"][0], single, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_bootstrap_takes_the_weights_along():
     y, weights = np.r_[Y / 10, 10 + Y], np.repeat([1, 0], 60)
     fits = js.fit_many(constant, y, weights=weights, params=0.0, bootstrap=4)
@@ -126,6 +133,7 @@ def test_a_bootstrap_takes_the_weights_along():
     assert np.abs(fits.params).max() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [3 * COUNTS, RELATIVE**3], ids=["counts", "relative"])
 def test_a_weighted_bootstrap_spreads_as_the_standard_error_says(weights):
     fits = js.fit_many(constant, Y, weights=weights, params=0.0, bootstrap=1000)
@@ -133,6 +141,7 @@ def test_a_weighted_bootstrap_spreads_as_the_standard_error_says(weights):
     assert_allclose(fits.params.std(), error, rtol=0.08)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("expanding", [False, True])
 def test_each_window_of_a_backtest_has_its_own_weights(expanding):
     run = js.backtest(
@@ -142,6 +151,7 @@ def test_each_window_of_a_backtest_has_its_own_weights(expanding):
     assert_allclose(run.coefficients["params"], [least_squares(COUNTS, w) for w in windows], 1e-6)
 
 
+@pytest.mark.slow
 def test_prequential_weights_its_fits_and_its_total():
     run = js.prequential(line, Y, X, weights=COUNTS, min_train=30, **START)
     expected = [js.log_score(line(least_squares(COUNTS, slice(t)), X), Y)[t] for t in range(30, 60)]
@@ -149,6 +159,7 @@ def test_prequential_weights_its_fits_and_its_total():
     assert run.train_sizes[0] == KEPT[:30].sum()
 
 
+@pytest.mark.slow
 def test_cross_validation_weights_its_fits_and_its_scores():
     weighted = js.cross_validate(line, Y, X, weights=KEPT, folds=6, **START)
     assert_allclose(

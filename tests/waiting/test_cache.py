@@ -131,6 +131,7 @@ def test_the_environment_variable(setting, place, tmp_path, monkeypatch):
     assert [path.parts[-3] for path in tmp_path.rglob("*.executable")] == [place] * bool(place)
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_spare_the_next_days_run_all_tracing(tmp_path):
     rows = text().splitlines(keepends=True)
     (tmp_path / "old.csv").write_text("".join(rows[:-1]))

@@ -28,6 +28,7 @@ def line(mean, x):
     return js.Normal(mean, 1)
 
 
+@pytest.mark.slow
 def test_the_same_code_and_values_compile_nothing():
     def run(weight, rate):
         region, levels = js.Below(3), [0.5]
@@ -107,6 +108,7 @@ def test_a_fit_of_a_named_function_still_pickles():
     assert pickle.loads(pickle.dumps(fit)).forecast().loc == fit.params
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_length", [False, True])
 def test_old_programs_are_freed(by_length, monkeypatch):
     monkeypatch.setattr(jit, "_MOST_PROGRAMS", 3)

@@ -75,6 +75,7 @@ def comparisons(n):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job", [daily_job, with_everything, networks, backtests, verdicts, comparisons]
 )
@@ -123,6 +124,7 @@ def test_the_empirical_forecast_has_no_members_but_the_sample():
     assert_allclose(fit.forecast().members, Y[:30])
 
 
+@pytest.mark.slow
 def test_a_sample_within_one_minibatch_is_still_trained_whole():
     whole, batched = (
         js.fit(js.MDN(hidden=()), Y[:129], X[:129], steps=5, batch_size=size).loss

@@ -202,6 +202,7 @@ def test_metrics_give_all_their_results_with_labels():
     assert results["pit_histogram"].dims == ("lon", "bin")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("score", "options"),
     [
@@ -297,6 +298,7 @@ def test_mistakes_are_named(change, message):
         evaluate(**arguments | change)
 
 
+@pytest.mark.slow
 def test_xarray_is_needed_only_for_a_call():
     program = """
 import sys

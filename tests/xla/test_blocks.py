@@ -54,6 +54,7 @@ def with_awkward_cases(loc, shared):
     return js.censored_likelihood(js.Normal(loc, scale), y, js.Above(LOC[::-1], smooth=shared))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", [mixture_on_a_grid, with_awkward_cases])
 def test_blocks_change_no_score_or_gradient(score, loops, in_blocks_of):
     def run(size):
@@ -82,6 +83,7 @@ def test_what_blocks_would_spoil_or_slow_runs_at_once(loops, in_blocks_of):
     assert loops == [Y.shape]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_thousands_of_cases_match_the_definition(loops):
     y = np.linspace(-3, 3, 4099)

@@ -84,6 +84,7 @@ def test_the_tuned_path_loads_on_this_jax():
     assert "casewise" in str(jax.make_jaxpr(LOSSES["crps, t"])(VALUES, Y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_the_two_paths_agree(name, plain_results):
     *values, derivatives = jax.tree.leaves(plain_results[name])
@@ -101,6 +102,7 @@ CHANGES_TO_JAX = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", CHANGES_TO_JAX)
 def test_a_jax_that_breaks_the_tuning_runs_plainly_with_one_warning(failure):
     program = f"""
@@ -121,6 +123,7 @@ print(json.dumps([float(gradient), float(score), [str(w.message) for w in caught
     assert f"does not work on JAX {jax.__version__}" in warning
 
 
+@pytest.mark.slow
 def test_a_setting_that_is_not_understood_is_named():
     run = python("import jaxscore as js; js.crps(js.Normal(0, 1), 1)", plain="yes")
     assert "JAXSCORE_PLAIN must be 0 or 1, but it is 'yes'" in run.stderr

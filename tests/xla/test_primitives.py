@@ -58,11 +58,13 @@ def assert_same(ours, plain, transform):
     jax.tree.map(lambda a, b: assert_allclose(a, b, rtol=1e-12, atol=1e-14), found, expected)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_fusing_changes_nothing(transform):
     assert_same(fused(tangled), tangled, transform)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("turns", [0, 2], ids=["formula", "loop"])
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_going_case_by_case_changes_nothing(transform, turns):
@@ -73,6 +75,7 @@ def test_going_case_by_case_changes_nothing(transform, turns):
     assert_same(fused(plain, casewise=True), plain, transform)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("own", [0, 1], ids=["grid of cases", "axis of their own"])
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_going_block_by_block_changes_nothing(transform, own):
@@ -194,6 +197,7 @@ def test_functions_that_newer_jax_expands_before_lowering():
     assert "optimization_barrier" in jax.jit(fused(term)).lower(grid, 2).as_text()
 
 
+@pytest.mark.slow
 def test_a_users_checks_and_backward_rules_work_in_quadrature():
     @jax.custom_vjp
     def own_sigmoid(x):
@@ -220,6 +224,7 @@ def test_a_users_checks_and_backward_rules_work_in_quadrature():
     assert "not this one" in checkify.checkify(score)(99.0)[0].get()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["crps, t", "crps, Gamma", "penalized_likelihood"])
 def test_scores_need_fewer_kernels_and_agree_with_ungrouped_steps(name, monkeypatch):
     arrays = RNG.normal(size=(200, 6)), RNG.normal(size=200)
@@ -274,6 +279,7 @@ def on_vectors(score, **options):
     return of_numbers
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize(
     ("score", "cases"),

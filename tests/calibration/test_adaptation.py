@@ -125,6 +125,7 @@ def test_an_outcome_changes_no_forecast_of_its_day_or_before():
     assert np.all(before[100] != after[100])
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     first, second = (
         js.calibration.adapt(js.Normal(0, unit), unit * Y[:50], score=js.crps).offsets

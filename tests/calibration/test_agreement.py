@@ -129,6 +129,7 @@ def test_berkowitz_is_the_likelihood_ratio_of_statsmodels_regressions():
     assert_allclose(c.berkowitz(NORMAL, y).statistic[2], joint, rtol=1e-11)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("tail", "sign"), [("lower", 1), ("upper", -1)])
 def test_berkowitz_tail_is_the_censored_likelihood_ratio(tail, sign):
     def ratio(y, cut=stats.norm.ppf(0.05)):  # noqa: B008

@@ -38,6 +38,7 @@ def test_pooling_is_flattening(run):
     assert_allclose(found, run(flat(loc), flat(GRID), weights=flat(weights[:, None, None])))
 
 
+@pytest.mark.slow
 def test_a_series_of_one_case_warns_and_pooling_trains_the_right_scale():
     y = js.Normal(0, 1).quantile((np.arange(256)[:, None] + 0.5) / 256)
 

@@ -107,6 +107,7 @@ def test_weights_count_as_repeats_and_axes_pool():
         assert_allclose(ours[1], alone, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_nan_never_passes_and_skipping_equals_removing():
     # The series are: padded with NaN, all missing, and with one invalid forecast.
     y = np.float32([np.where(np.arange(60) < 50, HAPPENED, np.nan), P * np.nan, HAPPENED])

@@ -85,6 +85,7 @@ def test_size_and_power(test, optimised):
     assert rejected(js.Normal(0, scale if test is c.sign_bias else np.ones(shape)), y) > 0.9
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("test", TESTS)
 def test_what_cannot_be_judged_is_nan(test):
     # The series are: sound, with a gap, constant, nearly empty, and with an infinite variance.

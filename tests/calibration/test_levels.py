@@ -32,6 +32,7 @@ def test_twice_too_many_breaches_are_a_fault():
         assert_allclose(found.tests[f"hit_rate_{level}"], expected)
 
 
+@pytest.mark.slow
 def test_outcomes_beyond_the_outer_quantiles_count_in_full():
     found = report(quantiles(HUB_LEVELS), 3 + 3 * EVEN)
     assert found.faults == ("biased low", "too narrow", "wrong hit rate")

@@ -13,6 +13,7 @@ c = js.calibration
 LAW = js.Mixture(np.log([0.7, 0.3]), js.Normal([0.2, -0.5], [0.7, 1.8]))
 
 
+@pytest.mark.slow
 def test_lowers_anderson_darling_and_the_log_score_on_held_out_data():
     y = t_garch(0)
     forecast = normal_garch(y)
@@ -23,6 +24,7 @@ def test_lowers_anderson_darling_and_the_log_score_on_held_out_data():
     assert js.log_score(better, future).mean() < js.log_score(raw, future).mean()
 
 
+@pytest.mark.slow
 def test_each_series_learns_its_own_law_and_nan_spoils_it():
     rng = np.random.default_rng(0)
     modes = rng.normal(rng.choice([-2, 2], HALF), 0.5)

@@ -30,6 +30,7 @@ def test_gives_diebold_gunther_and_tays_four_diagnoses():
     assert (exact >= 4).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "y"),
     [

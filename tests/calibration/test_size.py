@@ -55,6 +55,7 @@ def test_asymptotic_tests_hold_their_size(test, options):
     assert 0.04 < rejections(test(NORMAL, null(400), **options)) < 0.06
 
 
+@pytest.mark.slow
 def test_chi_squared_and_its_parts_hold_their_size():
     result = c.chi_squared(NORMAL, null(400))
     for part in (result, result.location, result.scale, result.skew):

@@ -224,6 +224,7 @@ class TestReport:
         assert list(found.tests) == list(expected.tests)
         assert_allclose([*found.tests.values()], [*expected.tests.values()], rtol=1e-8)
 
+    @pytest.mark.slow
     def test_its_findings_are_of_the_weighted_cases(self):
         weights = np.array([[1], [0.25]]) * np.ones(300)
         found = c.report(NORMAL, self.y, weights=weights, axis=None)

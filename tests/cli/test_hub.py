@@ -152,6 +152,7 @@ def test_one_model_is_diagnosed_too(evaluate):
     assert result["quantiles"]["0.25"]["quantile_score"] == pytest.approx(pinball)
 
 
+@pytest.mark.slow
 def test_outcomes_can_tell_forecasts_apart(evaluate):
     rows = TABLE[TABLE.model == "b"].assign(observed=np.arange(80) // 5 + 12.5)
     result = evaluate(rows[["observed", "quantile_level", "predicted"]]).json

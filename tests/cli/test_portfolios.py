@@ -30,6 +30,7 @@ def _files(run):
     PANEL.assign(C=2 * PANEL.A).to_csv("twice.csv")
 
 
+@pytest.mark.slow
 def test_a_portfolios_risk_follows_from_the_joint_forecast(run):
     options = "--weights 1.3,-0.3 --position 2e6"
     result = run(f"fit wide.csv {options} --save fit.npz --report page.html --json").json
@@ -78,6 +79,7 @@ def test_every_way_to_name_a_portfolio_gives_its_returns(source, run):
     assert result["log_likelihood"] == pytest.approx(stats.norm.logpdf(y, mu, std[:-1]).sum())
 
 
+@pytest.mark.slow
 def test_money_is_the_loss_in_value_and_not_in_its_logarithm(run):
     result = run("fit prices.csv --position 1e6 --json").json
     mu, std = moments(result["coefficients"])

@@ -25,6 +25,7 @@ def moments(coefficients, y=RETURNS, trained_on=None):
     return mu, np.sqrt(variances)
 
 
+@pytest.mark.slow
 def test_fit_reports_its_likelihood_and_the_next_days_risk(run):
     outcome = run("fit prices.csv --json")
     result = outcome.json
@@ -96,6 +97,7 @@ def test_the_network_fits_and_forecasts_in_any_units(run):
     assert "garch has no --dist mixture" in run("fit prices.csv --dist mixture").err
 
 
+@pytest.mark.slow
 def test_a_saved_fit_forecasts_quantiles_that_evaluate_reads(run):
     coefficients = run("fit prices.csv --save fit.npz --json").json["coefficients"]
     mu, std = moments(coefficients)
@@ -165,6 +167,7 @@ def test_compare_adapts_from_the_first_day_out_of_sample(run):
     assert entry["mean"] == pytest.approx(float(expected.mean()), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_report_is_self_contained_and_names_stay_text(run):
     name = "<b>[red]&amp;$x_$"
     Path("a&lt;b.csv").write_text(text(f"Date,{name}"))
@@ -227,6 +230,7 @@ def test_a_degenerate_fit_is_named_once_and_in_the_results(run):
     assert "50 are zeros" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_saved_fit_names_the_region_that_it_was_trained_on(run):
     assert run("fit prices.csv --score censored --region below:-0.5 --save fit.npz").code == 0
     assert "censored_likelihood below -0.5," in js.load("fit.npz").summary()

@@ -37,6 +37,7 @@ def test_equal_models_are_all_kept_95_times_in_100(method):
     assert 0.04 < 1 - np.asarray(result.included).all(-1).mean() < 0.06
 
 
+@pytest.mark.slow_but_first
 @METHODS
 def test_copies_of_the_best_model_stay_and_a_constant_handicap_goes(method):
     scores = SCORES[0].round() + np.array([[1], [0], [0], [0]])
@@ -71,6 +72,7 @@ def test_a_bad_option_is_named(option):
         model_confidence_set(SCORES, key=KEY, **{option: 0})
 
 
+@pytest.mark.slow
 def test_a_dated_table_has_one_model_a_column():
     scores, key = np.random.default_rng(0).normal([0, 0.1, 2], size=(60, 3)), jax.random.key(0)
     frame = pd.DataFrame(scores, pd.date_range("2024", periods=60), ["a", "b", "c"])

@@ -26,6 +26,7 @@ def integral(x, y, weight=lambda threshold: 1.0, **options):
     return np.sum(murphy(x, y, middles, **options) * weight(middles) * np.diff(knots))
 
 
+@pytest.mark.slow
 def test_the_integrals_are_the_quantile_squared_error_and_brier_scores():
     x, y = X[0], Y[0]
     pinball = js.quantile_score(x, y, level=0.2).mean()
@@ -54,6 +55,7 @@ def test_agreement_with_the_scores_package(functional):
     assert_allclose(ours, theirs["total"].transpose("site", "theta"), rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_distribution_gives_its_own_functional():
     def normal_excess(x):
         below = x * stats.norm.cdf(x) + stats.norm.pdf(x)

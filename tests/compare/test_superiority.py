@@ -49,6 +49,7 @@ def test_the_statistic_divides_by_the_exact_standard_error_of_the_bootstrap():
     assert_allclose(spa(BENCHMARK, CLOSE).statistic, np.max(gains.mean(1) / np.sqrt(variance)))
 
 
+@pytest.mark.slow
 def test_step_m_names_the_models_that_arch_does():
     peer = StepM(BENCHMARK, CLEAR.T, **PEER)
     peer.compute()
@@ -58,6 +59,7 @@ def test_step_m_names_the_models_that_arch_does():
     assert 1 not in peer.spa.better_models(0.05)
 
 
+@pytest.mark.slow
 def test_each_step_is_the_test_on_the_models_that_remain():
     # Poor models stand in for those that are set aside, which keeps the shape.
     remaining, tests = CLEAR.copy(), []

@@ -127,6 +127,7 @@ def logs_of(theirs):
     return run(X)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("base", "function", "law"),
     [

@@ -37,6 +37,7 @@ def name(forecast):
     return forecast.name
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("forecast", CLOSED, ids=name)
 def test_a_closed_family_is_kept_for_traced_factors_of_either_sign(forecast):
     @jax.jit
@@ -135,6 +136,7 @@ TENTHS = np.array([[0.1], [-0.1]])
 ON_LATTICE = np.round(TENTHS * [3, 6, 7], 1)
 
 
+@pytest.mark.slow
 def test_scaled_counts_keep_their_point_masses_through_rounding():
     image = js.Poisson(3.7) * TENTHS
     up_to, from_on = MASSES.cumsum()[[3, 6, 7]], MASSES[::-1].cumsum()[::-1][[3, 6, 7]]
@@ -164,6 +166,7 @@ def test_scaled_counts_score_as_the_list_of_their_masses_does(score):
     assert_allclose(score(js.Poisson(3.7) * TENTHS, y), score(listed, y), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_sum_over_scaled_counts_is_differentiable_in_the_map():
     def gradient(forecast):
         def loss(a, b):

@@ -15,6 +15,7 @@ from tests import definitions
 LOW, HIGH, Y = np.array([[0, -1, 1, -np.inf], [np.inf, 2, 1.001, -1], [0.4, -0.2, 1.0004, 3]])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("base", "cdf"),
     [
@@ -78,6 +79,7 @@ def test_censored_mean_moves_with_a_bound_that_holds_the_median():
     assert_allclose(mean, [stats.norm.cdf(1) + stats.norm.pdf(1), stats.norm.cdf(1)], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_counts_keep_their_bounds():
     k = np.arange(40.0)
     mass = stats.poisson.pmf(k, 3)

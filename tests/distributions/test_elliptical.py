@@ -66,6 +66,7 @@ def test_a_mixture_takes_distrax_normals_and_is_nan_where_invalid():
     assert_allclose(forecast.covariance(), [SHAPE, np.nan * SHAPE, np.nan * SHAPE])
 
 
+@pytest.mark.slow
 def test_the_log_score_has_both_derivatives_even_at_the_centre_and_none_from_a_gap():
     def loss(df, loc, tri):
         y = np.vstack([Y, [np.nan, 0, 0]])
@@ -149,6 +150,7 @@ def test_a_t_from_its_covariance_and_moments_that_diverge():
     assert_array_equal(js.dawid_sebastiani_score(heavy, Y[0]), np.inf)
 
 
+@pytest.mark.slow
 def test_kl_divergence_is_that_of_distrax():
     p, q = distrax.MultivariateNormalTri(LOC, TRI), distrax.MultivariateNormalTri(LOCS, TRIS)
     for other in (q, js.MultivariateNormal(LOCS, TRIS)):

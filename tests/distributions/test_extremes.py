@@ -29,6 +29,7 @@ def test_incomplete_gamma_from_tiny_to_large_shapes(dtype, rtol):
     assert_tails(gamma.log_tails(a.astype(dtype), x), stats.gamma(a), np.float64(x), rtol)
 
 
+@pytest.mark.slow_but_first
 @PRECISIONS
 def test_incomplete_beta_from_tiny_to_large_shapes(dtype, rtol):
     a, b = np.array([[0.125, 0.5, 1, 3, 0.5, 2.5, 400, 5e3], [0.125, 1, 1, 2, 1e4, 1e6, 30, 1e4]])
@@ -56,6 +57,7 @@ def test_reverse_over_reverse_where_a_whole_shape_ends_the_fraction():
     assert_allclose(found, np.float64(exact), rtol=1e-11)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("x", [1e-12, 0.3, 0.97])
 def test_how_a_beta_tails_derivative_changes_with_a_shape(x):
     def log_cdf(b, x):

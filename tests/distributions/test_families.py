@@ -18,7 +18,7 @@ import jaxscore as js
 from tests.families import FAMILIES
 from tests.harness import EXHAUSTIVE, OFFSETS, STEP, WEIGHTS, exactly, table
 
-pytestmark = pytest.mark.parametrize("family", FAMILIES, ids=str)
+pytestmark = [pytest.mark.parametrize("family", FAMILIES, ids=str), pytest.mark.slow_but_first]
 
 LEVELS = np.array([1e-9, 0.01, 0.5, 0.8, 0.999])
 BLEND = np.array([1.0, 0.7, -0.4, 0.2])
@@ -75,7 +75,6 @@ def measured(family):
     )
 
 
-@pytest.mark.slow_but_first
 def test_crps_is_the_integral(family):
     crps = measured(family).values[table(family).valid, 0]
     assert_allclose(crps, expected(family)[:, 0], rtol=family.rtol, atol=1e-15)
@@ -120,7 +119,6 @@ def test_missing_targets_and_invalid_parameters_give_nan(family):
     assert_array_equal(found.gradient[cases.missing], 0)
 
 
-@pytest.mark.slow_but_first
 def test_float32_under_vmap(family):
     cases = table(family).cases[table(family).valid].astype(np.float32)
     values = jax.jit(jax.vmap(functools.partial(outputs, family)))(cases)
@@ -151,7 +149,6 @@ def exact_cdf(family, points):
     return np.array([exactly(family.cdf, x, *family.parameters, digits=30) for x in points])
 
 
-@pytest.mark.slow_but_first
 def test_quantile_is_the_first_point_to_reach_its_level(family):
     quantiles = summaries(family)[0]
     slack = 1e-14 * np.abs(quantiles) + 1e-300
@@ -171,7 +168,6 @@ def test_samples_follow_the_law(family):
     assert distance < 1.95 / np.sqrt(draws.size)  # Kolmogorov's bound at the 0.1% level.
 
 
-@pytest.mark.slow_but_first
 def test_summaries_keep_float32(family):
     def run(*parameters):
         forecast = family.build(*parameters)
@@ -181,7 +177,6 @@ def test_summaries_keep_float32(family):
     assert [result.dtype for result in results] == [jnp.float32] * 3
 
 
-@pytest.mark.slow_but_first
 def test_is_an_immutable_indexable_distrax_distribution(family):
     def check(first):
         forecast = js.as_forecast(family.build(first, *family.parameters[1:]))

@@ -61,6 +61,7 @@ def test_a_logistic_mixture_trains_in_float32_despite_missing_targets(float32):
     assert_allclose(derivatives, definitions.derivatives(exact, [-1, 0.02]), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_moments_by_quadrature_and_where_they_diverge():
     shape = np.array([-0.7, 0.2, 0.4, 1.2])
     hooks = js.Forecast._mean, js.Forecast._variance

@@ -72,6 +72,7 @@ def test_moments_and_their_gradient(build, exact, point):
     )
 
 
+@pytest.mark.slow
 def test_each_moment_diverges_without_spoiling_the_lower_ones():
     forecast = js.Truncated(js.GPD(np.array([0.4, 0.7, 1.2]), 0, 1), 0)
     mean, variance, third = jax.jit(lambda forecast: forecast._moments(3))(forecast)
@@ -80,6 +81,7 @@ def test_each_moment_diverges_without_spoiling_the_lower_ones():
     assert not np.isfinite(third).any()
 
 
+@pytest.mark.slow
 def test_truncations_with_no_spread_or_an_infinite_one_spoil_no_shared_gradient():
     def last_variance(loc, df, scale):
         return js.Truncated(js.StudentT(df, loc, scale), -1).variance()[-1]

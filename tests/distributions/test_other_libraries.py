@@ -144,6 +144,7 @@ def test_any_other_keeps_its_support(make, law):
     assert_allclose(log_score, -law.logpdf(y), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_gradient_reaches_a_foreign_parameter():
     found = jax.grad(lambda scale: js.crps(nd.Weibull(scale, 2.0), 1.5))(1.0)
     near = [crps_by_definition(stats.weibull_min(2, scale=1 + h), 1.5) for h in (-1e-4, 1e-4)]

@@ -44,6 +44,7 @@ def test_scores_by_their_definitions():
     assert_allclose(js.spherical_score(POOL, 1.0), -pooled("pdf", 1.0) / square**0.5, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_point_masses_and_counts():
     members, y = np.array([-1.0, 0.5, 2.0]), 0.7
     pool = js.Pool([0, 0], [js.Ensemble(members), js.Normal(0, 1)])
@@ -89,6 +90,7 @@ def test_fit_trains_the_weights_on_any_score(score, options, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_forecasts_follow_the_windows_of_a_backtest():
     run = js.backtest(js.Pool, Y, FORECASTS, window=200, refit_every=50)
     alone = js.fit(js.Pool, Y[50:250], [FORECASTS[0][50:250], FORECASTS[1]], params=np.zeros(2))

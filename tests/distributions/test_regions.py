@@ -105,6 +105,7 @@ def test_is_an_immutable_pytree_that_names_bad_input():
         js.threshold_weighted_crps(js.Normal(0, 1), [0, 1], js.Below([[0], [1]]))
 
 
+@pytest.mark.slow
 def test_a_smooth_mass_finds_a_few_counts_far_from_the_bulk():
     k, region = np.arange(5301, 5311), js.Above(5305, smooth=2)
     shares = stats.poisson.pmf(k, 5000)

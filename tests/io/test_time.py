@@ -84,6 +84,7 @@ DATED = [
 ]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("step", [1, -1])
 @pytest.mark.parametrize(("header", "times", "write"), DATED, ids=[each[0] for each in DATED])
 def test_dates_are_read_whichever_way_the_rows_run(header, times, write, step, save):

@@ -40,6 +40,7 @@ def assert_same(metrics, state, other):
     )
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("axis", [(0, 1), None])
 def test_results_are_those_of_all_the_cases(axis):
     results = METRICS.compute(streamed() if axis else METRICS.merge(streamed(), axis=0))
@@ -61,6 +62,7 @@ def test_results_are_those_of_all_the_cases(axis):
     assert_allclose(np.log(results["anderson_darling_pvalue"]), np.log(exact.pvalue), rtol=0.01)
 
 
+@pytest.mark.slow
 def test_any_order_merge_or_batch_size_gives_the_same_results():
     a, b, c, d = map(of_batch, range(4))
     stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), a, b, c, d)

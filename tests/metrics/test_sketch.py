@@ -34,6 +34,7 @@ def textbook(y):
     return -len(odd) - np.mean(odd * (log_ndtr(y) + log_ndtr(-y)[..., ::-1]), -1)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", OUTCOMES)
 def test_it_is_within_one_percent_at_any_size(kind):
     sizes = np.repeat([1, 2, 3, 10, 100, 3000], 8)

@@ -39,6 +39,7 @@ def test_tomorrow_and_its_paths_follow_the_filter_over_gaps(fit):
     assert stats.kstest(paths.members[0], tomorrow.base.cdf).pvalue < 0.01
 
 
+@pytest.mark.slow
 def test_an_outcome_changes_no_backtest_forecast_of_its_day_or_before():
     before, after = (
         js.backtest(MODEL, y, window=400, refit_every=60).forecasts.cdf(-1.0)

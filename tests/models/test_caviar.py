@@ -52,6 +52,7 @@ def test_an_upper_quantile_mirrors_a_lower_one():
     assert_allclose(upper.forecast(-Y).quantile(0.95), -lower.forecast(Y).quantile(0.05), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_gap_leaves_the_quantile_where_it_was():
     fit, gapped = js.fit(js.CAViaR(0.05), Y), np.insert(Y[:-1], 700, np.nan)
     found, whole = (fit.forecast(y).quantile(0.05) for y in (gapped, Y))

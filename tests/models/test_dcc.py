@@ -81,6 +81,7 @@ def test_the_margins_are_each_assets_own_fit(fit, margins):
         assert_allclose(fit.coefficients[name], each, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_forecasts_and_the_likelihood_follow_the_definition(fit, margins):
     y, df = returns().to_numpy(), float(fit.coefficients["df"])
     mean, covariance = covariances(fit, margins, y)
@@ -90,6 +91,7 @@ def test_the_forecasts_and_the_likelihood_follow_the_definition(fit, margins):
     assert_allclose(fit.log_likelihood, sum(stats.multivariate_t.logpdf(*day, df) for day in days))
 
 
+@pytest.mark.slow
 def test_the_second_step_finds_scipys_optimum(fit, margins):
     y = returns().to_numpy()
     mean, std = moments_of(margins, y)
@@ -152,6 +154,7 @@ def test_the_errors_are_the_sandwich_of_both_steps_equations(fit):
         fit.standard_errors("hessian")
 
 
+@pytest.mark.slow
 def test_the_summary_names_each_assets_coefficients(fit):
     rows = {line[:12].strip(): line[12:].split() for line in fit.summary().splitlines()}
     assert_allclose(float(rows["B omega"][0]), fit.coefficients["omega"][1], rtol=1e-5)
@@ -213,6 +216,7 @@ def test_no_forecast_sees_its_own_day(fit):
     assert not np.allclose(before[501], after[501])
 
 
+@pytest.mark.slow
 def test_in_a_gap_the_correlation_stands_still_and_the_margins_go_on(fit, margins):
     y = returns().to_numpy(copy=True)
     y[:20, 0] = y[100] = y[795:798, 1] = np.nan

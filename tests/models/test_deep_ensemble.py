@@ -64,6 +64,7 @@ def test_the_decay_suits_the_noise_and_the_score_nears_the_truth(signal, noise, 
     assert held_out(fit, *table(signal, noise, 1, 4000)) < stats.norm(0, noise).entropy() + excess
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 def test_fits_do_not_depend_on_units():
     y, x = table(1, 0.5, 0)
@@ -72,6 +73,7 @@ def test_fits_do_not_depend_on_units():
     assert_allclose(scaled.stddev() / 1024, plain.stddev(), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("float32")
 def test_a_saved_fit_forecasts_alike_and_its_loss_is_that_of_the_pool(tmp_path):
     y, x = table(1, 0.5, 0)
@@ -205,6 +207,7 @@ def test_bad_settings_are_named(options, error, words):
         js.DeepEnsemble(**options)
 
 
+@pytest.mark.slow
 def test_what_makes_no_sense_is_named():
     y, x = table(1, 1, 0)
     with pytest.raises(ValueError, match="only 3 cases"):

@@ -139,6 +139,7 @@ class OwnMean(js.models.ARMA):
     pass
 
 
+@pytest.mark.slow
 def test_it_saves_and_loads(fit, on_crps, tmp_path):
     for saved in (fit, on_crps):
         saved.save(tmp_path / "fit")

@@ -18,6 +18,7 @@ def build(model, coefficients):
     return js.Fit.from_coefficients(model, coefficients, start_variance=START)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("p", "q", "truncation", "given"),
     [(1, 1, 1000, FIGARCH), (0, 1, 128, {"omega": 0.1, "d": 0.6, "beta": 0.5})],

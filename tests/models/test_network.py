@@ -53,6 +53,7 @@ def test_on_one_short_series_it_stays_close_to_garch():
     assert held_out(MODEL) < garch + 0.01 < held_out(js.VolatilityNetwork(weight_decay=0))
 
 
+@pytest.mark.slow
 def test_it_is_free_of_units_and_sees_only_a_series_own_past(fit, panel):
     def cdf(y, unit=1.0):
         return np.asarray(fit.forecast(y).cdf(-unit))
@@ -65,6 +66,7 @@ def test_it_is_free_of_units_and_sees_only_a_series_own_past(fit, panel):
     assert differs.sum() == differs[701:, 3].sum()
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("compiled", [jax.jit, on_accelerator], ids=["loop", "parallel"])
 def test_gaps_and_late_starts_are_the_shorter_series(fit, panel, compiled):
     y, seen = panel[:60, 0], ~np.isin(np.arange(60), [0, 1, 30])

@@ -73,6 +73,7 @@ def test_a_fit_maximises_the_joint_likelihood_and_finds_the_truth():
         assert np.all(error < 0.1)
 
 
+@pytest.mark.slow
 def test_it_steps_over_missing_returns_and_measures():
     fit, c = fitted()
     y, x = Y.copy(), X.copy()

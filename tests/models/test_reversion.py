@@ -86,6 +86,7 @@ def test_integrated_models_never_revert():
     assert_allclose(average.news_impact(SHOCKS), 0.06 * SHOCKS**2 + 0.94 * Y.var())
 
 
+@pytest.mark.slow
 def test_many_fits_take_their_regressors_at_their_training_means():
     y, x = sp500()[:600].reshape(2, 300), np.abs(sp500()[1:601]).reshape(2, 300)
     fits = js.fit_many(js.GARCH(0, 0, 0), y, {"variance": x})

@@ -79,6 +79,7 @@ def test_a_users_model_simulates_and_backtests(own):
         own.forecast_moments(np.exp(LOGS), horizon=2)
 
 
+@pytest.mark.slow
 def test_by_default_a_gap_leaves_the_state_as_it_was():
     fit = js.fit(Autoregression(), np.exp(np.where(GAPS, np.nan, LOGS)), skip_missing=True)
     assert fit.converged

@@ -23,6 +23,7 @@ def of_binomial(n, p):
     return n * p * (1 - p) * mp.hyp2f1(1 - n, 0.5, 2, 4 * p * (1 - p))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
     ("family", "exact", "cases"),

@@ -3,6 +3,7 @@
 import jax
 import mpmath as mp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxscore.numerics.elementary import quick_log
@@ -17,6 +18,7 @@ def test_the_quick_log_is_right_to_two_ulps():
     assert np.all(np.abs(jax.jit(quick_log)(x) - expected) <= 2 * np.spacing(np.abs(expected)))
 
 
+@pytest.mark.slow
 def test_the_quick_log_at_its_edges_and_its_derivatives():
     assert_array_equal(quick_log(np.array([1, np.inf, np.nan])), [0, np.inf, np.nan])
     assert_allclose([jax.grad(quick_log)(4.0), jax.hessian(quick_log)(4.0)], [1 / 4, -1 / 16])

@@ -10,6 +10,7 @@ from jaxscore.numerics.special import folded_normal
 each_precision = pytest.mark.parametrize("dtype", ["float32", "float64"])
 
 
+@pytest.mark.slow_but_first
 @each_precision
 def test_both_forms_of_the_mean_are_exact_to_rounding(dtype):
     loc = np.r_[np.linspace(-10, 10, 2001), np.geomspace(1e-20, 1e20, 41)].astype(dtype)

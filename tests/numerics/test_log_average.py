@@ -37,6 +37,7 @@ def test_curvature_is_the_covariance_of_the_shares(size):
     assert_allclose(np.array(hessian), [[after - before, after], [after, after]], atol=1e-14)
 
 
+@pytest.mark.slow_but_first
 @SIZES
 def test_an_average_of_zeros_has_no_derivative(size):
     with_derivatives = jax.value_and_grad(log_average, (0, 1))

@@ -15,6 +15,7 @@ def test_log_cdf_keeps_relative_accuracy_in_both_tails(dtype, rtol):
     assert_allclose(normal.log_cdf(jnp.asarray(z)), special.log_ndtr(z.astype(float)), rtol=rtol)
 
 
+@pytest.mark.slow
 def test_log_cdf_has_two_derivatives_from_the_far_tail_to_the_centre():
     z = np.array([-30.0, -3.0, 0.0, 2.0])
     hazard = np.exp(stats.norm.logpdf(z) - special.log_ndtr(z))

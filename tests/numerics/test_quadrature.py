@@ -33,6 +33,7 @@ def test_a_jump_that_no_knot_marks():
     assert_allclose(jax.jit(lambda: log_integral(log_f, jnp.zeros(1)))(), -0.3137, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_second_derivative_through_a_moving_limit():
     def log_area(high):
         return log_integral(lambda x, _: -x * high, jnp.zeros(1), 0.0, high)

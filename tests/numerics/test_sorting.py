@@ -26,6 +26,7 @@ def test_sort_matches_numpy_with_nan_last(shape, dtype):
     assert_array_equal(jax.jit(sort)(x), np.sort(x))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("length", [1, 9, 32, 64, 100, 200, 512, 1000, 2048, 5000])
 def test_bitonic_sort_matches_numpy_at_each_depth(length):
     x = np.random.default_rng(0).normal(size=(48, length))

@@ -71,6 +71,7 @@ def test_quantile_and_its_derivative_in_df():
     assert_allclose(derivative[1:], difference / 2e-5, rtol=1e-6, atol=1e-10)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("shape", [(len(DF), 1), (len(DF), 60)], ids=["shared df", "a df each"])
 @pytest.mark.parametrize(
     ("dtype", "least", "rtol"), [(np.float64, 1e-40, 2e-13), (np.float32, 1e-9, 2e-5)]

@@ -137,6 +137,7 @@ def test_a_validated_front_is_judged_on_the_last_days_and_keeps_constraints(vali
     assert np.all(alpha + gamma / 2 + beta <= 1)
 
 
+@pytest.mark.slow
 def test_the_midpoint_is_saved_and_claims_no_inference(validated, returns, tmp_path):
     chosen = validated.midpoint()
     assert chosen.validation_loss == validated.points[js.pareto.midpoint(validated.points), 0]

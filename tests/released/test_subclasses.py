@@ -161,6 +161,7 @@ def least_squares(x, y):
     return x @ y / (x @ x)
 
 
+@pytest.mark.slow
 def test_a_regression_model_fits_validates_and_saves(tmp_path):
     fit = js.fit(Line(), Y, X[:, 0])
     assert_allclose(fit.coefficients["slope"], least_squares(X[:, 0], Y), rtol=1e-6)
@@ -199,6 +200,7 @@ def test_an_innovation_looks_ahead():
     assert_allclose(paths.variance(), [1.165, 1.1485], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_an_innovations_shape_is_estimated():
     fit = js.fit(js.GARCH(0, 0, 0, dist=TwoPieceShocks()), Y)
     expected = js.estimate(js.TwoPieceNormal, Y).skew
@@ -228,6 +230,7 @@ class AbsoluteValue(js.models.Process):
         return level
 
 
+@pytest.mark.slow
 def test_a_process_filters_and_looks_ahead():
     model = js.models.VolatilityModel(
         js.models.ARMA(constant=False), AbsoluteValue(), LaplaceShocks()

@@ -239,6 +239,7 @@ def test_values_and_derivatives(family, name):
         assert_allclose(nearby(curvatures)[:, :, 0, free], differences, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EXHAUSTIVE, reason="needs JAXSCORE_EXHAUSTIVE=1")
 @every_pair
 def test_float32_under_vmap(family, name):

@@ -51,6 +51,7 @@ def test_energy_score_of_a_mixture_averages_the_crps_of_its_projections(componen
     assert_allclose(js.energy_score(forecast, Y), by_projection(forecast), rtol=rtol)
 
 
+@pytest.mark.slow
 def test_a_t_without_the_moment_scores_infinity_unless_it_is_switched_off():
     components = js.MultivariateStudentT([6, 0.9], LOCS, TRIS)
     mixtures = js.Mixture([[0, 0], [0, -np.inf]], components)

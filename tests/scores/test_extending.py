@@ -91,6 +91,7 @@ def test_mistakes_in_a_score_are_named():
         js.scoring_rule(lambda forecast, y: None)(forecast, Y)
 
 
+@pytest.mark.slow_but_first
 def test_a_score_trains(tolerance):
     y = np.random.default_rng(0).normal(3, 2, 200)
 
@@ -120,6 +121,7 @@ def test_a_region_gives_the_scores_of_its_definition(tolerance):
     assert_allclose(region[1:].weight(0.7), [0.5, 0.2], rtol=tolerance)
 
 
+@pytest.mark.slow_but_first
 def test_a_regions_parameters_have_gradients(tolerance):
     found = jax.grad(lambda start: jnp.exp(Ramp(start).log_mass(js.Normal(0, 1))))(0.5)
     assert_allclose(found, stats.norm.cdf(0.5) - stats.norm.cdf(1.5), rtol=tolerance)

@@ -42,6 +42,7 @@ def test_missing_members_are_skipped_or_spoil_their_case(score, distance):
     assert np.isnan(score(js.MultivariateEnsemble(members), Y)).tolist() == [True, True, False]
 
 
+@pytest.mark.slow_but_first
 @ALL
 def test_ties_and_missing_targets_leave_derivatives_finite_in_float32(score, distance):
     members = np.float32([[0, 0], [0, 0], [1, 2]])
@@ -94,6 +95,7 @@ def test_close_members_far_from_zero_do_not_cancel(score):
     assert_allclose(far, near, rtol=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("shape", [(150, 5, 20), (75, 4, 130), (3, 67, 2)], ids=str)
 def test_energy_score_and_its_derivative_for_many_cases_variables_or_members(shape):
     rng = np.random.default_rng(1)
@@ -137,6 +139,7 @@ def test_gaussian_kernel_score_of_a_point_keeps_its_digits_at_any_distance(dtype
     assert_allclose(score, -np.expm1(-(y.astype(float) ** 2) / 2), rtol=4 * np.finfo(dtype).eps)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("outlier", [1e18, np.inf])
 @pytest.mark.parametrize("size", [4, 70], ids=["listed", "looped"])
 def test_a_gaussian_kernel_ignores_how_far_an_outlier_lies(size, outlier):

@@ -40,6 +40,7 @@ def test_a_divergence_is_not_hidden():
     assert np.isnan(js.mean_score(js.crps, forecast, y, weights=[1, 0, 1e-9]))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("score", [js.crps, js.log_score, squared_error])
 def test_cases_that_do_not_count_may_hold_anything(score):
     def loss(parameters, y, weights):

@@ -45,6 +45,7 @@ def test_value_and_gradient_match_the_double_sum(count):
     assert_allclose(pull_back(np.ones(50))[0], derivatives, rtol=1e-9, atol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_large_grid_of_cases_is_differentiated_in_blocks_that_leave_none_out():
     parameters = draw(7, 9001, 3)
     derivatives = jax.jit(jax.grad(lambda p: jnp.sum(ours(p) ** 2)))(parameters)

@@ -38,6 +38,7 @@ def test_quantile_weighted_crps_is_the_integral_of_the_quantile_score(weight, fu
         assert_allclose(found, expected(special.logit, special.expit(0.3)), rtol=1e-7)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("weight", "error"),
     [(js.Below(0.35), 1e-7), (lambda u: 1.0 * (u <= 0.35), 1e-4)],
@@ -106,6 +107,7 @@ def _smooth_box(u, low, high, width):
     return inside * -np.expm1((low - high) / width)
 
 
+@pytest.mark.slow
 def test_quantile_weighted_crps_on_a_smooth_region_with_its_gradient():
     def exact(loc, scale, level, width):
         def loss(u):

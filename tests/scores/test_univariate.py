@@ -100,6 +100,7 @@ def test_error_spread():
     assert_allclose(js.error_spread_score(js.Exponential(2), 2), definition(1 / 2, 1 / 4, 1 / 4))
 
 
+@pytest.mark.slow
 def test_quantile_and_interval_scores():
     forecast, y = js.Normal([5, 6], 1), np.array([2.0, 6.5])
 
@@ -116,6 +117,7 @@ def test_quantile_and_interval_scores():
     assert_allclose(js.weighted_interval_score(forecast, y, alpha=[0.2, 0.5]), expected)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("count", [5, 30])
 def test_the_weighted_interval_score_of_quantiles_that_cross_or_lack_a_level(count):
     rng = np.random.default_rng(0)
@@ -202,6 +204,7 @@ def test_bad_options_are_named():
         js.dawid_sebastiani_score(1.0, 0)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("family", "peer", "finite", "divergent"),
     [
@@ -224,6 +227,7 @@ def test_integral_of_the_squared_density_and_where_it_diverges(family, peer, fin
     assert np.isposinf(scores[1]) == (divergent is not None)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("score", "family"),
     [

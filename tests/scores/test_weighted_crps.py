@@ -33,12 +33,14 @@ def by_definition(cdf, y, intervals, *breaks):
     return threshold, outcome + (sum(cdf(b) - cdf(a) for a, b in intervals) - w) ** 2
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("region", "intervals"), HARD, ids=lambda r: getattr(r, "name", ""))
 def test_normal_on_hard_regions(region, intervals):
     expected = [by_definition(lambda z: special.ndtr((z - 0.3) / 1.7), y, intervals) for y in Y]
     assert_allclose(np.transpose(both(js.Normal(0.3, 1.7), Y, region)), expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_skew_t_across_the_cauchy_pole_and_up_to_the_normal():
     df, y = np.repeat([0.8, 1, 1 + 1e-6, 5, 1e9], 3), np.tile(Y, 5)
     region, intervals = HARD[0]
@@ -71,6 +73,7 @@ def edge(z):
     return special.expit((z - 0.5) / 0.3)
 
 
+@pytest.mark.slow
 def test_smooth_region():
     def mass_up_to(z):
         return (
@@ -104,6 +107,7 @@ def two_normals(x):
     return (np.exp(-((x + 1) ** 2) / 2) + np.exp(-2 * (x - 2) ** 2) * 2) / (8 * np.pi) ** 0.5
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("forecast", "definition"),
     [
@@ -117,6 +121,7 @@ def test_outcome_weighted_crps_on_a_soft_region(forecast, definition):
     assert_allclose(found, soft_by_definition(*definition), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_soft_region_gradient_where_only_it_is_singular():
     """The rule is exact for 1 / √x, but not for its derivative in the exponent."""
 
@@ -131,6 +136,7 @@ def test_soft_region_gradient_where_only_it_is_singular():
     assert_allclose(derivative, definitions.derivatives(exact, [0.5]), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_soft_region_gradient_where_a_censoring_bound_meets_a_kink():
     def exact(loc, scale, low):
         def density(x):
@@ -242,6 +248,7 @@ def test_hard_regions_on_a_forecast_with_bounds_of_its_own(region, low, high):
     assert_allclose(found, definitions.crps(truncated, y[0], low=low, high=high))
 
 
+@pytest.mark.slow
 def test_a_region_beyond_a_truncation_spoils_only_the_cases_in_it():
     def score(loc, y):
         return js.outcome_weighted_crps(js.Truncated(js.Normal(loc, 1), 0, 2), y, js.Above(3))
@@ -254,6 +261,7 @@ def softplus(z):
     return 0.3 * np.logaddexp(0, (z - 0.5) / 0.3)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("region", "weight", "chain"),
     [

@@ -51,6 +51,7 @@ def test_outcome_weighting_scores_the_tilted_ensemble_and_differentiates():
     assert_allclose(derivative, central_difference(exact, (MEMBERS,), direction), rtol=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("score", "distance"), KERNELS.values(), ids=KERNELS)
 def test_rescaling_is_the_score_of_the_weighted_kernel(score, distance):
     origin = np.full(4, 0.3) + THRESHOLDS

@@ -55,6 +55,7 @@ def test_missing_cases_are_as_if_dropped(name):
     assert_allclose(found, run(constant, (Y + SHIFTS)[~GAPS], params=0.0), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_gap_keeps_its_place_in_windows():
     run = js.prequential(constant, GAPPED, params=0.0, min_train=20, skip_missing=True)
     expected = js.log_score(
@@ -99,6 +100,7 @@ def test_standard_errors_use_the_score_args():
     assert_allclose(fit.standard_errors()["params"], np.std(Y + SHIFTS) / 40**0.5, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_each_score_is_given_the_arguments_that_it_takes():
     region = js.Between(-1, THRESHOLDS)
     options = {"params": 0.0, "min_train": 39, "train_on": js.log_score}
@@ -112,6 +114,7 @@ def test_each_score_is_given_the_arguments_that_it_takes():
         js.prequential(constant, Y, score=js.crps, score_args={"regoin": region}, **options)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("shape", [(2, 40), (2, 1), (40,)])
 def test_each_of_many_series_has_its_own_score_args(shape):
     shifts, y = RNG.normal(size=shape), np.stack([Y, -Y])
@@ -145,6 +148,7 @@ def smoother(slope, x):
     return js.Normal(slope * jax.lax.scan(lambda s, x: (0.8 * s + x,) * 2, 0.0, x)[1], 1.0)
 
 
+@pytest.mark.slow
 def test_ordered_cases_are_validated_last_and_in_one_run():
     y = smoother(2.0, SHIFTS).loc + Y / 10
     fit = js.fit(

@@ -61,6 +61,7 @@ def test_no_interval_between_sample_points_scores_better():
     assert_allclose(mean_score(*np.array(js.estimate_interval(y, alpha=0.2))), best)
 
 
+@pytest.mark.slow
 def test_the_baseline_repeats_for_a_series_or_rows_and_saves(tmp_path):
     js.fit(js.Unconditional(), Y).save(tmp_path / "baseline")
     fit = js.load(tmp_path / "baseline")

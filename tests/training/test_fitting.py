@@ -91,6 +91,7 @@ def test_the_surrogate_lowers_the_exact_statistic():
     assert after < 0.7 * before
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("score", [js.log_score, js.crps])
 @pytest.mark.parametrize("factor", [1e-2, 1e6])
 def test_fits_do_not_depend_on_units(score, factor):
@@ -136,6 +137,7 @@ def polished(fit, y):
     return optimize.minimize(lambda p: float(loss(p)), start, method="Nelder-Mead").fun
 
 
+@pytest.mark.slow
 def test_fit_works_under_jit_and_vmap():
     both = np.stack([Y, dem_gbp()])
     fits = jax.jit(jax.vmap(lambda y: js.fit(js.GARCH(), y)))(both)

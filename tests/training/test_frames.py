@@ -22,6 +22,7 @@ def fit():
     return js.fit(js.GARCH(), Y)
 
 
+@pytest.mark.slow
 def test_a_table_holds_the_normal_formulas_by_date(fit):
     frame, forecast = fit.to_frame(level=0.05), fit.forecast(Y)
     law, z = stats.norm(forecast.loc, forecast.scale), stats.norm.ppf(0.05)
@@ -66,6 +67,7 @@ def test_regressors_are_remembered_and_the_days_ahead_need_their_own():
         fit.forecast_next()
 
 
+@pytest.mark.slow
 def test_a_regression_has_a_table_too():
     fit = js.fit(lambda slope, x: js.Normal(slope * x, 1), Y, PANEL["other"], params=0.0)
     assert_allclose(fit.to_frame()["mean"], fit.params * PANEL["other"])

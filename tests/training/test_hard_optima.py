@@ -57,6 +57,7 @@ def test_a_tiny_power_is_a_fault_unless_it_was_asked_for():
     assert js.fit(js.APARCH(), window(3400), fixed={"delta": 0.08}).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [550, 700, 1550, 4250])
 def test_egarch_falls_back_on_filters_that_cannot_collapse(first):
     y = window(first)

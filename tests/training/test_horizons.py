@@ -51,6 +51,7 @@ class Walks(Walk):
         return js.MultivariateNormal(state + coefficients["drift"], [[1, 0], [0.6, 0.8]])
 
 
+@pytest.mark.slow
 def test_the_outcomes_are_rolling_sums_and_the_horizon_survives_jax():
     run = ten_days(Y)
     assert run.forecasts.members.shape == (91, 200)
@@ -194,6 +195,7 @@ def test_bad_input_is_named():
         ten_days(PANEL * np.nan, skip_missing=True)
 
 
+@pytest.mark.slow
 def test_warnings_name_the_series():
     with pytest.warns(js.InputWarning, match=r"in series 1 \(new\), so all the forecasts"):
         ten_days(PANEL.assign(new=np.nan), skip_missing=True)

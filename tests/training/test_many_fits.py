@@ -38,6 +38,7 @@ def test_a_window_without_variance_is_not_called_converged():
     assert not run.converged[1:].any()
 
 
+@pytest.mark.slow
 def test_many_series():
     series = sp500()[:1500].reshape(3, 500)
     singles = [js.fit(MODEL, y) for y in series]

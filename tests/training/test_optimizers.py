@@ -110,6 +110,7 @@ def test_the_history_holds_each_steps_loss(tmp_path):
     assert_allclose(history["validation_loss"], np.repeat(losses[[0, 20, 40, 45]], [20, 20, 4, 1]))
 
 
+@pytest.mark.slow
 def test_the_history_of_bfgs_falls_to_the_loss():
     fits = js.fit_many(js.GARCH(), dem_gbp().reshape(2, -1))
     for fit in (fits[0], fits[1]):

@@ -28,6 +28,7 @@ def garch_loss(mu, omega, alpha, beta):
     return np.mean(np.log(2 * np.pi * np.array(variances)) + squares / variances) / 2
 
 
+@pytest.mark.slow
 def test_a_fit_starts_at_named_coefficients():
     with pytest.warns(js.FitWarning, match="steps"):
         first = js.fit(js.GARCH(), Y, params=GIVEN, steps=1)
@@ -132,6 +133,7 @@ def test_every_entry_point_holds_them():
         assert_allclose(run(model, y, min_train=37, **options).scores, expected.scores, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_another_value_compiles_nothing(caplog):
     js.fit(js.GARCH(), Y, fixed={"alpha": 0.1})
     with jax.log_compiles():

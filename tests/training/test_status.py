@@ -116,6 +116,7 @@ class TestCollapse:
         assert fit.status == Status.COLLAPSED
         assert "6 are distinct" in text
 
+    @pytest.mark.slow
     def test_a_spike_on_a_value_other_than_zero(self):
         y = np.where(np.arange(300) % 3, 2.5, Y)
         _, text = only_warning(js.FitWarning, js.fit, js.Unconditional("t"), y)
@@ -171,6 +172,7 @@ class TestManyFits:
         options |= {"params": [0.0, 0.0], "steps": 2}
         assert only_warning(js.FitWarning, call, line, Y, X, **options)[1].startswith(count)
 
+    @pytest.mark.slow
     def test_under_vmap_the_status_speaks_instead(self):
         y = jnp.stack([Y, np.where(np.arange(300) % 3, 2.5, Y)])
         fits = jax.vmap(lambda y: js.fit(js.Unconditional("t"), y))(y)
@@ -205,6 +207,7 @@ class TestPrices:
         network = js.VolatilityNetwork((), "normal")
         assert "1 of the 2" in only_warning(js.InputWarning, js.fit, network, frame, steps=1)[1]
 
+    @pytest.mark.slow
     def test_gross_returns_and_a_mean_that_follows_levels_are_accepted(self):
         assert js.fit(js.RiskMetrics(), 1 + RETURNS / 100).converged
         assert js.fit(js.GARCH(0, 0, 0, ar=1), PRICES).converged

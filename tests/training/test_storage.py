@@ -18,6 +18,7 @@ def garch():
     return js.fit(js.GARCH(), dem_gbp())
 
 
+@pytest.mark.slow
 def test_a_fit_comes_back_whole(garch, tmp_path):
     garch.save(tmp_path / "garch")
     loaded = js.load(tmp_path / "garch")

@@ -21,6 +21,7 @@ def fit(tmp_path_factory):
     return js.load(path)
 
 
+@pytest.mark.slow
 def test_columns_are_matched_by_name(fit):
     expected = fit.forecast(FRAME.to_numpy()).mean()
     assert_array_equal(fit.forecast(FRAME[["age", "size"]]).mean(), expected)
@@ -37,6 +38,7 @@ def test_other_names_are_not_taken_silently(fit):
         fit.forecast(FRAME[["size"]])
 
 
+@pytest.mark.slow
 def test_validation_columns_are_matched_too():
     fit = js.fit(LINEAR, Y, FRAME, validation=(Y, FRAME[["age", "size"]]), steps=50)
     assert_allclose(fit.validation_loss, fit.loss)

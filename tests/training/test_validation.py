@@ -82,6 +82,7 @@ def test_bad_input_is_named():
         js.log_bayes_factor(Y, Y[1:])
 
 
+@pytest.mark.slow
 def test_a_users_score_gets_no_nan_gradient_from_the_cases_held_out():
     def squared_error(forecast, y):
         return (forecast.mean() - y) ** 2

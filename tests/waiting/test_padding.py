@@ -155,6 +155,7 @@ def test_a_forecast_keeps_the_values_that_it_was_given():
     assert not any(forecast.loc.any() for forecast in forecasts)
 
 
+@pytest.mark.slow
 def test_the_outer_product_errors_need_no_hessian(monkeypatch):
     fit = js.fit(js.Unconditional("logistic"), Y[:40])
     expected = js.fit(js.Unconditional("logistic"), Y[:40])

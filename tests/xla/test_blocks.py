@@ -72,6 +72,7 @@ def test_blocks_change_no_score_or_gradient(score, loops, in_blocks_of):
     assert_allclose(np.hstack(derivatives), np.hstack(expected_derivatives), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_what_blocks_would_spoil_or_slow_runs_at_once(loops, in_blocks_of):
     in_blocks_of(4)
     own_for_each_case = js.Weight(lambda x: jax.nn.sigmoid(x - LOC))

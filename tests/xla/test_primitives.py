@@ -107,6 +107,7 @@ def test_a_reduction_with_many_results_is_numpys(name, shape, axes):
     assert_allclose(found, getattr(np, name)(values, axes), rtol=0, atol=1e-13)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_a_sum_of_unknown_length_is_the_masked_sum(transform):
     # Under `vmap`, each row has its own count.
@@ -256,6 +257,7 @@ def test_data_that_a_loss_closes_over_is_not_worked_on_while_compiling():
     assert len(re.findall(r"333\]\S* constant\(", program)) in (2, 0)
 
 
+@pytest.mark.slow
 def test_weights_that_the_blocks_share_take_no_more_kernels_than_their_own():
     members, weights = RNG.normal(size=(4000, 20)), RNG.uniform(size=20)
 

@@ -102,6 +102,7 @@ def test_soft_edges_do_not_penalise_a_calibrated_forecast(smooth):
     assert s.coverage(js.Uniform(0, 1), z, level=0.01, smooth=smooth) < 1e-9
 
 
+@pytest.mark.slow
 def test_first_and_second_derivatives_match_finite_differences():
     y = np.append(miscalibrated()[0, :50], [np.nan, 80.0])
 
@@ -115,6 +116,7 @@ def test_first_and_second_derivatives_match_finite_differences():
         assert_allclose(derivatives(point)[order + 1], np.array(change) / 2e-6, rtol=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", ["anderson_darling", "coverage", "autocorrelation"])
 def test_float32_invalid_forecasts_and_no_sort(name):
     y = np.float32(miscalibrated()[:2])

@@ -44,6 +44,7 @@ def numbers(text):
     return [word for word in text.split() if word.replace(".", "", 1).isdigit()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "fault"),
     [(stats.skewnorm(5, -1.2, 1.6), "skew missed"), (stats.t(2), "tails too thin")],

@@ -59,6 +59,7 @@ def test_a_calibrated_forecast_seldom_gets_a_finding():
     assert 0.01 < np.mean(alarms) < 0.08
 
 
+@pytest.mark.slow
 def test_nan_is_refused_unless_skipped():
     y = np.where(np.arange(HALF) % 100 == 5, np.nan, NOISE)
     with pytest.raises(ValueError, match=r"40 of 4000.*index 5.*skip_missing"):

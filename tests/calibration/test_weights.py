@@ -186,6 +186,7 @@ def test_weighted_tests_hold_their_size(test):
     assert 0.035 < np.mean(np.asarray(test(NORMAL, y, weights=weights).pvalue) < 0.05) < 0.065
 
 
+@pytest.mark.slow
 def test_weighted_bands_hold():
     y, weights = null()
     counts, _, lower, upper = jax.device_get(c.pit_histogram(NORMAL, y[:500], weights=weights))
@@ -233,6 +234,7 @@ class TestReport:
         assert_allclose(found.effective_size, 375**2 / 318.75)
         assert "600 cases, whose weights make them worth 441" in str(found)
 
+    @pytest.mark.slow
     def test_quantiles_are_judged_by_weighted_hit_rates(self):
         levels, weights = np.array([0.1, 0.5, 0.9]), np.array([[1], [0.25]]) * np.ones(300)
         forecast = js.Quantiles(levels, stats.norm.ppf(levels))

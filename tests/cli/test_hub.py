@@ -165,6 +165,7 @@ def changed(row, **cells):
     return table
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [

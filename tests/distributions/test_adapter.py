@@ -100,6 +100,7 @@ def test_distrax_becomes_the_matching_family(name):
         assert_allclose(found, expected, rtol=1e-15)
 
 
+@pytest.mark.slow
 def test_categorical_and_multivariate_normal_keep_their_densities():
     for theirs, y in [
         (distrax.Bernoulli(probs=0.3), 1),

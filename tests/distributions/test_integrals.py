@@ -44,6 +44,7 @@ def test_gradient_with_sharp_components_and_a_target_on_a_knot():
     assert_allclose(found[1], closed[1], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_logistic_mixture_trains_in_float32_despite_missing_targets(float32):
     def exact(loc, scale):
         def cdf(z):

@@ -59,6 +59,7 @@ def test_a_gap_leaves_the_quantile_where_it_was():
     assert_allclose(np.delete(found, 700), whole[:-1])
 
 
+@pytest.mark.slow
 def test_what_one_quantile_cannot_give_is_refused():
     fit = js.fit(js.CAViaR(0.05), Y)
     with pytest.raises(TypeError, match="cannot simulate"):

@@ -208,6 +208,7 @@ def test_the_joint_tails_follow_the_margins_unless_they_are_given():
     assert js.DCC(js.GARCH(dist="t"), "normal").dist == "normal"
 
 
+@pytest.mark.slow
 def test_no_forecast_sees_its_own_day(fit):
     y = returns().to_numpy(copy=True)
     y[500:] *= -3
@@ -241,6 +242,7 @@ def test_the_model_is_calibrated_on_its_own_simulation(fit):
     assert np.abs(np.corrcoef(uniform.T) - np.eye(3)).max() < 0.12
 
 
+@pytest.mark.slow
 def test_paths_begin_with_tomorrows_forecast(fit):
     paths, tomorrow = fit.forecast_paths(horizon=2, key=KEY, paths=20_000), fit.forecast_next()
     assert paths.members.shape == (2, 20_000, 3)
@@ -263,6 +265,7 @@ def test_a_bootstrap_resamples_whole_days(fit):
     assert len(set(gaps.argmin(1))) > 40
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_forecasts_errors_and_names(fit, tmp_path):
     fit.save(tmp_path / "dcc.npz")
     loaded, y = js.load(tmp_path / "dcc.npz"), returns()

@@ -91,6 +91,7 @@ def test_the_default_is_the_normal_fit_with_its_training_residuals(fit):
     assert_allclose(moments[:2], [[expected[250].mean()], [expected[250].var()]])
 
 
+@pytest.mark.slow
 def test_value_at_risk_is_that_of_archs_residuals(fit):
     theirs = arch_model(Y[:200]).fit(disp="off", backcast=np.var(Y[:200]))
     ahead, shock = theirs.forecast(), np.quantile(theirs.std_resid, 0.05, method="inverted_cdf")

@@ -84,6 +84,7 @@ def test_it_steps_over_missing_returns_and_measures():
     assert_allclose(fit.forecast_next(y, x).variance(), expected[-1], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_days_measure_reaches_only_later_forecasts():
     fit, changed = fitted()[0], np.r_[X[:600], 50 * X[600:]]
     before, after = fit.forecast(Y, X).scale, fit.forecast(Y, changed).scale

@@ -10,6 +10,7 @@ from scipy import special
 from jaxscore.numerics.solvers.quadrature import log_integral, log_sum
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-7), (np.float32, 1e-4)])
 def test_singular_ends_slow_tails_and_divergence(dtype, tolerance):
     a, b = np.array([[0.4, 1, 30, 2], [3, 0.5, 40, 0]], dtype)

@@ -31,6 +31,7 @@ def test_log_cdf_far_out(t, df):
         assert_allclose(student_t.log_cdf(points, df), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_large_arrays_take_the_unrolled_path_to_the_same_values_and_derivatives():
     t = np.linspace(-9, 9, 100_001)
     value, derivative = jax.jvp(

@@ -21,6 +21,7 @@ def program(name, platform="cuda", cases=DAYS):
     return Program(with_gradient(LOSSES[name]), *shapes, platform=platform)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", ["energy_score", "crps, large ensemble", "crps, ensemble"])
 def test_conditionals_are_for_the_cpu_alone(name):
     assert program(name).conditionals == 0 < program(name, "cpu").conditionals

@@ -48,6 +48,7 @@ def test_quadratic_and_pseudospherical(forecast, density, atom):
     assert_allclose(found, expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_categories_and_counts_are_summed():
     probs = np.array([0.2, 0.5, 0.3])
     for forecast, y in [

@@ -115,6 +115,7 @@ def test_a_fit_cut_short_says_so():
     assert fit.loss > js.fit(js.GARCH(), Y).loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["crash", "integrated", "zeros"])
 def test_hard_series_give_finite_results_at_a_true_minimum(trouble):
     y, rng = Y.copy(), np.random.default_rng(0)

@@ -40,6 +40,7 @@ def test_a_table_holds_the_normal_formulas_by_date(fit):
     assert_index_equal(fit.to_frame(Y.to_numpy()).index, pd.RangeIndex(300))
 
 
+@pytest.mark.slow
 def test_with_no_series_a_fit_uses_its_own(fit):
     assert_allclose(fit.forecast().scale, fit.forecast(Y).scale)
     assert_allclose(fit.forecast_next().scale, fit.forecast_next(Y).scale)

@@ -69,6 +69,7 @@ def test_egarch_falls_back_on_filters_that_cannot_collapse(first):
     assert fit.summary().count("at bound") == 2
 
 
+@pytest.mark.slow
 def test_a_stable_optimum_keeps_its_negative_alpha():
     y = window(1100)
     fit = js.fit(EGARCH, y)

@@ -97,6 +97,7 @@ def test_no_forecast_sees_its_own_days(options, day):
     assert_array_equal(same, np.arange(200, 291) <= day)
 
 
+@pytest.mark.slow
 def test_the_pool_is_the_residuals_since_the_start_of_the_window():
     y = np.where(np.arange(30) == 7, np.nan, np.cumsum(Y[:30]) / 4)
     run = js.backtest(Walk(), y, window=20, refit_every=5, bootstrap=True, skip_missing=True)

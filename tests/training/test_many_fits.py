@@ -25,6 +25,7 @@ def test_rolling_forecasts_come_from_the_latest_window():
         assert_allclose(run.coefficients["beta"][number], fit.coefficients["beta"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_expanding_windows_see_all_earlier_days_and_no_later_ones(capsys):
     run = js.backtest(MODEL, Y, window=400, refit_every=100, expanding=True, progress=True)
     expected = js.fit(MODEL, Y[:500]).forecast(Y).scale[500:600]
@@ -82,6 +83,7 @@ def test_rounds_shrink_until_they_fit_in_an_accelerators_memory(monkeypatch, cap
     assert "Sines" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_many_starts_escape_a_bad_one():
     def wavy(angle, x):
         return js.Normal(jax.numpy.cos(20 * angle) + angle**2, 1.0)

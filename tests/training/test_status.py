@@ -131,6 +131,7 @@ class TestRunawayFilter:
         fit = js.Fit.from_coefficients(js.EGARCH(o=1, mean="zero"), self.UNSTABLE)
         assert "run away" in only_warning(js.FitWarning, getattr(fit, method), np.full(30, 2.0))[1]
 
+    @pytest.mark.slow
     def test_a_refit_is_judged_by_its_forecasts_too(self):
         y = np.r_[RETURNS[:300], 300, RETURNS[:5]]
         run, _ = only_warning(js.FitWarning, js.backtest, js.EGARCH(), y, window=300, refit_every=6)

@@ -30,6 +30,7 @@ def test_columns_are_matched_by_name(fit):
     )
 
 
+@pytest.mark.slow
 def test_other_names_are_not_taken_silently(fit):
     with pytest.warns(js.InputWarning, match=r"\['age'\].*by position"):
         renamed = fit.forecast(FRAME.rename(columns={"age": "years"}))

@@ -194,6 +194,7 @@ def test_an_option_that_lists_values_names_their_dimension():
 METRICS = js.Metrics({"crps": js.crps}, alpha=[1 / 3, 2 / 3], bins=6)
 
 
+@pytest.mark.slow
 def test_metrics_give_all_their_results_with_labels():
     results = of_members(METRICS, MEMBERS, Y, preserve_dims="lon", weights=AREA)
     inside = (MEMBERS.min("member") < Y) & (MEMBERS.max("member") > Y)

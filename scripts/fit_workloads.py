@@ -52,19 +52,20 @@ def _scipy_crps_fit(y: np.ndarray, method: str) -> float:
         return optimize.minimize(loss, start, method=method, bounds=bounds, tol=1e-9).fun
 
 
+def _row(
+    name: str, floor: float | None, y: np.ndarray, ours: Any, peers: Any, tolerance: float
+) -> Workload:
+    return Workload(name, floor, (y,), ours, peers, tolerance=tolerance, is_kernel=False)
+
+
 def fits(scale: int) -> list[Workload]:
     """Whole fits, checks included, on the S&P 500 repeated `scale` times. Results are losses."""
     model, returns = js.GARCH(dist="t"), sp500_returns()
     days, years = (np.tile(y.to_numpy(), scale) for y in (returns, returns[HOLZMANN_KLAR_DAYS]))
     lbfgs = optax.lbfgs()
 
-    def fit(
-        name: str, floor: float | None, y: np.ndarray, ours: Any, peers: Any, tolerance: float
-    ) -> Workload:
-        return Workload(name, floor, (y,), ours, peers, tolerance=tolerance, is_kernel=False)
-
     return [
-        fit(
+        _row(
             "t-GARCH fit",
             5,
             days,
@@ -72,7 +73,7 @@ def fits(scale: int) -> list[Workload]:
             {"arch": lambda y: -_arch_fit(y).loglikelihood / len(y)},
             1e-4,
         ),
-        fit(
+        _row(
             "t-GARCH backtest",
             25,
             years,
@@ -80,7 +81,7 @@ def fits(scale: int) -> list[Workload]:
             {"arch": _arch_backtest},
             1e-3,
         ),
-        fit(
+        _row(
             "t-GARCH fit on CRPS",
             20,
             days,
@@ -88,7 +89,7 @@ def fits(scale: int) -> list[Workload]:
             {f"SciPy {m}": partial(_scipy_crps_fit, method=m) for m in ("SLSQP", "L-BFGS-B")},
             1e-4,
         ),
-        fit(
+        _row(
             "Our BFGS against optax",
             None,
             days,
@@ -131,14 +132,6 @@ def other_models(scale: int) -> list[Workload]:
         return -fit.loglikelihood / fit.nobs
 
     return [
-        Workload(
-            name,
-            1,
-            (days,),
-            partial(ours, model, x),
-            {"arch": partial(theirs, build)},
-            tolerance=1e-3,
-            is_kernel=False,
-        )
+        _row(name, 1, days, partial(ours, model, x), {"arch": partial(theirs, build)}, 1e-3)
         for name, (model, x, build) in pairs.items()
     ]
